@@ -35,6 +35,12 @@ from jaxduel.learners.utility.multi_sbm import MultiSBM
 from jaxduel.learners.utility.rex3 import REX3
 from jaxduel.learners.utility.self_sparring import SelfSparring
 from jaxduel.learners.utility.sparring import Sparring
+from jaxduel.models.expected_regret import expected_regret, regret_gradient
+from jaxduel.models.fit import fit
+from jaxduel.models.function_model import FunctionModel
+from jaxduel.models.low_rank import LowRank
+from jaxduel.models.scores import BradleyTerry, Thurstone
+from jaxduel.models.worst_case import worst_case
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import bounds
 from jaxduel.problem.checks import InputError
@@ -67,13 +73,16 @@ __all__ = [
     "Batched",
     "BeatTheMean",
     "BordaINF",
+    "BradleyTerry",
     "Choice",
     "Contextual",
     "DTSPlus",
     "DuelingEXP3",
+    "FunctionModel",
     "InputError",
     "InterleavedFilter",
     "Learner",
+    "LowRank",
     "MaxInP",
     "MetaDueling",
     "MiDEX",
@@ -85,6 +94,7 @@ __all__ = [
     "SelfSparring",
     "Sparring",
     "Switching",
+    "Thurstone",
     "Uniform",
     "VersatileDB",
     "adversaries",
@@ -95,12 +105,15 @@ __all__ = [
     "condorcet_winner",
     "copeland_scores",
     "copeland_winner",
+    "expected_regret",
+    "fit",
     "gaps",
     "instances",
     "is_strongly_transitive",
     "plot_regret",
     "pytree",
     "read_preferences",
+    "regret_gradient",
     "rescaled_matrix",
     "rescaling_constants",
     "sample_winner",
@@ -108,4 +121,5 @@ __all__ = [
     "slot_probabilities",
     "transformed_feedback",
     "validate_matrix",
+    "worst_case",
 ]

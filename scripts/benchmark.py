@@ -82,12 +82,21 @@ def through_simulate(name: str, P: np.ndarray, horizon: int, seeds: int) -> Call
     return lambda: jd.simulate(learner, P, horizon=horizon, seeds=seeds, objective="borda").regret[:, -1]
 
 
-def measure(case: str, P: np.ndarray, horizon: int, seeds: int, repeats: int) -> list[str]:
+def through_gradient(name: str, P: np.ndarray, horizon: int, seeds: int) -> Callable[[], Any]:
+    learner = find_learner(name, M)
+    both = jax.value_and_grad(
+        lambda matrix: jd.expected_regret(learner, matrix, horizon=horizon, seeds=seeds, objective="borda")
+    )
+    return lambda: jax.block_until_ready(both(P))[0]
+
+
+WORK = {"simulate": through_simulate, "gradient": through_gradient}
+
+
+def measure(case: str, work: str, P: np.ndarray, horizon: int, seeds: int, repeats: int) -> list[str]:
     warnings.filterwarnings("ignore", "SA-MiDEX explores")  # Every stage costs the same.
     jnp.zeros(()).block_until_ready()
-    job = (
-        BASELINES[case](P, horizon, seeds) if case in BASELINES else through_simulate(case, P, horizon, seeds)
-    )
+    job = BASELINES[case](P, horizon, seeds) if case in BASELINES else WORK[work](case, P, horizon, seeds)
     seconds = []
     for _ in range(1 + repeats):
         start = time.process_time()
@@ -114,6 +123,7 @@ def main() -> None:
     cases = [*CATALOGUE, *BASELINES]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", action="append", choices=cases, help="repeat for several; default: all")
+    parser.add_argument("--work", choices=WORK, default="simulate", help="what is timed")
     parser.add_argument("--preferences", help="an instance or a file; default: --arms arms in a line")
     parser.add_argument("--arms", type=int, default=16)
     parser.add_argument("--horizon", type=lambda text: int(float(text)), default=10_000)
@@ -134,7 +144,9 @@ def main() -> None:
     for case in options.case or cases:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             table.add_row(
-                *process.submit(measure, case, P, options.horizon, options.seeds, options.repeats).result()
+                *process.submit(
+                    measure, case, options.work, P, options.horizon, options.seeds, options.repeats
+                ).result()
             )
     print(f"JAX {jax.__version__}, K = {len(P)}, m = {M}, T = {options.horizon:,}, {options.seeds:,} seeds")
     Console(width=100).print(table)

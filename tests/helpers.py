@@ -11,7 +11,7 @@ from scipy import stats
 import jaxduel as jd
 
 ROOT = Path(__file__).parents[1]
-SHARED_MATRICES = ROOT.parent / "shared" / "data" / "matrices"
+SHARED_DATA = ROOT.parent / "shared" / "data"
 
 ROCK_PAPER_SCISSORS = np.array([[0.5, 0.9, 0.2], [0.1, 0.5, 0.7], [0.8, 0.3, 0.5]])
 LADDER = np.array([[0.5, 1, 1], [0, 0.5, 1], [0, 0, 0.5]])
@@ -40,9 +40,10 @@ every_learner = pytest.mark.parametrize(
 
 
 def shared_file(name):
-    if not (SHARED_MATRICES / name).exists():
+    found = list(SHARED_DATA.glob(f"*/{name}"))
+    if not found:
         pytest.skip(f"{name} is public data that is not part of the repository")
-    return SHARED_MATRICES / name
+    return found[0]
 
 
 def named_matrix(name):

@@ -1,7 +1,7 @@
 """Checks the arguments of `simulate`, and puts them in the form that the loop takes."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,11 +13,16 @@ from jaxduel.engine.survey import refuse_unsupported, survey
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, check_choice_model, require_learner
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
-from jaxduel.problem.checks import InputError, as_key, whole_number
+from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.objectives import find_objective
 
 _DEFAULT_POINTS = 100
+_NO_PATHWISE_GRADIENT = (
+    "simulate cannot be differentiated: a sampled duel has no pathwise gradient, so the result would "
+    "leave out the learner's reaction. Use jaxduel.expected_regret, whose gradient with respect to the "
+    "environment is unbiased, or jax.lax.stop_gradient on the inputs."
+)
 
 
 def prepare(
@@ -40,7 +45,7 @@ def prepare(
         raise InputError(f"track must be a function of the state, such as learner.recommend, not {track!r}.")
     env.validate(horizon)
     first = env(1)
-    _refuse_gradients((learner, env, first))
+    refuse_gradients((learner, env, first), _NO_PATHWISE_GRADIENT)
     found = survey(env, horizon)
     refuse_unsupported(found, env, rule)
     learner.validate(len(first), horizon)
@@ -87,16 +92,3 @@ def _check_counts_fit(learner: Learner, key: Array, num_arms: int, horizon: int)
             f"{len(choice.arms)} slots for {horizon:,} rounds would overflow the 32-bit play counts; "
             "shorten the horizon, or leave out counts=True."
         )
-
-
-@jax.custom_jvp
-def _refuse_gradients(inputs: Any) -> Any:
-    return inputs
-
-
-@_refuse_gradients.defjvp
-def _explain_refusal(primals: Any, tangents: Any) -> NoReturn:
-    raise TypeError(
-        "simulate cannot be differentiated: a sampled duel has no pathwise gradient, so the result would "
-        "leave out the learner's reaction. Use finite differences, or jax.lax.stop_gradient on its inputs."
-    )

@@ -44,20 +44,35 @@ class Scene(NamedTuple):
     costs: Array
 
 
+class Played(NamedTuple):
+    """One round of one run: the choice without its memo, the winning slot, and the cost so far."""
+
+    choice: Choice
+    winner: Array
+    cost: Array
+
+
 class Run(NamedTuple):
-    """One run's learner state, and what its play has cost."""
+    """One run's learner state, what its play has cost, and if a log is kept, its latest round."""
 
     state: Any
     cost: Sum
     counts: Array | None
+    latest: Played | None
 
 
 class Progress(NamedTuple):
-    """All runs after `round` rounds, and for regret in hindsight, what each arm would have cost."""
+    """All runs after `round` rounds.
+
+    Attributes:
+        totals: For regret in hindsight, what each arm would have cost.
+        log: [n, seeds, ...], the latest n rounds, with round t in row (t - 1) % n.
+    """
 
     round: Array
     runs: Any
     totals: Sum | None
+    log: Played | None
 
 
 class Records(NamedTuple):
@@ -68,24 +83,28 @@ class Records(NamedTuple):
     tracked: Any
 
 
-def start(experiment: Experiment) -> Progress:
+def start(experiment: Experiment, logged: int = 0) -> Progress:
+    """The runs before round 1. They will keep a log of the latest `logged` rounds."""
     learner, P = experiment.learner, experiment.env(1)
     rivals = jax.eval_shape(experiment.objective.costs, P, experiment.survey.winner).shape[1:]
 
     def one_round(key: Array, state: Any) -> Any:
         state = learner.observe(state, experiment.env.features(1))
-        return learner.update(state, *play(learner, state, key, P, experiment.choice_model))
+        choice, winner = play(learner, state, key, P, experiment.choice_model)
+        return learner.update(state, choice, winner), _played(choice, winner, Sum.zeros())
 
     def first(key: Array) -> Run:
         state = learner.init(jax.random.fold_in(key, 0), len(P), experiment.horizon)
         # A state may start from a bare 0 and go on as a float.
-        later = jax.eval_shape(partial(one_round, key), state)
+        later, played = jax.eval_shape(partial(one_round, key), state)
         state = jax.tree.map(lambda now, then: jnp.asarray(now, then.dtype), state, later)
-        return Run(state, Sum.zeros(rivals), jnp.zeros(len(P), jnp.int32) if experiment.counts else None)
+        counts = jnp.zeros(len(P), jnp.int32) if experiment.counts else None
+        return Run(state, Sum.zeros(rivals), counts, jax.tree.map(jnp.zeros_like, played) if logged else None)
 
+    runs = jax.vmap(first)(_run_keys(experiment))
     totals = Sum.zeros((len(P),)) if experiment.objective.hindsight else None
-    carry = jax.vmap(first)(_run_keys(experiment)), totals
-    return Progress(jnp.int32(0), *_vary_together(carry, (experiment, P)))
+    log = jax.tree.map(lambda x: jnp.zeros_like(x, shape=(logged, *x.shape)), runs.latest)
+    return Progress(jnp.int32(0), *vary_together((runs, totals, log), (experiment, P)))
 
 
 def advance(experiment: Experiment, progress: Progress, rounds: Array) -> tuple[Progress, Records]:
@@ -116,7 +135,11 @@ def _scan(
             scene = stage(t)
             this = jax.tree.map(lambda x: jax.lax.dynamic_index_in_dim(x, i, keepdims=False), drawn)
             totals = None if progress.totals is None else progress.totals.add(scene.costs)
-            return Progress(t, batched.play(this, progress.runs, t, scene), totals)
+            runs, log = batched.play(this, progress.runs, t, scene), progress.log
+            if log is not None:
+                row = (t - 1) % len(log.winner)
+                log = jax.tree.map(lambda rows, x: rows.at[row].set(x), log, batched.restore(runs).latest)
+            return Progress(t, runs, totals, log)
 
         return jax.lax.fori_loop(0, jnp.minimum(target - progress.round, batched.block), play_round, progress)
 
@@ -138,14 +161,20 @@ def _duel(experiment: Experiment, key: Array, t: Array, run: Run, scene: Scene) 
 def _learn(learner: Learner, run: Run, outcome: tuple[Choice, Array], scene: Scene) -> Run:
     (choice, winner), costs = outcome, scene.costs
     plays = one_hot(choice.arms, len(costs)).sum(0, dtype=jnp.int32)
+    cost = run.cost.add(mean_cost(choice, costs))
     return Run(
         learner.update(learner.observe(run.state, scene.features), choice, winner),
-        run.cost.add(_mean_cost(choice, costs)),
+        cost,
         None if run.counts is None else run.counts + plays,
+        None if run.latest is None else _played(choice, winner, cost),
     )
 
 
-def _mean_cost(choice: Choice, costs: Array) -> Array:
+def _played(choice: Choice, winner: Array, cost: Sum) -> Played:
+    return Played(Choice(choice.arms, size=choice.size), winner, cost.value.max())
+
+
+def mean_cost(choice: Choice, costs: Array) -> Array:
     """The mean over the slots in play. It is NaN if a traced schedule asked for an impossible number."""
     if choice.size is None:
         return costs[choice.arms].mean(0)
@@ -163,13 +192,22 @@ def _record(experiment: Experiment, totals: Sum | None, run: Run) -> Records:
 def _stage(experiment: Experiment) -> Callable[[Array], Scene]:
     env, winner = experiment.env, experiment.survey.winner
 
-    def costs_at(t: Array) -> Array:
-        return experiment.objective.costs(env(t), winner)
+    def scored(t: Array) -> tuple[Array, Array]:
+        return (P := env(t)), experiment.objective.costs(P, winner)
+
+    def computed(t: Array) -> Scene:
+        P, costs = scored(t)
+        return Scene(P, env.features(t), costs)
 
     if (changes := env.changes_after()) is None:
-        return lambda t: Scene(env(t), env.features(t), costs_at(t))
-    by_phase = jax.vmap(costs_at)(jnp.concatenate([jnp.ones(1, jnp.int32), changes + 1]))
-    return lambda t: Scene(env(t), env.features(t), by_phase[(changes < t).sum()])
+        return computed
+    matrices, costs = jax.vmap(scored)(jnp.concatenate([jnp.ones(1, jnp.int32), changes + 1]))
+
+    def looked_up(t: Array) -> Scene:
+        phase = (changes < t).sum() if len(changes) else 0
+        return Scene(matrices[phase], env.features(t), costs[phase])
+
+    return looked_up
 
 
 def _run_keys(experiment: Experiment) -> Array:
@@ -178,7 +216,7 @@ def _run_keys(experiment: Experiment) -> Array:
     )
 
 
-def _vary_together(carry: Any, inputs: Any) -> Any:
+def vary_together(carry: Any, inputs: Any) -> Any:
     """Under `shard_map`, marks `carry` as differing between devices wherever an input does."""
 
     def varying(x: Any) -> frozenset[str]:

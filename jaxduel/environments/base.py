@@ -1,6 +1,7 @@
 """What an environment is: a pytree that maps a round to that round's preference matrix."""
 
 import abc
+from typing import ClassVar
 
 from jax import Array
 from jax.typing import ArrayLike
@@ -8,6 +9,9 @@ from jax.typing import ArrayLike
 
 class Environment(abc.ABC):
     """The base of the built-in environments. They are oblivious: P_t depends on t alone."""
+
+    given: ClassVar[tuple[str, ...]] = ()
+    """The fields that hold data, which training leaves alone."""
 
     @abc.abstractmethod
     def __call__(self, t: ArrayLike) -> Array:

@@ -35,6 +35,8 @@ class Contextual(Environment):
     theta: Any
     contexts: Any
 
+    given = ("contexts",)
+
     def __post_init__(self) -> None:
         given = self.contexts
         contexts = as_pytree_function(given) if callable(given) else jnp.asarray(as_numbers(given), float)

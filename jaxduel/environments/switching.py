@@ -44,7 +44,7 @@ class Switching(Environment):
         vars(self).update(matrices=jnp.stack(phases), after=rounds)
 
     def __call__(self, t: ArrayLike) -> Array:
-        return self.matrices[(self.after < t).sum()]
+        return self.matrices[(self.after < t).sum() if len(self.after) else 0]
 
     def changes_after(self) -> Array:
         return self.after

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -88,3 +88,15 @@ def as_key(key: Any) -> Array:
         f"key must be one integer or one JAX key, not {key.dtype}{list(key.shape)}; "
         "use jax.vmap to run several."
     )
+
+
+def refuse_gradients(inputs: Any, reason: str) -> None:
+    """Raises a TypeError if any of `inputs` is being differentiated."""
+
+    def refuse(*_: Any) -> NoReturn:
+        raise TypeError(reason)
+
+    if not is_concrete(inputs):
+        guard = jax.custom_jvp(lambda values: values)
+        guard.defjvp(refuse)
+        guard(inputs)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.nn import logsumexp
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.draws import bernoulli, categorical, distinct_pair, integer_below, random_words
@@ -65,6 +66,12 @@ def _draw_pairwise(key: Array, P: Array, arms: Array, m: int | Array) -> Array:
     return jnp.where(bernoulli(for_duel, P[pick(arms, a), pick(arms, b)]), a, b)
 
 
+def _pairwise_log_likelihood(P: Array, arms: Array, m: int | Array, winner: Array) -> Array:
+    slots = jnp.arange(len(arms))
+    against = jnp.where((slots < m) & (slots != winner), P[pick(arms, winner), arms], 0)
+    return _log(against.sum()) - jnp.log(m * (m - 1) / 2)
+
+
 def _luce_weights(P: Array, arms: Array, m: int | Array) -> Array:
     in_play, p = jnp.arange(len(arms)) < m, P[arms[:, None], arms]
     weights = jnp.where(in_play, 1 / jnp.where(in_play, p.T / p, 0).sum(-1), 0)
@@ -75,14 +82,27 @@ def _draw_luce(key: Array, P: Array, arms: Array, m: int | Array) -> Array:
     return categorical(random_words(key, 1)[0], _luce_weights(P, arms, m))[0]
 
 
+def _luce_log_likelihood(P: Array, arms: Array, m: int | Array, winner: Array) -> Array:
+    in_play, log_p = jnp.arange(len(arms)) < m, _log(P[arms[:, None], arms])
+    log_weights = -logsumexp(log_p.T - log_p, -1, where=in_play)
+    return pick(log_weights, winner) - logsumexp(log_weights, where=in_play)
+
+
+def _log(probability: Array) -> Array:
+    """Finite at 0, and so is its derivative."""
+    return jnp.log(jnp.maximum(probability, 1e-30))
+
+
 class _ChoiceModel(NamedTuple):
     weights: Callable[[Array, Array, Any], Array]
     draw: Callable[[Array, Array, Array, Any], Array]
+    log_likelihood: Callable[[Array, Array, Any, Array], Array]
+    """(P, the arms, how many of them play, the winning slot) -> the log of that slot's probability."""
 
 
 CHOICE_MODELS = {
-    PAIRWISE: _ChoiceModel(_pairwise_weights, _draw_pairwise),
-    "plackett-luce": _ChoiceModel(_luce_weights, _draw_luce),
+    PAIRWISE: _ChoiceModel(_pairwise_weights, _draw_pairwise, _pairwise_log_likelihood),
+    "plackett-luce": _ChoiceModel(_luce_weights, _draw_luce, _luce_log_likelihood),
 }
 
 

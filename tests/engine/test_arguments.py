@@ -82,7 +82,7 @@ def test_a_gradient_is_refused_rather_than_wrong(wrap):
         P = jnp.array([[0.5, p], [1 - p, 0.5]])
         return jd.simulate(jd.Uniform(), lambda t: P, horizon=5, seeds=2).regret.mean()
 
-    with pytest.raises(TypeError, match="cannot be differentiated"):
+    with pytest.raises(TypeError, match=r"cannot be differentiated.*expected_regret"):
         jax.grad(wrap(regret))(0.7)
 
 

@@ -1,0 +1,1 @@
+"""Differentiable preference models, their fitting, and the gradient of regret."""

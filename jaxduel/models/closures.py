@@ -1,0 +1,44 @@
+"""Environments whose functions close over values that are being differentiated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxduel.environments.base import Environment
+from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+
+
+@pytree
+@dataclass(frozen=True)
+class _Opened(Environment):
+    values: list[Any]
+    changes: Array | None
+    evaluate: Callable[..., tuple[Array, Array | None]] = field(metadata=STATIC)
+
+    def __call__(self, t: ArrayLike) -> Array:
+        return self.evaluate(jnp.asarray(t, jnp.int32), *self.values)[0]
+
+    def features(self, t: ArrayLike) -> Array | None:
+        return self.evaluate(jnp.asarray(t, jnp.int32), *self.values)[1]
+
+    def changes_after(self) -> Array | None:
+        return self.changes
+
+
+def without_closures(env: Environment) -> Environment:
+    """The same environment, in which every traced value is a leaf. A custom derivative sees no others."""
+    leaves, structure = jax.tree.flatten(env)
+
+    def evaluate(t: Array, *leaves: Any) -> tuple[Array, Array | None]:
+        rebuilt = jax.tree.unflatten(structure, leaves)
+        return rebuilt(t), rebuilt.features(t)
+
+    converted, closed_over = jax.closure_convert(evaluate, jnp.int32(1), *leaves)
+    return (
+        env if is_concrete(closed_over) else _Opened([*leaves, *closed_over], env.changes_after(), converted)
+    )

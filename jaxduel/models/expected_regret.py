@@ -1,0 +1,171 @@
+"""Expected regret as a differentiable function of the environment."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxduel.engine.arguments import prepare
+from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.simulate import simulate
+from jaxduel.environments.base import Environment
+from jaxduel.environments.plain import as_environment
+from jaxduel.learners.base import Learner
+from jaxduel.models.closures import without_closures
+from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.models.score_function import in_groups, regrets_and_gradients
+from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
+from jaxduel.problem.checks import as_key, refuse_gradients, whole_number
+from jaxduel.problem.choice_model import PAIRWISE
+from jaxduel.problem.matrices import as_numbers
+
+_MOST_GROUPS = 64
+_NOT_BY_LEARNER = (
+    "expected_regret has no gradient with respect to the learner, whose own draws and choices are not "
+    "smooth. Compare hyperparameters on a grid, or use jax.lax.stop_gradient on the learner."
+)
+_NOT_BY_FEATURES = (
+    "expected_regret has no gradient with respect to features that the learner is shown. Differentiate "
+    "the other parameters alone, or use jax.lax.stop_gradient on the features."
+)
+_NOT_TWICE = "expected_regret can be differentiated once only; take differences of its gradient instead."
+
+
+def expected_regret(
+    learner: Learner,
+    env: Any,
+    *,
+    horizon: int,
+    seeds: int = 256,
+    key: int | Array = 0,
+    objective: str = "condorcet",
+    choice_model: str = PAIRWISE,
+) -> Array:
+    """The mean final regret of `simulate`, with an unbiased gradient with respect to `env`.
+
+    The gradient includes the learner's reaction to the outcomes, for any learner. That of a bare matrix
+    is antisymmetric, so a small step along it keeps the matrix valid.
+
+    Raises:
+        TypeError: On a second derivative, or one with respect to the learner or what it is shown.
+
+    Example:
+        >>> import jaxduel as jd
+        >>> def regret(p):
+        ...     return jd.expected_regret(jd.Uniform(), jnp.array([[0.5, p], [1 - p, 0.5]]), horizon=10)
+        >>> round(float(jax.grad(regret)(0.7)))  # Half of 10 rounds cost p - 1/2 each.
+        5
+    """
+    options = {"horizon": horizon, "seeds": seeds, "objective": objective, "choice_model": choice_model}
+    return _grouped_regret(learner, env, key, seeds, options)[0][0] / seeds
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class RegretGradient:
+    """What `regret_gradient` returns.
+
+    Attributes:
+        regret: The mean final regret.
+        regret_error: Its standard error.
+        gradient: Shaped like the environment, with None for what is not a parameter.
+        gradient_error: The standard error of each entry of `gradient`.
+    """
+
+    regret: Array
+    regret_error: Array
+    gradient: Any
+    gradient_error: Any
+
+
+def regret_gradient(
+    learner: Learner,
+    env: Any,
+    *,
+    horizon: int,
+    seeds: int = 256,
+    key: int | Array = 0,
+    objective: str = "condorcet",
+    choice_model: str = PAIRWISE,
+) -> RegretGradient:
+    """`expected_regret` and its gradient, with their standard errors.
+
+    The gradient's error comes from its spread over up to 64 groups of runs, so is itself good to 10%.
+    """
+    seeds = whole_number("seeds", seeds, least=2)
+    options = {"horizon": horizon, "seeds": seeds, "objective": objective, "choice_model": choice_model}
+    env = as_pytree_function(env) if callable(env) else jnp.asarray(as_numbers(env), float)
+    size = -(-seeds // _MOST_GROUPS)
+
+    def grouped(parameters: Any) -> tuple[Array, Array]:
+        return _grouped_regret(learner, with_parameters(env, parameters), key, size, options)
+
+    sums, regrets = jax.jacrev(grouped, has_aux=True)(parameters_of(env))
+    members = in_groups(jnp.ones(seeds), size).sum(1)
+
+    def error(sums: Array) -> Array:
+        deviations = sums - jnp.tensordot(members, sums.sum(0) / seeds, 0)
+        return jnp.sqrt((deviations**2).sum(0) * len(sums) / (len(sums) - 1)) / seeds
+
+    return RegretGradient(
+        regret=regrets.mean(),
+        regret_error=regrets.std(ddof=1) / seeds**0.5,
+        gradient=jax.tree.map(lambda x: x.sum(0) / seeds, sums),
+        gradient_error=jax.tree.map(error, sums),
+    )
+
+
+def _grouped_regret(
+    learner: Learner, env: Any, key: Any, size: int, options: dict[str, Any]
+) -> tuple[Array, Array]:
+    """The total regret of each group of `size` runs, and each run's. Only the first has a gradient."""
+    size, env = whole_number("seeds", size, least=1), as_environment(env)
+    env.validate(whole_number("horizon", options["horizon"], least=1))
+    refuse_gradients(learner, _NOT_BY_LEARNER)
+    refuse_gradients(env.features(1), _NOT_BY_FEATURES)
+
+    @jax.custom_jvp
+    def totals(learner: Learner, env: Environment, key: Array) -> tuple[Array, Array]:
+        regrets = simulate(learner, env, key=key, record=1, **options).regret[:, 0]
+        return in_groups(regrets, size).sum(1), regrets
+
+    @totals.defjvp
+    def _(primals: Any, tangents: Any) -> tuple[Any, Any]:
+        learner, env, key = primals
+        refuse_gradients(env, _NOT_TWICE)
+        experiment = prepare(learner, env, key=key, **options)
+        _warn_of_certain_outcomes(env)
+        regrets, gradients = _estimator(size)(experiment)
+        products = jax.tree.map(_along, gradients, tangents[1], is_leaf=lambda x: x is None)
+        sums = in_groups(regrets, size).sum(1)
+        return (sums, regrets), (
+            sum(jax.tree.leaves(products), jnp.zeros_like(sums)),
+            jnp.zeros_like(regrets),
+        )
+
+    return totals(learner, without_closures(env), as_key(key))
+
+
+@cache
+def _estimator(group_size: int) -> Callable[..., tuple[Array, Any]]:
+    return tuned_jit(partial(regrets_and_gradients, group_size=group_size))
+
+
+def _along(gradients: Array | None, direction: Any) -> Array | None:
+    if gradients is None:
+        return None
+    return jnp.tensordot(gradients, direction, gradients.ndim - 1, precision="highest")
+
+
+def _warn_of_certain_outcomes(env: Environment) -> None:
+    if is_concrete(impossible := (env(1) == 0).any()) and impossible:
+        warnings.warn(
+            "The matrix has entries of exactly 0 and 1. Their gradient misses the outcome that never "
+            "happens; move them slightly inside, as with 0.5 + 0.99 * (P - 0.5).",
+            stacklevel=2,
+        )

@@ -1,0 +1,212 @@
+"""Fitting a preference model by penalised maximum likelihood."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxduel.models.base import ArmModel, Model
+from jaxduel.models.descent import check_optimizer, minimise
+from jaxduel.models.observations import (
+    Contests,
+    Counts,
+    as_contests,
+    as_counts,
+    connected_groups,
+    describe_groups,
+)
+from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.problem.checks import InputError, check_number, refuse_gradients, whole_number
+from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """What `fit` returns.
+
+    Attributes:
+        model: The fitted model. Scores that do not vary have mean 0 in each group.
+        log_likelihood: That of the data, without the penalty.
+        converged: Whether the gradient fell within the tolerance.
+        steps: How many steps the optimiser took.
+        groups: int[K], for each arm, the lowest arm that a chain of comparisons links it to.
+    """
+
+    model: Any
+    log_likelihood: Array
+    converged: Array
+    steps: Array
+    groups: Array
+
+
+def fit(
+    model: Any,
+    wins: Any = None,
+    *,
+    ties: Any = None,
+    arms: Any = None,
+    winners: Any = None,
+    rounds: Any = None,
+    choice_model: str = PAIRWISE,
+    names: Sequence[str] | None = None,
+    penalty: ArrayLike | None = None,
+    optimizer: Any = None,
+    max_steps: int = 2000,
+    tolerance: ArrayLike = 1e-4,
+) -> Fit:
+    """Fits a model to win counts, or to the winners of contests between several arms.
+
+    It works inside `jit` and `vmap`. There it cannot warn, so read `converged` and `groups`.
+
+    Args:
+        model: The model to start from, or one of the classes `BradleyTerry`, `Thurstone` and `LowRank`.
+        wins: [K, K], how often the row's arm beat the column's; or `Preferences` that have counts.
+        ties: [K, K], symmetric. Each counts as half a win for both arms.
+        arms: In place of `wins`, int[n, m]: the arms in each contest, with -1 to fill short rows.
+        winners: int[n], the winning slot of each contest.
+        rounds: int[n], the round of each contest, for a model that varies.
+        choice_model: How a contest's winner arises; see `slot_probabilities`.
+        names: The arms' names, for warnings.
+        penalty: The precision of a normal prior on every parameter, which keeps an arm that never
+            loses finite. By default 0.001 on scores, and 1 on any other parameter.
+        optimizer: Any optax optimiser, which sees the loss per comparison. By default, scaled L-BFGS.
+        max_steps: The most steps to take.
+        tolerance: The gradient at which to stop, as about that many standard errors of a parameter.
+
+    Example:
+        >>> import jaxduel as jd
+        >>> fitted = jd.fit(jd.BradleyTerry, [[0, 30], [10, 0]])
+        >>> round(float(fitted.model.matrix[0, 1]), 3), bool(fitted.converged)
+        (0.75, True)
+    """
+    names = getattr(wins, "names", None) if names is None else names
+    data = _observations(wins, ties, arms, winners, rounds, choice_model)
+    model = _starting_model(model, data, names)
+    check_number("penalty", penalty, 0, optional=True)
+    check_number("tolerance", tolerance, 0, strict=True)
+    check_optimizer(optimizer)
+    refuse_gradients(
+        (model, data, penalty), "fit cannot be differentiated; use jax.lax.stop_gradient on its inputs."
+    )
+    result = _fit(model, data, penalty, tolerance, whole_number("max_steps", max_steps, least=0), optimizer)
+    if is_concrete(result):
+        _warn(result, names)
+    return result
+
+
+@jax.jit(static_argnames="optimizer")
+def _fit(
+    model: Model, data: Counts | Contests, penalty: Any, tolerance: Any, max_steps: Any, optimizer: Any
+) -> Fit:
+    import optax
+
+    start, meetings = parameters_of(model), data.meetings(len(model(1)))
+    total, by_arm = meetings.sum() / 2 + 1, isinstance(model, ArmModel) and not model.varies
+    # How many comparisons bear on each parameter, which sets the scale of its gradient and its curvature.
+    evidence = jax.tree.map(
+        lambda x: (meetings.sum(-1) + 1).reshape(-1, *(1,) * (x.ndim - 1)) if by_arm else total, start
+    )
+    precisions = jax.tree.map_with_path(lambda path, _: _precision(path, penalty), start)
+    units = jax.tree.map(lambda n: jnp.sqrt(total / n) if optimizer is None else 1.0, evidence)
+
+    def unscaled(point: Any) -> Any:
+        return jax.tree.map(jnp.multiply, point, units)
+
+    def loss(point: Any) -> Array:
+        parameters = unscaled(point)
+        prior = jax.tree.map(lambda x, precision: precision * (x**2).sum() / 2, parameters, precisions)
+        return (sum(jax.tree.leaves(prior)) - data.log_likelihood(with_parameters(model, parameters))) / total
+
+    def is_flat(gradient: Any) -> Array:
+        def small(slope: Array, unit: Array, n: Array) -> Array:
+            rounding = 2 * jnp.finfo(slope.dtype).eps * n
+            return (abs(slope) * total / unit <= tolerance * jnp.sqrt(n) + rounding).all()
+
+        return jnp.array(jax.tree.leaves(jax.tree.map(small, gradient, units, evidence))).all()
+
+    scaled = jax.tree.map(jnp.divide, start, units)
+    end = minimise(loss, scaled, optax.lbfgs() if optimizer is None else optimizer, is_flat, max_steps)
+    fitted, groups = with_parameters(model, unscaled(end.point)), connected_groups(meetings)
+    return Fit(
+        model=_centred(fitted, groups) if by_arm else fitted,
+        log_likelihood=data.log_likelihood(fitted),
+        converged=is_flat(end.gradient),
+        steps=end.steps,
+        groups=groups,
+    )
+
+
+def _precision(path: tuple[Any, ...], penalty: Any) -> Any:
+    """Scores need only stay finite. Other parameters can overfit, and often have no single best value."""
+    if penalty is not None:
+        return penalty
+    return 1e-3 if path[0] == jax.tree_util.GetAttrKey("scores") else 1.0
+
+
+def _centred(model: Any, groups: Array) -> Any:
+    together = groups[:, None] == groups
+    means = jnp.where(together, model.scores, 0).sum(-1) / together.sum(-1)
+    return type(model)(**vars(model) | {"scores": model.scores - means})
+
+
+def _observations(
+    wins: Any, ties: Any, arms: Any, winners: Any, rounds: Any, choice_model: str
+) -> Counts | Contests:
+    find_choice_model(choice_model)
+    if wins is not None and arms is None and winners is None and rounds is None:
+        if (counts := getattr(wins, "counts", wins)) is None:
+            raise InputError(
+                "These preferences hold probabilities but no counts; pass wins=n * matrix for n duels a pair."
+            )
+        return as_counts(counts, ties)
+    if wins is None and ties is None and arms is not None and winners is not None:
+        return as_contests(arms, winners, rounds, choice_model)
+    raise InputError("Give either wins, with any ties, or else arms and winners, with any rounds.")
+
+
+def _starting_model(model: Any, data: Counts | Contests, names: Sequence[str] | None) -> Model:
+    seen: int | None
+    if isinstance(data, Counts):
+        seen, rounds = len(data.wins), None
+    else:
+        seen, rounds = int(data.arms.max()) + 1 if is_concrete(data.arms) else None, data.rounds
+    if isinstance(model, type) and issubclass(model, ArmModel):
+        if (size := seen if names is None else len(names)) is None:
+            raise InputError(
+                "Traced arms hide their number; pass a model, such as BradleyTerry(jnp.zeros(K))."
+            )
+        model = model.untrained(size)
+    if not isinstance(model, Model) or not jax.tree.leaves(parameters_of(model)):
+        raise InputError(f"model must be a model with parameters, such as BradleyTerry, not {model!r}.")
+    size = len(jax.eval_shape(lambda: model(1)))
+    if seen is not None and (seen > size or (isinstance(data, Counts) and seen < size)):
+        raise InputError(f"The model has {size} arms, but the data have {seen}; make them agree.")
+    if names is not None and len(names) != size:
+        raise InputError(f"There are {len(names)} names for {size} arms; give one each.")
+    if model.varies and rounds is None:
+        raise InputError("This model varies with the round; fit it to arms, winners and rounds.")
+    if rounds is not None and is_concrete(rounds):
+        model.validate(int(rounds.max()))
+    return model
+
+
+def _warn(result: Fit, names: Sequence[str] | None) -> None:
+    if result.groups.any():
+        warnings.warn(
+            f"The arms fall into {describe_groups(result.groups, names)}. The data do not say how the groups "
+            "compare; add comparisons between them, or fit each alone.",
+            stacklevel=3,
+        )
+    if not result.converged:
+        warnings.warn(
+            f"The fit has not converged after {int(result.steps):,} steps; raise max_steps or penalty, or "
+            "try another optimizer or learning rate.",
+            stacklevel=3,
+        )

@@ -1,0 +1,81 @@
+"""Any differentiable function as a preference model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxduel.models.base import Model, antisymmetric, differences
+from jaxduel.numerics.pytree import STATIC, as_pytree_function, pytree
+from jaxduel.problem.checks import InputError, compiled_result
+
+
+@pytree
+@dataclass(frozen=True, init=False)
+class FunctionModel(Model):
+    """The model `apply(params, features)`, such as a Flax or an Equinox network.
+
+    If that gives scores, [K] or [K, 1], then P[i, j] = sigmoid(score_i - score_j). If it gives logits L,
+    [K, K] or [K, K, 1], then P = sigmoid((L - L.T) / 2), which leaves antisymmetric logits as they are.
+
+    Args:
+        apply: A pure function. A new function object compiles again.
+        params: Any pytree. Its floats are trained, and leaves that are not numbers, such as
+            activation functions, are kept aside. The attribute `params` gives it back whole.
+        features: Any pytree of arrays, or a pure function from the round to one. They are not
+            trained, and the learner is not shown them.
+
+    Example:
+        >>> model = FunctionModel(lambda w, x: x @ w, jnp.array([1.0, -1.0]), jnp.eye(2))
+        >>> round(float(model.matrix[0, 1]), 3)
+        0.881
+    """
+
+    arrays: list[Any]
+    inputs: Any
+    apply: Callable[[Any, Any], Any] = field(metadata=STATIC)
+    skeleton: tuple[Any, tuple[Any, ...]] = field(metadata=STATIC)
+
+    given = ("inputs",)
+
+    def __init__(self, apply: Callable[[Any, Any], Any], params: Any, features: Any = None) -> None:
+        if not callable(apply):
+            raise InputError(f"apply must be a function of the parameters and the features, not {apply!r}.")
+        leaves, structure = jax.tree.flatten(params)
+        vars(self).update(
+            arrays=[jnp.asarray(leaf) for leaf in leaves if _is_array(leaf)],
+            inputs=as_pytree_function(features)
+            if callable(features)
+            else jax.tree.map(jnp.asarray, features),
+            apply=apply,
+            skeleton=(structure, tuple(None if _is_array(leaf) else leaf for leaf in leaves)),
+        )
+        compiled_result("The model", self.margins)
+
+    @property
+    def params(self) -> Any:
+        (structure, others), arrays = self.skeleton, iter(self.arrays)
+        return jax.tree.unflatten(structure, [next(arrays) if leaf is None else leaf for leaf in others])
+
+    @property
+    def varies(self) -> bool:
+        return callable(self.inputs)
+
+    def margins(self, t: ArrayLike) -> Array:
+        features = self.inputs(jnp.asarray(t, jnp.int32)) if self.varies else self.inputs
+        given = jnp.asarray(self.apply(self.params, features), float)
+        output = given[..., 0] if given.ndim > 1 and given.shape[-1] == 1 else given
+        if output.ndim not in (1, 2) or len(set(output.shape)) > 1 or len(output) < 2:
+            raise InputError(
+                f"apply returned shape {given.shape}; return scores [K] or logits [K, K], with K >= 2."
+            )
+        return differences(output) if output.ndim == 1 else antisymmetric(output) / 2
+
+
+def _is_array(leaf: Any) -> bool:
+    return isinstance(leaf, Array | np.ndarray | np.generic | float)

@@ -1,0 +1,140 @@
+"""The two kinds of data that a model is fitted to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxduel.models.base import Model
+from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+from jaxduel.problem.checks import InputError
+from jaxduel.problem.choice_model import find_choice_model
+from jaxduel.problem.matrices import as_numbers
+
+_NAMES_SHOWN = 6
+
+
+@pytree
+@dataclass(frozen=True)
+class Counts:
+    """wins[i, j] is how often arm i beat arm j, with ties as halves."""
+
+    wins: Array
+
+    def log_likelihood(self, model: Model) -> Array:
+        return jnp.where(self.wins > 0, self.wins * model.log_matrix(1), 0).sum()
+
+    def meetings(self, num_arms: int) -> Array:
+        return self.wins + self.wins.T
+
+
+@pytree
+@dataclass(frozen=True)
+class Contests:
+    """In contest n, slot winners[n] of arms[n] won. Slots that were not in play come last, and hold -1."""
+
+    arms: Array
+    winners: Array
+    rounds: Array | None
+    choice_model: str = field(metadata=STATIC)
+
+    def log_likelihood(self, model: Model) -> Array:
+        def of_one(arms: Array, winner: Array, t: Array | None) -> Array:
+            rule = find_choice_model(self.choice_model)
+            return rule.log_likelihood(model(1 if t is None else t), arms, (arms >= 0).sum(), winner)
+
+        return jax.vmap(of_one)(self.arms, self.winners, self.rounds).sum()
+
+    def meetings(self, num_arms: int) -> Array:
+        best = jnp.take_along_axis(self.arms, self.winners[:, None], 1)
+        beaten = (self.arms >= 0) & (self.arms != best)
+        wins = jnp.zeros((num_arms, num_arms)).at[best, self.arms].add(beaten.astype(float))
+        return wins + wins.T
+
+
+def as_counts(wins: Any, ties: Any) -> Counts:
+    table = _count_table("wins", wins)
+    if ties is not None:
+        drawn = _count_table("ties", ties)
+        if drawn.shape != table.shape or (is_concrete(drawn) and not np.array_equal(drawn, drawn.T)):
+            raise InputError(
+                "ties must be symmetric and shaped like wins; count each in both [i, j] and [j, i]."
+            )
+        table += drawn / 2
+    return Counts(jnp.where(jnp.eye(len(table), dtype=bool), 0, table))
+
+
+def as_contests(arms: Any, winners: Any, rounds: Any, choice_model: str) -> Contests:
+    slots = _whole_numbers("arms", arms)
+    if slots.ndim != 2 or slots.shape[1] < 2 or len(slots) == 0:
+        raise InputError(f"arms has shape {slots.shape}; give [n, m], a row of at least 2 arms per contest.")
+    won = _whole_numbers("winners", winners, len(slots))
+    when = None if rounds is None else _whole_numbers("rounds", rounds, len(slots))
+    if is_concrete((slots, won, when)):
+        playing, best = np.asarray(slots) >= 0, np.asarray(won)
+        for n in np.flatnonzero(~playing[:, 1] | (playing[:, 1:] > playing[:, :-1]).any(1))[:1]:
+            raise InputError(f"arms[{n}] is {slots[n].tolist()}; give at least 2 arms, and put any -1 last.")
+        for n in np.flatnonzero((best < 0) | (best >= playing.sum(1)))[:1]:
+            raise InputError(
+                f"winners[{n}] is {best[n]}, but that contest has {playing[n].sum()} slots; "
+                "give the winner's position in its row of arms, not its arm."
+            )
+        if when is not None and when.min() < 1:
+            raise InputError(f"rounds holds {when.min()}; count rounds from 1.")
+    return Contests(slots, won, when, choice_model)
+
+
+def connected_groups(meetings: Array) -> Array:
+    """int[K]: for each arm, the lowest arm that a chain of comparisons links it to."""
+    arms = jnp.arange(len(meetings), dtype=jnp.int32)
+
+    def spread(labels: Array) -> Array:
+        lowest = jnp.where(meetings > 0, labels, labels[:, None]).min(-1)
+        return lowest[lowest]
+
+    return jax.lax.while_loop(lambda labels: (spread(labels) != labels).any(), spread, spread(arms))
+
+
+def describe_groups(groups: Any, names: Sequence[str] | None) -> str:
+    def some(texts: list[str], separator: str) -> str:
+        more = [f"and {len(texts) - _NAMES_SHOWN:,} more"] * (len(texts) > _NAMES_SHOWN)
+        return separator.join(texts[:_NAMES_SHOWN] + more)
+
+    labels = np.asarray(groups)
+    members = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+    listed = [
+        some([str(arm) if names is None else repr(names[arm]) for arm in arms], ", ") for arms in members
+    ]
+    return f"{len(members):,} groups that were never compared with each other: " + some(
+        [f"{{{text}}}" for text in listed], "; "
+    )
+
+
+def _count_table(name: str, counts: Any) -> Array:
+    table = jnp.asarray(as_numbers(counts), float)
+    if table.ndim != 2 or table.shape[0] != table.shape[1] or len(table) < 2:
+        raise InputError(f"{name} has shape {table.shape}; give [K, K] counts, for at least 2 arms.")
+    if is_concrete(table):
+        for i, j in np.argwhere(~(np.isfinite(table) & (np.asarray(table) >= 0)))[:1]:
+            raise InputError(
+                f"{name}[{i}, {j}] is {table[i, j]:g}; give counts, with 0 where there are none."
+            )
+    return table
+
+
+def _whole_numbers(name: str, values: Any, length: int | None = None) -> Array:
+    try:
+        array = jnp.asarray(values if isinstance(values, Array | list | tuple) else np.asarray(values))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of integers; fill short rows with -1.") from None
+    if not jnp.issubdtype(array.dtype, jnp.integer):
+        raise InputError(f"{name} must hold integers, not {array.dtype.name}.")
+    if length is not None and array.shape != (length,):
+        raise InputError(
+            f"{name} has shape {array.shape}; give one number for each of the {length:,} contests."
+        )
+    return array.astype(jnp.int32)

@@ -1,0 +1,22 @@
+"""The numbers in an environment that can be trained."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+
+def parameters_of(env: Any) -> Any:
+    """`env`, with None for each leaf that is not a float, or that lies in a field of given data."""
+    given = [(jax.tree_util.GetAttrKey(name),) for name in getattr(env, "given", ())]
+
+    def keep(path: tuple[Any, ...], leaf: Any) -> Any:
+        trained = path[:1] not in given and jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+        return jnp.asarray(leaf, float) if trained else None
+
+    return jax.tree.map_with_path(keep, env)
+
+
+def with_parameters(env: Any, parameters: Any) -> Any:
+    """The reverse of `parameters_of`."""
+    return jax.tree.map(lambda old, new: old if new is None else new, env, parameters)

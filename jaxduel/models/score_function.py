@@ -1,0 +1,156 @@
+"""The score-function estimate of the gradient of expected regret.
+
+The winner of a round is the only draw that depends on P. So the gradient is the mean, over runs, of
+
+    the sum over rounds t of  d cost_t  +  advantage_t * d log Pr(winner_t | arms_t),
+
+where the advantage is the run's regret after round t, less the mean of the other runs'. It needs the
+final regret, so the runs are played twice from the same keys. Memory then does not follow the horizon.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxduel.engine import loop
+from jaxduel.learners.base import Choice, slots_in_play
+from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.numerics.sums import Sum
+from jaxduel.problem.choice_model import find_choice_model
+
+_NUMBERS_IN_CHUNK = 2**18
+_LONGEST_CHUNK = 1024
+
+
+class _Ending(NamedTuple):
+    """What only the end of the runs tells.
+
+    Attributes:
+        regret: [seeds].
+        cost: [seeds], the regret before that of the best fixed arm is taken off.
+        rival: int[seeds], the arm that each run's cost is measured against, where there is a choice.
+        best: The best fixed arm, for regret in hindsight.
+    """
+
+    regret: Array
+    cost: Array
+    rival: Array
+    best: Array | None
+
+
+def in_groups(values: Array, size: int, axis: int = 0) -> Array:
+    """Splits the runs along `axis` into groups of `size`, filling the last with zeros."""
+    padding = [(0, -length % size if i == axis else 0) for i, length in enumerate(values.shape)]
+    return jnp.pad(values, padding).reshape(*values.shape[:axis], -1, size, *values.shape[axis + 1 :])
+
+
+def regrets_and_gradients(experiment: loop.Experiment, group_size: int) -> tuple[Array, Any]:
+    """Each run's final regret, and for each group of runs, the sum of their gradients.
+
+    The gradients have the structure of `parameters_of(experiment.env)`, with groups first.
+    """
+    horizon, groups = experiment.horizon, -(-experiment.seeds // group_size)
+    length = _chunk_length(experiment, groups)
+    first = loop.start(experiment, logged=length)
+    parameters = parameters_of(experiment.env)
+    zeros = jax.tree.map(lambda x: Sum.zeros((groups, *x.shape)), parameters)
+
+    # Both passes are one piece of compiled code: two might round differently, and then part ways.
+    def one_pass(again: Array, carry: tuple[_Ending, Any]) -> tuple[_Ending, Any]:
+        ending, sums = carry
+
+        def one_chunk(carry: tuple[loop.Progress, Array, Any]) -> tuple[loop.Progress, Array, Any]:
+            before, _, sums = carry
+            last = before.round + jnp.minimum(length, horizon - before.round)
+            progress, records = loop.advance(experiment, before, last[None])
+
+            def add_gradients() -> Any:
+                found = _gradients(experiment, ending, before.round, progress, group_size)
+                return jax.tree.map(lambda term, total: total.add(term), found, sums)
+
+            return progress, records.regret[:, 0], jax.lax.cond(again, add_gradients, lambda: sums)
+
+        progress, regret, sums = jax.lax.while_loop(
+            lambda carry: carry[0].round < horizon, one_chunk, (first, ending.regret, sums)
+        )
+        return _ending(progress, regret), sums
+
+    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, jnp.zeros(experiment.seeds)))
+    carry = loop.vary_together((unknown, zeros), first.runs)
+    ending, sums = jax.lax.fori_loop(0, 2, one_pass, carry)
+    undefined = jnp.isnan(ending.regret).any()
+    return ending.regret, jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
+
+
+def _chunk_length(experiment: loop.Experiment, groups: int) -> int:
+    changes = experiment.env.changes_after()
+    cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.env(1).size
+    fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, cells)
+    return max(1, min(fitting, _LONGEST_CHUNK, experiment.horizon))
+
+
+def _ending(progress: loop.Progress, regret: Array) -> _Ending:
+    costs = progress.runs.cost.value.reshape(len(regret), -1)
+    best = None if progress.totals is None else progress.totals.value.argmin()
+    return _Ending(regret, costs.max(-1), costs.argmax(-1), best)
+
+
+def _gradients(
+    experiment: loop.Experiment, ending: _Ending, before: Array, progress: loop.Progress, group_size: int
+) -> Any:
+    """The groups' gradients from the logged rounds, which are those after round `before`."""
+    log, seeds = progress.log, experiment.seeds
+    assert log is not None
+    offsets = jnp.arange(len(log.winner), dtype=jnp.int32)
+    fresh = offsets < progress.round - before  # The last chunk may not fill the log.
+    rounds = before + 1 + jnp.where(fresh, offsets, 0)
+    to_go = ending.cost - log.cost
+    advantage = to_go if seeds == 1 else (to_go - to_go.mean(-1, keepdims=True)) * seeds / (seeds - 1)
+    counted = jnp.broadcast_to(fresh[:, None], advantage.shape)
+
+    def total(parameters: Any, rival: Array, *by_round: Any) -> Array:
+        env = with_parameters(experiment.env, parameters)
+
+        def of_round(t: Array, *by_run: Any) -> Array:
+            P = _along_valid_matrices(env(t))
+            costs = experiment.objective.costs(P, experiment.survey.winner)
+            return jax.vmap(partial(_surrogate, experiment, P, costs, ending.best))(rival, *by_run).sum()
+
+        return jax.vmap(of_round)(rounds, *by_round).sum()
+
+    grouped = jax.tree.map(
+        partial(in_groups, size=group_size, axis=1), (log.choice, log.winner, advantage, counted)
+    )
+    return jax.vmap(jax.grad(total), (None, 0, 1, 1, 1, 1))(
+        parameters_of(experiment.env), in_groups(ending.rival, group_size), *grouped
+    )
+
+
+def _surrogate(
+    experiment: loop.Experiment,
+    P: Array,
+    costs: Array,
+    best: Array | None,
+    rival: Array,
+    choice: Choice,
+    winner: Array,
+    advantage: Array,
+    counted: Array,
+) -> Array:
+    """A number whose gradient is what one round of one run adds to the estimate."""
+    if choice.size is not None:
+        choice = Choice(choice.arms, size=jnp.where(counted, choice.size, 2))
+    log_likelihood = find_choice_model(experiment.choice_model).log_likelihood
+    cost = loop.mean_cost(choice, costs if costs.ndim == 1 else costs[:, rival])
+    direct = cost if best is None else cost - costs[best]
+    reaction = advantage * log_likelihood(P, choice.arms, slots_in_play(choice), winner)
+    return jnp.where(counted, direct + reaction, 0)
+
+
+def _along_valid_matrices(P: Array) -> Array:
+    """P itself, but its gradient is projected on the directions that keep P + P.T = 1."""
+    lead = (P - P.T) / 2
+    return jax.lax.stop_gradient(P) + (lead - jax.lax.stop_gradient(lead))

@@ -1,0 +1,109 @@
+"""The search for the instance on which a learner does worst."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxduel.engine.arguments import prepare
+from jaxduel.engine.compiler import tuned_jit
+from jaxduel.learners.base import Learner
+from jaxduel.models.base import Model
+from jaxduel.models.descent import all_finite, check_optimizer
+from jaxduel.models.expected_regret import expected_regret
+from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.problem.checks import InputError, whole_number
+from jaxduel.problem.choice_model import PAIRWISE
+
+
+@pytree
+@dataclass(frozen=True, kw_only=True)
+class WorstCase:
+    """What `worst_case` returns.
+
+    Attributes:
+        model: The last model whose regret was measured.
+        regret: [steps], the mean regret at each step, each from fresh runs.
+    """
+
+    model: Any
+    regret: Array
+
+
+def worst_case(
+    learner: Learner,
+    model: Model,
+    *,
+    horizon: int,
+    seeds: int = 256,
+    key: int | Array = 0,
+    objective: str = "condorcet",
+    choice_model: str = PAIRWISE,
+    steps: int = 100,
+    optimizer: Any = None,
+) -> WorstCase:
+    """Climbs the gradient of `expected_regret` from `model`, to a local maximum.
+
+    Args:
+        steps: How many gradients to take, each from `seeds` fresh runs.
+        optimizer: An optax optimiser that needs no line search. By default Adam, with a learning rate
+            that falls from 0.1 to 0.
+    """
+    if not isinstance(model, Model):
+        raise InputError(
+            "The search needs a model, whose matrix stays valid as it moves, such as BradleyTerry(scores) "
+            f"or fit(LowRank, 1000 * matrix).model; it got a {type(model).__name__}."
+        )
+    check_optimizer(optimizer)
+    first = prepare(
+        learner, model, horizon=horizon, seeds=seeds, key=key, objective=objective, choice_model=choice_model
+    )
+    options = {
+        "horizon": first.horizon,
+        "seeds": first.seeds,
+        "objective": objective,
+        "choice_model": choice_model,
+    }
+    result = _search(optimizer, whole_number("steps", steps, least=1), **options)(learner, model, first.key)
+    if is_concrete(result) and jnp.isnan(result.regret).any():
+        warnings.warn(
+            f"The search stopped after {int(jnp.isnan(result.regret).argmax()):,} steps, at a model "
+            'whose regret is undefined. If it lost its Condorcet winner, use the objective "borda".',
+            stacklevel=2,
+        )
+    return result
+
+
+@lru_cache(maxsize=16)
+def _search(optimizer: Any, steps: int, **options: Any) -> Callable[[Learner, Model, Array], WorstCase]:
+    import optax
+
+    if optimizer is None:
+        # A short memory, since the gradient's scale changes many times over on the way up.
+        optimizer = optax.adam(optax.cosine_decay_schedule(0.1, steps), b1=0.5, b2=0.9)
+
+    def search(learner: Learner, model: Model, key: Array) -> WorstCase:
+        def loss(parameters: Any, key: Array) -> Array:
+            return -expected_regret(learner, with_parameters(model, parameters), key=key, **options)
+
+        def step(carry: tuple[Any, Any, Any], key: Array) -> tuple[Any, Array]:
+            _, parameters, state = carry
+            value, gradient = jax.value_and_grad(loss)(parameters, key)
+            updates, state = optimizer.update(gradient, state, parameters)
+            moved = parameters, optax.apply_updates(parameters, updates), state
+            finite = all_finite((value, gradient))
+            return optax.tree_utils.tree_where(finite, moved, carry), jnp.where(finite, -value, jnp.nan)
+
+        start = parameters_of(model)
+        (last, _, _), regret = jax.lax.scan(
+            step, (start, start, optimizer.init(start)), jax.random.split(key, steps)
+        )
+        return WorstCase(model=with_parameters(model, last), regret=regret)
+
+    return tuned_jit(search)

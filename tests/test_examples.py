@@ -20,4 +20,4 @@ def test_the_bootstrap_brackets_the_fit_and_ranks_the_learners():
 
 def test_the_network_gets_harder():
     found = run_example("hard_network.py")
-    assert found["after"] > 1.2 * found["before"]
+    assert found["after"] > 3 * found["before"]

@@ -17,15 +17,15 @@ features = jax.random.normal(for_features, (5, 3))  # Five arms.
 params = {
     "hidden": jax.random.normal(for_hidden, (3, 16)),
     "bias": jnp.zeros(16),
-    "output": jax.random.normal(for_output, (16,)),
+    "output": 0.002 * jax.random.normal(for_output, (16,)),  # The arms start nearly tied.
 }
 learner, start = jd.MetaDueling(jd.VersatileDB(), m=4), jd.FunctionModel(network, params, features)
 
-optimizer = optax.adam(optax.cosine_decay_schedule(0.04, 60), b1=0.5, b2=0.9)
+optimizer = optax.adam(optax.cosine_decay_schedule(0.01, 60), b1=0.5, b2=0.9)
 hard = jd.worst_case(learner, start, horizon=5000, seeds=128, steps=60, optimizer=optimizer).model
 
 # The search used key 0, so these runs are fresh.
 before, after = (jd.expected_regret(learner, model, horizon=5000, key=1) for model in (start, hard))
 print(f"Regret rose from {before:.0f} to {after:.0f}.")
 for name, model in (("before", start), ("after", hard)):
-    print(f"Gaps {name}:", jd.gaps(model.matrix).round(2))
+    print(f"Gaps {name}:", *(f"{gap:.3f}" for gap in jd.gaps(model.matrix)))

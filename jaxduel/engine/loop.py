@@ -66,7 +66,7 @@ class Progress(NamedTuple):
 
     Attributes:
         totals: For regret in hindsight, what each arm would have cost.
-        log: [n, seeds, ...], the latest n rounds, with round t in row (t - 1) % n.
+        log: [n, ..., seeds], the latest n rounds, with round t in row (t - 1) % n.
     """
 
     round: Array
@@ -103,7 +103,7 @@ def start(experiment: Experiment, logged: int = 0) -> Progress:
 
     runs = jax.vmap(first)(_run_keys(experiment))
     totals = Sum.zeros((len(P),)) if experiment.objective.hindsight else None
-    log = jax.tree.map(lambda x: jnp.zeros_like(x, shape=(logged, *x.shape)), runs.latest)
+    log = jax.tree.map(lambda x: jnp.zeros_like(x, shape=(logged, *x.shape[1:], len(x))), runs.latest)
     return Progress(jnp.int32(0), *vary_together((runs, totals, log), (experiment, P)))
 
 
@@ -135,10 +135,8 @@ def _scan(
             scene = stage(t)
             this = jax.tree.map(lambda x: jax.lax.dynamic_index_in_dim(x, i, keepdims=False), drawn)
             totals = None if progress.totals is None else progress.totals.add(scene.costs)
-            runs, log = batched.play(this, progress.runs, t, scene), progress.log
-            if log is not None:
-                row = (t - 1) % len(log.winner)
-                log = jax.tree.map(lambda rows, x: rows.at[row].set(x), log, batched.restore(runs).latest)
+            runs = batched.play(this, progress.runs, t, scene)
+            log = jax.tree.map(partial(_write, t), progress.log, batched.restore(runs).latest)
             return Progress(t, runs, totals, log)
 
         return jax.lax.fori_loop(0, jnp.minimum(target - progress.round, batched.block), play_round, progress)
@@ -151,6 +149,10 @@ def _scan(
     progress, records = jax.lax.scan(reach, progress._replace(runs=batched.arrange(progress.runs)), rounds)
     seeds_first = jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), records)
     return progress._replace(runs=batched.restore(progress.runs)), seeds_first
+
+
+def _write(t: Array, rows: Array, latest: Array) -> Array:
+    return jax.lax.dynamic_update_index_in_dim(rows, jnp.moveaxis(latest, 0, -1), (t - 1) % len(rows), 0)
 
 
 def _duel(experiment: Experiment, key: Array, t: Array, run: Run, scene: Scene) -> tuple[Choice, Array]:

@@ -41,10 +41,10 @@ class _Ending(NamedTuple):
     best: Array | None
 
 
-def in_groups(values: Array, size: int, axis: int = 0) -> Array:
-    """Splits the runs along `axis` into groups of `size`, filling the last with zeros."""
-    padding = [(0, -length % size if i == axis else 0) for i, length in enumerate(values.shape)]
-    return jnp.pad(values, padding).reshape(*values.shape[:axis], -1, size, *values.shape[axis + 1 :])
+def in_groups(values: Array, size: int) -> Array:
+    """Splits the runs, along the last axis, into groups of `size`. Zeros fill the last group."""
+    *others, runs = values.shape
+    return jnp.pad(values, [(0, 0)] * len(others) + [(0, -runs % size)]).reshape(*others, -1, size)
 
 
 def regrets_and_gradients(experiment: loop.Experiment, group_size: int) -> tuple[Array, Any]:
@@ -117,16 +117,13 @@ def _gradients(
         def of_round(t: Array, *by_run: Any) -> Array:
             P = _along_valid_matrices(env(t))
             costs = experiment.objective.costs(P, experiment.survey.winner)
-            return jax.vmap(partial(_surrogate, experiment, P, costs, ending.best))(rival, *by_run).sum()
+            return jax.vmap(partial(_surrogate, experiment, P, costs, ending.best), -1)(rival, *by_run).sum()
 
         return jax.vmap(of_round)(rounds, *by_round).sum()
 
-    grouped = jax.tree.map(
-        partial(in_groups, size=group_size, axis=1), (log.choice, log.winner, advantage, counted)
-    )
-    return jax.vmap(jax.grad(total), (None, 0, 1, 1, 1, 1))(
-        parameters_of(experiment.env), in_groups(ending.rival, group_size), *grouped
-    )
+    by_run = ending.rival, log.choice, log.winner, advantage, counted
+    grouped = jax.tree.map(partial(in_groups, size=group_size), by_run)
+    return jax.vmap(partial(jax.grad(total), parameters_of(experiment.env)), -2)(*grouped)
 
 
 def _surrogate(

@@ -1,11 +1,13 @@
 """Dueling and multi-dueling bandits in JAX. What is listed here is public; the modules are not."""
 
-from jaxduel.data.preferences import Preferences, read_preferences
+from jaxduel.data.preferences import Preferences
+from jaxduel.data.read import read_preferences
 from jaxduel.engine.conformance import check_learner
 from jaxduel.engine.simulate import Result, simulate
 from jaxduel.environments import adversaries, instances
 from jaxduel.environments.contextual import Contextual
 from jaxduel.environments.switching import Switching
+from jaxduel.experiments.heat_map import plot_preferences
 from jaxduel.experiments.plots import plot_regret
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.borda.borda_inf import BordaINF
@@ -110,6 +112,7 @@ __all__ = [
     "gaps",
     "instances",
     "is_strongly_transitive",
+    "plot_preferences",
     "plot_regret",
     "pytree",
     "read_preferences",

@@ -4,25 +4,23 @@ Each case runs in a process of its own. On Linux, `taskset -c 0` in front confin
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from measuring import in_own_process, peak_mebibytes
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
 import jaxduel as jd
 from jaxduel.cli.catalogue import CATALOGUE
-from jaxduel.cli.names import find_learner, find_preferences
+from jaxduel.cli.data_options import find_preferences
+from jaxduel.cli.names import find_learner
 
 M = 4
 BASELINE_LEARNER = "versatile-db"
@@ -103,13 +101,12 @@ def measure(case: str, work: str, P: np.ndarray, horizon: int, seeds: int, repea
         regret = np.asarray(job())
         seconds.append(time.process_time() - start)
     steady = float(np.median(seconds[1:]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2 ** (20 if sys.platform == "darwin" else 10)
     compiling = "-" if case == "numpy-loop" else f"{max(seconds[0] - steady, 0):.1f}"
     return [
         case,
         f"{1e9 * steady / horizon / seeds:,.0f}",
         compiling,
-        f"{peak:,.0f}",
+        f"{peak_mebibytes():,.0f}",
         f"{regret.mean():,.1f}",
     ]
 
@@ -142,12 +139,9 @@ def main() -> None:
     headings = ("CPU ns/round/run", "Compile s", "Peak MiB", "Borda regret")
     table = Table("Case", *(Column(heading, justify="right") for heading in headings), box=box.MARKDOWN)
     for case in options.case or cases:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            table.add_row(
-                *process.submit(
-                    measure, case, options.work, P, options.horizon, options.seeds, options.repeats
-                ).result()
-            )
+        table.add_row(
+            *in_own_process(measure, case, options.work, P, options.horizon, options.seeds, options.repeats)
+        )
     print(f"JAX {jax.__version__}, K = {len(P)}, m = {M}, T = {options.horizon:,}, {options.seeds:,} seeds")
     Console(width=100).print(table)
 

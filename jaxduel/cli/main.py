@@ -1,6 +1,5 @@
 """The `jaxduel` command."""
 
-import sys
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -10,8 +9,10 @@ import jax
 import typer
 
 from jaxduel.cli.catalogue import learners
+from jaxduel.cli.inspection import inspect
 from jaxduel.cli.reproduce import reproduce
 from jaxduel.cli.run import run
+from jaxduel.cli.terminal import say
 from jaxduel.problem.checks import InputError
 
 # Typer has its own copy of Click in some versions, and names this class in none.
@@ -19,6 +20,7 @@ _UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 app.command()(run)
+app.command()(inspect)
 app.command()(learners)
 app.command()(reproduce)
 
@@ -38,24 +40,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 2 for bad input, 1 if the machine fails, and 130 after Ctrl-C."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             return app(arguments, prog_name="jaxduel", standalone_mode=False) or 0
         except _UsageError as error:
-            _say("error", f"{error.format_message().rstrip('.')}; see --help.")
+            say("error", f"{error.format_message().rstrip('.')}; see --help.")
             return 2
         except InputError as error:
-            _say("error", error)
+            say("error", error)
             return 2
         except OSError as error:
-            _say("error", error)
+            say("error", error)
             return 1
         except (MemoryError, jax.errors.JaxRuntimeError) as error:
             if not isinstance(error, MemoryError) and "out of memory" not in str(error).lower():
                 raise
-            _say("error", "Out of memory; use fewer seeds, slots or arms.")
+            say("error", "Out of memory; use fewer seeds, slots or arms.")
             return 1
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"jaxduel: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)

@@ -1,22 +1,17 @@
-"""What the names on a command line stand for."""
+"""Learners, from their names on a command line."""
 
 import difflib
 import importlib
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from jaxduel.cli.catalogue import CATALOGUE, settings_of
-from jaxduel.data.preferences import read_preferences
-from jaxduel.environments import instances
 from jaxduel.learners.base import Learner, require_learner
 from jaxduel.learners.reductions.batched import Batched
 from jaxduel.learners.reductions.meta_dueling import MetaDueling
 from jaxduel.problem.checks import InputError
-
-INSTANCES = {"arxiv": instances.arxiv, "cyclic": instances.cyclic, "arithmetic": instances.arithmetic}
 
 
 def find_learners(texts: Iterable[str], m: int, batch: int | None = None) -> dict[str, Learner]:
@@ -80,12 +75,3 @@ def _setting(pair: str) -> tuple[str, Any]:
         with suppress(ValueError, KeyError):
             return name, read(text)
     return name, text
-
-
-def find_preferences(name: str) -> Any:
-    """A built-in instance, or else a file. A file with an instance's name is reached as ./arxiv."""
-    if name.lower() in INSTANCES:
-        return INSTANCES[name.lower()]()
-    if not Path(name).expanduser().exists():
-        raise InputError(f"{name!r} is neither a file nor one of {', '.join(INSTANCES)}.")
-    return read_preferences(name)

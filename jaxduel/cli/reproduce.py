@@ -11,8 +11,8 @@ from rich.text import Text
 from typer import Option
 
 from jaxduel.cli.progress import progress
+from jaxduel.experiments.files import claim_folder
 from jaxduel.experiments.paper import report
-from jaxduel.experiments.reports import claim_folder
 from jaxduel.problem.checks import as_key
 
 _FULL, _QUICK = {"horizon": 10**6, "seeds": 64}, {"horizon": 40_000, "seeds": 16}
@@ -35,7 +35,7 @@ def reproduce(
     with progress("studies", len(report.STUDIES)) as reached, closing(studies):
         for name, outcome in studies:
             outcomes[name] = outcome
-            report.write_figure(out, name, outcome)
+            report.write_study_figure(out, name, outcome)
             reached(len(outcomes))
 
     findings = report.in_order(outcomes)

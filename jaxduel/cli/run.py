@@ -6,15 +6,17 @@ from typing import Annotated
 
 import numpy as np
 from rich import box
-from rich.console import Console
 from rich.table import Column, Table
 from typer import Option
 
-from jaxduel.cli.names import INSTANCES, find_learners, find_preferences
+from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
+from jaxduel.cli.names import find_learners
 from jaxduel.cli.progress import progress
+from jaxduel.cli.terminal import plain_console, printable
 from jaxduel.engine.arguments import prepare, recorded_rounds
 from jaxduel.engine.simulate import Result
-from jaxduel.experiments.reports import REGRET_FILES, claim_folder, write_regret
+from jaxduel.experiments.files import claim_folder
+from jaxduel.experiments.reports import REGRET_FILES, write_regret
 from jaxduel.experiments.stepwise import run_stepwise
 from jaxduel.experiments.summary import mean_interval
 from jaxduel.problem.checks import whole_number
@@ -24,15 +26,10 @@ from jaxduel.problem.objectives import OBJECTIVES
 _DEFAULT_LEARNERS = ("versatile-db", "sa-midex")
 
 
+@with_data_options
 def run(
-    preferences: Annotated[
-        str,
-        Option(
-            metavar="NAME_OR_FILE",
-            help=f"One of {', '.join(INSTANCES)}; or a text, CSV or .npy file that holds the probability "
-            "that each row's arm beats each column's.",
-        ),
-    ] = "arxiv",
+    data: DataOptions,
+    preferences: Annotated[str, Option(metavar="NAME_OR_FILE", help=SOURCE_HELP)] = "arxiv",
     learner: Annotated[
         list[str] | None,
         Option(
@@ -63,7 +60,7 @@ def run(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results that are already there.")] = False,
 ) -> None:
     """Run learners on a preference matrix, and report their regret."""
-    env, last_round = find_preferences(preferences), whole_number("horizon", horizon, least=1)
+    env, last_round = data.load(preferences), whole_number("horizon", horizon, least=1)
     learners = find_learners(learner or _DEFAULT_LEARNERS, m, batch)
     experiments = {
         name: prepare(
@@ -81,8 +78,9 @@ def run(
     title = (
         f"{Path(preferences).name}: {len(np.asarray(env))} arms, m = {m}, {seeds:,} run{'s' * (seeds > 1)}"
     )
-    console = Console(markup=False, emoji=False, highlight=False)
-    console.print(f"{title}, {last_round:,} rounds", soft_wrap=True)
+    console = plain_console()
+    for line in (f"{title}, {last_round:,} rounds", *(f"Note: {note}" for note in env.notes)):
+        console.print(printable(line), soft_wrap=True)
     console.print(_final_regret(results, objective))
     write_regret(out, results, title, quantiles=quantiles, log=log)
     console.print("Wrote", " and ".join(str(out / name) for name in REGRET_FILES), soft_wrap=True)

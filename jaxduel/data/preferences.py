@@ -1,48 +1,61 @@
-"""A preference matrix with named arms, and where it is read from."""
+"""A preference matrix with named arms."""
 
-import os
-from dataclasses import dataclass, field
-from pathlib import Path
+import difflib
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from jaxduel.data.matrix_files import read_npy, read_table
 from jaxduel.numerics.pytree import STATIC, pytree
-from jaxduel.problem.checks import InputError
-from jaxduel.problem.matrices import validate_matrix
+from jaxduel.problem.checks import InputError, whole_number
 
 
 @pytree
 @dataclass(frozen=True)
 class Preferences:
-    """A matrix and its arms' names. It is accepted wherever a matrix is.
+    """A matrix and what is known of its source. It is accepted wherever a matrix is.
 
     Attributes:
         matrix: float[K, K], the probability that the row's arm beats the column's.
-        names: The arms' names, or their numbers as text if the file has none.
+        names: The arms' names, or their numbers as text if the source has none.
+        counts: float[K, K], how often the row's arm won, with ties as halves; or None if that is unknown.
+        missing: bool[K, K], the pairs that never met, whose entries were filled in.
+        description: What was read, such as "a log of 30 battles".
+        notes: Each repair and each guess that reading took.
     """
 
     matrix: np.ndarray
     names: tuple[str, ...] = field(metadata=STATIC)
+    counts: np.ndarray | None = None
+    missing: np.ndarray | None = None
+    description: str = field(default="a matrix of probabilities", metadata=STATIC)
+    notes: tuple[str, ...] = field(default=(), metadata=STATIC)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.matrix, dtype, copy=copy)
 
+    def subset(self, arms: Iterable[str | int]) -> "Preferences":
+        """Only these arms, in this order. Each is a name, or an index from 0."""
+        kept = [self._index(arm) for arm in ([arms] if isinstance(arms, str | int) else arms)]
+        if len(set(kept)) != len(kept) or len(kept) < 2:
+            raise InputError(
+                f"A subset needs at least 2 arms, each once, not {[self.names[i] for i in kept]}."
+            )
+        tables = {name: getattr(self, name) for name in ("matrix", "counts", "missing")}
+        cut = {name: table[np.ix_(kept, kept)] for name, table in tables.items() if table is not None}
+        return replace(self, names=tuple(self.names[arm] for arm in kept), **cut)
 
-def read_preferences(path: str | os.PathLike[str]) -> Preferences:
-    """Reads a preference matrix from a text, CSV or `.npy` file.
+    def top(self, count: int) -> "Preferences":
+        """The `count` arms with the highest Borda scores, best first."""
+        count = whole_number("The number of top arms", count, least=2, most=len(self.names))
+        return self.subset(np.argsort(-self.matrix.sum(1), kind="stable")[:count].tolist())
 
-    Raises:
-        InputError: If the file cannot be read, or holds no valid matrix.
-    """
-    try:
-        content = Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {os.fspath(path)!r}: {error.strerror}.") from None
-    try:
-        matrix, names = (read_npy(content), None) if content.startswith(b"\x93NUMPY") else read_table(content)
-        validate_matrix(matrix, names)
-    except InputError as error:
-        raise InputError(f"In {os.fspath(path)!r}: {error}") from None
-    return Preferences(matrix.astype(float), tuple(names or map(str, range(len(matrix)))))
+    def _index(self, arm: Any) -> int:
+        if isinstance(arm, numbers.Integral):
+            return whole_number("An arm's index", arm, least=0, most=len(self.names) - 1)
+        if arm not in self.names:
+            nearest = difflib.get_close_matches(str(arm), self.names, 1, cutoff=0)
+            raise InputError(f"No arm is named {arm!r}; the nearest name is {nearest[0]!r}.")
+        return self.names.index(arm)

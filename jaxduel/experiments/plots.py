@@ -1,5 +1,6 @@
 """Regret curves."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -46,10 +47,7 @@ def plot_regret(
     overlays = list(bounds) if isinstance(bounds, Iterable) else [bounds]
     if not all(isinstance(bound, Bound) for bound in overlays):
         raise InputError("bounds must come from jaxduel.bounds, as in bounds.condorcet_adversarial(8, m=4).")
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(layout="constrained")[1]
+    ax = axes_or_new(ax)
 
     for number, (label, result) in enumerate(labelled.items()):
         rounds = np.asarray(result.rounds)
@@ -62,7 +60,7 @@ def plot_regret(
         (line,) = ax.plot(rounds, middle, linestyle=dashes, marker="o" if len(rounds) == 1 else "")
         ax.fill_between(rounds, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
         if label is not None:
-            line.set_label(_literal(str(label)))
+            line.set_label(literal(str(label)))
     every_round = np.unique(np.concatenate([result.rounds for result in labelled.values()]))
     for bound in overlays:
         draw_bound(ax, bound, every_round)
@@ -80,8 +78,16 @@ def plot_regret(
     return ax
 
 
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
 def draw_bound(ax: "Axes", bound: Bound, rounds: np.ndarray) -> None:
-    label = _literal(bound.label) + (" (rate only)" if bound.is_rate else "")
+    label = literal(bound.label) + (" (rate only)" if bound.is_rate else "")
     style = (":" if bound.is_rate else "--") + ("_" if len(rounds) == 1 else "")
     ax.plot(rounds, bound(rounds), style, label=label)
 
@@ -99,6 +105,7 @@ def _check(labelled: object) -> None:
             )
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Keeps matplotlib from reading $...$ as mathematics, and from hiding a label that starts with _."""
+    text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
     return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")

@@ -1,40 +1,17 @@
-"""The files that commands write."""
+"""The files of `jaxduel run`."""
 
-import csv
-import io
-import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxduel.engine.simulate import Result
+from jaxduel.experiments.files import new_figure, write_csv, write_figure
 from jaxduel.experiments.plots import CROWD, plot_regret
 from jaxduel.experiments.summary import mean_interval
-from jaxduel.problem.checks import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 REGRET_FILES = ("regret.csv", "regret.png")
 _LEVELS = (0.05, 0.5, 0.95)
-
-
-def claim_folder(folder: Path, names: Iterable[str], overwrite: bool) -> None:
-    """Makes `folder`, and checks that these files can be written there, before any work is spent."""
-    for path in (folder / name for name in names):
-        if path.is_dir():
-            raise InputError(f"{str(path)!r} is a folder; move it, or choose another --out.")
-        if path.exists() and not overwrite:
-            raise InputError(f"{str(path)!r} exists; choose another --out, or pass --overwrite.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {str(folder)!r}: {error.strerror}; choose another --out."
-        ) from None
 
 
 def write_regret(
@@ -58,32 +35,4 @@ def write_regret(
     if log:
         ax.set_xscale("log")
         ax.set_yscale("log" if all((result.regret > 0).all() for result in results.values()) else "symlog")
-    write_png(folder / REGRET_FILES[1], figure)
-
-
-def new_figure(width: float = 7, height: float = 4.5) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), dpi=130, layout="constrained")
-
-
-def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    write_whole(path, text.getvalue().encode())
-
-
-def write_png(path: Path, figure: "Figure") -> None:
-    image = io.BytesIO()
-    figure.savefig(image, format="png")
-    write_whole(path, image.getvalue())
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Replaces `path` in one step, so that a failure leaves what was there."""
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_figure(folder / REGRET_FILES[1], figure)

@@ -25,6 +25,8 @@ from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.problem.checks import InputError, check_number, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
 
+SCORE_PENALTY = 1e-3
+
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +149,7 @@ def _precision(path: tuple[Any, ...], penalty: Any) -> Any:
     """Scores need only stay finite. Other parameters can overfit, and often have no single best value."""
     if penalty is not None:
         return penalty
-    return 1e-3 if path[0] == jax.tree_util.GetAttrKey("scores") else 1.0
+    return SCORE_PENALTY if path[0] == jax.tree_util.GetAttrKey("scores") else 1.0
 
 
 def _centred(model: Any, groups: Array) -> Any:

@@ -10,6 +10,7 @@ from pathlib import Path
 import jax
 from jax import Array
 
+from jaxduel.experiments.files import new_figure, write_csv, write_figure, write_whole
 from jaxduel.experiments.paper.borda import borda
 from jaxduel.experiments.paper.condorcet import condorcet
 from jaxduel.experiments.paper.detector import detection, false_alarms
@@ -19,7 +20,6 @@ from jaxduel.experiments.paper.hard_instances import hard_instances
 from jaxduel.experiments.paper.lab import Lab
 from jaxduel.experiments.paper.lemmas import lemmas
 from jaxduel.experiments.paper.scaling import scaling, subset_size
-from jaxduel.experiments.reports import new_figure, write_csv, write_png, write_whole
 
 STUDIES: dict[str, Callable[[Lab], Outcome]] = {
     "lemmas": lemmas,
@@ -52,7 +52,7 @@ def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Ou
             pool.shutdown(cancel_futures=True)
 
 
-def write_figure(folder: Path, name: str, outcome: Outcome) -> None:
+def write_study_figure(folder: Path, name: str, outcome: Outcome) -> None:
     if outcome.draw is not None:
         figure = new_figure()
         outcome.draw(figure)
@@ -61,7 +61,7 @@ def write_figure(folder: Path, name: str, outcome: Outcome) -> None:
                 loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False, fontsize="small"
             )
         figure.set_size_inches(max(6.5, 4.8 * len(figure.axes)), 4.6)
-        write_png(folder / f"{name}.png", figure)
+        write_figure(folder / f"{name}.png", figure)
 
 
 def in_order(outcomes: Mapping[str, Outcome]) -> list[Finding]:

@@ -1,0 +1,104 @@
+"""The options of every command that reads preferences."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from jaxduel.data.preferences import Preferences
+from jaxduel.data.read import read_preferences
+from jaxduel.environments import instances
+from jaxduel.problem.checks import InputError
+
+INSTANCES = {"arxiv": instances.arxiv, "cyclic": instances.cyclic, "arithmetic": instances.arithmetic}
+SOURCE_HELP = (
+    f"One of {', '.join(INSTANCES)}; or a file that holds a matrix (of rows beating columns), a log of "
+    "battles, or PrefLib rankings."
+)
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    arm: Annotated[list[str] | None, _option("NAME_OR_INDEX", "Keep this arm. Repeat it for each.")] = None
+    top: Annotated[int | None, _option("N", "Keep the N arms with the best Borda scores.")] = None
+    missing: Annotated[
+        str, _option("HOW", "For pairs that never met: fit (Bradley-Terry), half or error.")
+    ] = "fit"
+    ties: Annotated[str, _option("HOW", "half, to count a tie half each way, or drop.")] = "half"
+    unranked: Annotated[str, _option("HOW", "For arms that a ballot leaves out: ignore, or last.")] = "ignore"
+    columns: Annotated[
+        list[str] | None,
+        _option(
+            "ROLE=NAME", "A log's column for a, b, winner, loser, a_won, b_won, tie or weight. Repeatable."
+        ),
+    ] = None
+    outcomes: Annotated[
+        list[str] | None,
+        _option(
+            "LABEL=SIDE", "What a label of the winner means: a, b or tie. Repeatable. Or the word names."
+        ),
+    ] = None
+    kind: Annotated[str | None, _option("WHAT", "matrix, battles or rankings, if that is unclear.")] = None
+    values: Annotated[
+        str | None, _option("WHAT", "probabilities, percentages or counts, if that is unclear.")
+    ] = None
+    transpose: Annotated[bool | None, _option("", "Whether the matrix holds columns beating rows.")] = None
+    encoding: Annotated[str | None, _option("NAME", "The encoding of a text file, such as cp1251.")] = None
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark, if that is unclear: . or ,")] = None
+    part: Annotated[str | None, _option("NAME", "The sheet, array or JSON key to read.")] = None
+
+    def load(self, source: str) -> Preferences:
+        outcomes = "names" if self.outcomes == ["names"] else _pairs("outcomes", self.outcomes)
+        options: dict[str, Any] = asdict(self) | {
+            "columns": _pairs("columns", self.columns),
+            "outcomes": outcomes,
+        }
+        return find_preferences(source, arms=options.pop("arm"), **options)
+
+
+def find_preferences(
+    source: str, arms: Sequence[str | int] | None = None, top: int | None = None, **options: Any
+) -> Preferences:
+    """A built-in instance, or else a file. A file with an instance's name is reached as ./arxiv."""
+    if source.lower() in INSTANCES:
+        P = np.asarray(INSTANCES[source.lower()]())
+        found = Preferences(P.T if options.get("transpose") else P, tuple(map(str, range(len(P)))))
+    elif Path(source).expanduser().exists():
+        found = read_preferences(source, **options)
+    else:
+        raise InputError(f"{source!r} is neither a file nor one of {', '.join(INSTANCES)}.")
+    if arms:
+        found = found.subset(int(a) if str(a).isdecimal() and a not in found.names else a for a in arms)
+    return found if top is None else found.top(top)
+
+
+def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of `DataOptions` in place of the command's parameter `data`."""
+    own, shared = inspect.signature(command), inspect.signature(DataOptions).parameters
+
+    @functools.wraps(command)
+    def expanded(**arguments: Any) -> None:
+        command(data=DataOptions(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    parameters = [*(one for one in own.parameters.values() if one.name != "data"), *shared.values()]
+    expanded.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {one.name: one.annotation for one in parameters}
+    return expanded
+
+
+def _pairs(option: str, texts: list[str] | None) -> dict[str, str] | None:
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(
+                f"--{option} takes pairs with an equals sign, not {text!r}; repeat it for each pair."
+            )
+    return dict(text.split("=", 1) for text in texts) if texts else None

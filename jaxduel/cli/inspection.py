@@ -1,0 +1,85 @@
+"""`jaxduel inspect`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from rich import box
+from rich.table import Column, Table
+from typer import Argument, Option
+
+from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
+from jaxduel.cli.terminal import plain_console, printable, say
+from jaxduel.data.cells import listed
+from jaxduel.data.facts import facts_about
+from jaxduel.experiments.files import claim_folder, figure_format, new_figure, write_figure
+from jaxduel.experiments.heat_map import plot_preferences
+
+_COLUMNS = {
+    "borda_score": ("Borda", ".3f"),
+    "borda_gap": ("Borda gap", ".3f"),
+    "condorcet_gap": ("Condorcet gap", ".3f"),
+    "arms_beaten": ("Beats", ","),
+    "comparisons": ("Duels", ",.10g"),
+}
+
+
+@with_data_options
+def inspect(
+    source: Annotated[str, Argument(metavar="FILE", help=SOURCE_HELP)],
+    data: DataOptions,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, with the matrix, for scripts.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a heat map, as .png, .pdf or .svg.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a heat map that is already there.")
+    ] = False,
+) -> None:
+    """Show how a file is read: its arms, winners, gaps, cycles and repairs."""
+    if plot is not None:
+        figure_format(plot)
+        claim_folder(plot.parent, [plot.name], overwrite, "--plot")
+    preferences = data.load(source)
+    facts = facts_about(preferences)
+    if as_json:
+        print(json.dumps(facts))
+    else:
+        _show(facts)
+    if plot is not None:
+        side = min(12, max(5.5, 2.5 + 0.14 * len(preferences.names)))
+        figure = new_figure(side + 1, side)
+        plot_preferences(preferences, figure.subplots())
+        write_figure(plot, figure)
+        say("wrote", plot)
+
+
+def _show(facts: dict[str, Any]) -> None:
+    arms, size = facts["arms"], facts["num_arms"]
+
+    def named(key: str) -> str:
+        return listed(arms[arm]["name"] for arm in facts[key]) or "none"
+
+    tied = (
+        f" ({named('unbeaten')} unbeaten, with ties)"
+        if facts["unbeaten"] != facts["condorcet_winners"]
+        else ""
+    )
+    lines = [
+        f"Read {facts['description']}; {size:,} arms.",
+        f"Condorcet winner: {named('condorcet_winners')}{tied}",
+        f"Borda winner: {named('borda_winners')}",
+        f"Copeland winner: {named('copeland_winners')}",
+        f"Cycles of three arms: {facts['cyclic_triples']:,}",
+        f"Strongly transitive: {'yes' if facts['strongly_transitive'] else 'no'}",
+        f"Pairs that never met: {facts['missing_pairs']:,} of {size * (size - 1) // 2:,}",
+        *(f"Note: {note}" for note in facts["notes"]),
+    ]
+    shown = {key: column for key, column in _COLUMNS.items() if arms[0][key] is not None}
+    numbers = (Column(heading, justify="right") for heading, _ in shown.values())
+    table = Table(Column("Index", justify="right"), Column("Arm", overflow="fold"), *numbers, box=box.SIMPLE)
+    for index, arm in sorted(enumerate(arms), key=lambda pair: pair[1]["borda_gap"]):
+        table.add_row(str(index), printable(arm["name"]), *(format(arm[key], shown[key][1]) for key in shown))
+    console = plain_console()
+    console.print("\n".join(map(printable, lines)), soft_wrap=True)
+    console.print(table)

@@ -1,0 +1,47 @@
+"""What there is to say about a set of preferences, as plain values."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxduel.data.preferences import Preferences
+from jaxduel.problem.objectives import gaps
+from jaxduel.problem.transitivity import is_strongly_transitive
+from jaxduel.problem.winners import borda_scores
+
+
+def facts_about(preferences: Preferences) -> dict[str, Any]:
+    """Winners are lists of indices, since arms can tie. Here a Condorcet winner has no ties."""
+    P, counts, size = preferences.matrix, preferences.counts, len(preferences.names)
+    beats = (P > 0.5).astype(np.float32)
+    wins, totals = beats.sum(1).astype(int), P.sum(1)
+    undefeated = np.flatnonzero(~beats.any(0))
+    missing = np.zeros_like(P, bool) if preferences.missing is None else preferences.missing
+    columns = {
+        "name": preferences.names,
+        "borda_score": _rounded(borda_scores(P)),
+        "borda_gap": _rounded(gaps(P, "borda")),
+        "condorcet_gap": _rounded(gaps(P, "condorcet")) if len(undefeated) else [None] * size,
+        "arms_beaten": wins.tolist(),
+        "comparisons": [None] * size if counts is None else (counts + counts.T).sum(1).tolist(),
+        "never_met": missing.sum(1).tolist(),
+    }
+    cycles = int(((beats @ beats) * beats.T).sum(dtype=float)) // 3
+    return {
+        "description": preferences.description,
+        "num_arms": size,
+        "condorcet_winners": np.flatnonzero(wins == size - 1).tolist(),
+        "unbeaten": undefeated.tolist(),
+        "borda_winners": np.flatnonzero(totals >= totals.max() - 1e-9).tolist(),
+        "copeland_winners": np.flatnonzero(wins == wins.max()).tolist(),
+        "cyclic_triples": cycles,
+        "strongly_transitive": cycles == 0 and bool(is_strongly_transitive(P)),
+        "missing_pairs": int(missing.sum()) // 2,
+        "notes": list(preferences.notes),
+        "arms": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+        "matrix": P.tolist(),
+    }
+
+
+def _rounded(values: Any) -> list[float]:
+    return np.asarray(values, float).round(7).tolist()

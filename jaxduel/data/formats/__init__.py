@@ -1,0 +1,1 @@
+"""One kind of container a file. Each finds the matrix, the log or the rankings inside."""

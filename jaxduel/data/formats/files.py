@@ -1,0 +1,117 @@
+"""Opens a file, and tells its format from its content."""
+
+import gzip
+import os
+import re
+import stat
+import zipfile
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from jaxduel.data import rankings
+from jaxduel.data.formats.delimited import read_delimited
+from jaxduel.data.formats.encodings import BLOCK, as_utf8, lines_of
+from jaxduel.data.formats.json_files import read_json
+from jaxduel.data.formats.matlab import read_matlab
+from jaxduel.data.formats.numpy_files import read_npy, read_npz
+from jaxduel.data.formats.parquet import read_parquet
+from jaxduel.data.formats.workbooks import read_workbook
+from jaxduel.data.limits import check_size
+from jaxduel.data.reading import Found, Reading, parsing
+from jaxduel.problem.checks import InputError
+
+_UNSUPPORTED = {
+    rb"\x80[\x02-\x05]": "a pickle, which can run code and is never opened",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    rb"\x89HDF": "HDF5",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, but not with gzip",
+    rb"%PDF": "a PDF",
+}
+
+
+def read_file(path: Path, reading: Reading) -> Found:
+    with ExitStack() as stack:
+
+        def scratch() -> IO[bytes]:
+            return stack.enter_context(SpooledTemporaryFile(64 * BLOCK))
+
+        try:
+            file: IO[bytes] = stack.enter_context(open(os.path.expanduser(path), "rb"))
+        except ValueError as error:
+            raise InputError(f"That is not a path: {error}.") from None
+        if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            file = _copy(file, scratch())
+        check_size(_size(file), at_once=False)
+        if _start(file, 2) == b"\x1f\x8b":
+            file = _decompressed(file, scratch())
+        if (found := _read_binary(file, reading)) is not None:
+            return found
+        return _read_text(as_utf8(file, reading, scratch), path, reading)
+
+
+def _read_binary(file: IO[bytes], reading: Reading) -> Found | None:
+    start = _start(file, 16)
+    for mark, what in _UNSUPPORTED.items():
+        if re.match(mark, start):
+            raise InputError(f"This is {what}; save the data as CSV, .xlsx, JSON, Parquet or .npy.")
+    if start.startswith(b"\x93NUMPY"):
+        return read_npy(file, reading)
+    if start.startswith(b"PAR1"):
+        return read_parquet(file, reading)
+    if re.match(rb"MATLAB \d\.\d MAT", start):
+        check_size(_size(file))
+        return read_matlab(file.read(), reading)
+    if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    with parsing("zip archive"), zipfile.ZipFile(file) as archive:
+        members = archive.infolist()
+    check_size(sum(member.file_size for member in members))  # zipfile gives out no more than is declared.
+    if any(member.filename.startswith("xl/") for member in members):
+        return read_workbook(file, reading)
+    return read_npz(file, reading)
+
+
+def _read_text(file: IO[bytes], path: Path, reading: Reading) -> Found:
+    head = _start(file, BLOCK).decode("utf-8-sig", errors="ignore")
+    if re.match(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))', head):
+        return read_json(file, _size(file), reading)
+    named_so = path.name.lower().removesuffix(".gz").endswith(rankings.SUFFIXES)
+    if reading.kind == "rankings" or (
+        reading.kind is None and (named_so or rankings.looks_like_rankings(head))
+    ):
+        check_size(_size(file))
+        with lines_of(file) as lines:
+            return rankings.read_rankings(lines, reading)
+    return read_delimited(file, head, _size(file), reading)
+
+
+def _decompressed(file: IO[bytes], target: IO[bytes]) -> IO[bytes]:
+    """The size is counted first, so that a file that is too large fills no disk."""
+    with parsing("gzip file"), gzip.open(file) as stream:
+        size = 0
+        while block := stream.read(BLOCK):
+            check_size(size := size + len(block), at_once=False)
+        stream.seek(0)
+        return _copy(stream, target)  # type: ignore[arg-type]
+
+
+def _copy(source: IO[bytes], target: IO[bytes]) -> IO[bytes]:
+    while block := source.read(BLOCK):
+        check_size(target.tell() + len(block), at_once=False)
+        target.write(block)
+    return target
+
+
+def _start(file: IO[bytes], length: int) -> bytes:
+    file.seek(0)
+    start = file.read(length)
+    file.seek(0)
+    return start
+
+
+def _size(file: IO[bytes]) -> int:
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    return size

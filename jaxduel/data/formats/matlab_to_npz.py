@@ -1,0 +1,31 @@
+"""A script: a .mat file on standard input becomes .npz on standard output. Its argument is the most arms."""
+
+import io
+import sys
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+
+def _plain(value: Any) -> np.ndarray:
+    """A sparse matrix becomes dense, and a cell array of texts becomes a list of them."""
+    array = value.toarray() if hasattr(value, "toarray") else np.asarray(value)
+    if array.dtype == object and all(np.asarray(cell).dtype.kind == "U" for cell in array.flat):
+        return np.array(["".join(np.ravel(cell)) for cell in array.flat]).reshape(array.shape).squeeze()
+    return array
+
+
+def _convert(source: io.BytesIO, most_arms: int) -> bytes:
+    for _, shape, kind in whosmat(source):
+        if np.prod(shape, dtype=float) > most_arms**2 and kind != "char":
+            sys.exit(f"an array of shape {shape} is past the limit of {most_arms:,} arms")
+    source.seek(0)
+    arrays = {name: _plain(value) for name, value in loadmat(source).items() if not name.startswith("__")}
+    kept: dict[str, Any] = {name: array for name, array in arrays.items() if not array.dtype.hasobject}
+    np.savez(target := io.BytesIO(), **kept)
+    return target.getvalue()
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_convert(io.BytesIO(sys.stdin.buffer.read()), int(sys.argv[1])))

@@ -1,0 +1,177 @@
+"""Data in memory: DataFrames, arrays, and the lists and dicts of JSON."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxduel.data.battle_columns import Layout, by_position, layout_of, must_be_log
+from jaxduel.data.battles import read_battles
+from jaxduel.data.cells import as_text, folded, is_word, listed
+from jaxduel.data.formats.tables import Numbered, read_table
+from jaxduel.data.limits import check_arms
+from jaxduel.data.matrix_values import read_square
+from jaxduel.data.reading import Found, Reading
+from jaxduel.problem.checks import InputError
+
+_NAME_KEYS = ("names", "labels", "arms", "models", "items")
+_SHAPES = "give a matrix, rows of votes, or records such as {'winner': 'x', 'loser': 'y'}"
+
+
+def read_object(data: Any, reading: Reading) -> Found:
+    if isinstance(data, pd.DataFrame):
+        return read_frame(data, reading)
+    if isinstance(data, Mapping):
+        return _read_mapping(data, reading)
+    if isinstance(data, list | tuple):
+        return _read_list(data, reading)
+    if hasattr(data, "__array__"):
+        return read_array(np.asarray(data), reading)
+    raise InputError(f"A value of type {type(data).__name__} holds no preferences; {_SHAPES}.")
+
+
+def read_array(array: np.ndarray, reading: Reading, names: list[str] | None = None) -> Found:
+    if array.dtype.names and array.ndim == 1 and not any(array.dtype[n].shape for n in array.dtype.names):
+        return read_frame(pd.DataFrame(array), reading)
+    if array.ndim != 2 or array.dtype.kind not in "biufOSUT":
+        raise InputError(
+            f"The array is {array.dtype.name}{list(array.shape)}; give [K, K] numbers, or rows of votes."
+        )
+    if array.dtype.kind not in "biuf":
+        return _read_list(array.tolist(), reading)
+    tall = len(array) > array.shape[1] and array.shape[1] in (2, 3) and array.dtype.kind in "iu"
+    if must_be_log(reading) or (tall and reading.kind is None):
+        return _read_columns(pd.DataFrame(array), by_position([""] * array.shape[1], reading), reading)
+    return read_square(array, names, reading)
+
+
+def read_frame(frame: pd.DataFrame, reading: Reading) -> Found:
+    header = list(map(as_text, frame.columns))
+    unnamed = header == [str(column) for column in range(len(header))]
+    if layout := layout_of(header, reading):
+        return _read_columns(frame, layout, reading)
+    if unnamed and isinstance(frame.index, pd.RangeIndex):
+        return read_array(frame.to_numpy(), reading)
+    if must_be_log(reading):
+        return _read_columns(frame, by_position(header, reading), reading)
+    indexed = not isinstance(frame.index, pd.RangeIndex)
+    body = ([None if cell is pd.NA else cell for cell in row] for row in frame.itertuples(indexed, None))
+    return read_table(enumerate(chain([[""] * indexed + header], body)), reading)
+
+
+def read_records(
+    records: Iterator[tuple[int, Any]], reading: Reading, keys: list[Any] | None = None
+) -> Found:
+    """Numbered lists, or with `keys` for a header, numbered dicts."""
+
+    def rows() -> Iterator[Numbered]:
+        if keys is not None:
+            yield 0, keys
+        for number, record in records:
+            if not (_is_list(record) if keys is None else isinstance(record, Mapping)):
+                raise InputError(
+                    f"Row {number:,} is not a {'list' if keys is None else 'record'}; {_SHAPES}."
+                )
+            yield number, record if keys is None else _values(record, keys)
+
+    return read_table(rows(), reading)
+
+
+def _values(record: Mapping[Any, Any], keys: list[Any]) -> list[Any]:
+    try:
+        return [record[key] for key in keys]
+    except KeyError:
+        loose = {folded(as_text(key)): value for key, value in record.items()}
+        return [loose.get(folded(as_text(key))) for key in keys]
+
+
+def _read_columns(frame: pd.DataFrame, layout: Layout, reading: Reading) -> Found:
+    piece = {role: frame.iloc[:, column] for role, column in layout.columns.items()}
+    return read_battles([piece | {"row": np.arange(1, len(frame) + 1)}], layout, reading)
+
+
+def _read_list(items: list[Any] | tuple[Any, ...], reading: Reading) -> Found:
+    if items and all(isinstance(item, Mapping) for item in items):
+        keys = {folded(as_text(key)): key for key in dict.fromkeys(chain.from_iterable(items))}
+        return read_records(enumerate(items, 1), reading, list(keys.values()))
+    if items and all(isinstance(item, list | tuple) for item in items) and reading.kind is None:
+        cells, widths = list(map(as_text, items[0])), set(map(len, items))
+        tall = len(widths) == 1 and len(cells) in (2, 3) and len(items) > len(cells) + 1
+        names = all(is_word(as_text(cell)) for item in items[:4] for cell in item[:2])
+        whole = tall and all(isinstance(cell, int) for item in items[:100] for cell in item)
+        if (names or whole) and not layout_of(cells, reading):
+            reading = replace(reading, kind="battles")
+    return read_records(enumerate(items, 1), reading)
+
+
+def _read_mapping(data: Mapping[Any, Any], reading: Reading) -> Found:
+    keys = {folded(as_text(key)): key for key in data}
+    if reading.part is not None and reading.part not in data:
+        raise InputError(
+            f"There is no key {reading.part!r}; set the option part to one of {listed(map(str, data))}."
+        )
+    if {"columns", "data"} <= data.keys() and all(
+        _is_list(data.get(k, [])) for k in ("columns", "data", "index")
+    ):
+        return _read_split(data, reading)
+    if reading.part is None and layout_of(list(map(as_text, data)), reading):
+        return _read_by_column(data, reading)
+    if reading.part is None and len(data) > 1 and all(isinstance(value, Mapping) for value in data.values()):
+        if layout_of(list(map(as_text, next(iter(data.values())))), reading):
+            return _read_list(list(data.values()), reading)
+        if any(inner in data for value in data.values() for inner in value):
+            return _read_nested(data, reading)
+    tables = (
+        [key for key, value in data.items() if _is_table(value) and key != "schema"]
+        if reading.part is None
+        else [reading.part]
+    )
+    if len(tables) != 1:
+        remedy = f"set the option part to one of {listed(map(str, tables))}" if tables else _SHAPES
+        raise InputError(f"The keys {listed(map(str, data))} hold {len(tables)} tables; {remedy}.")
+    table, names = data[tables[0]], next((data[keys[key]] for key in _NAME_KEYS if key in keys), ())
+    if _is_list(names) and _is_list(table) and len(table) == len(names) > 0 and all(map(_is_list, table)):
+        return _read_split({"columns": names, "index": names, "data": table}, reading)
+    return read_object(table, replace(reading, part=None))
+
+
+def _read_split(data: Mapping[str, Any], reading: Reading) -> Found:
+    """pandas' orient="split"."""
+    rows, index = list(data["data"]), list(data.get("index", []))
+    if len(index) == len(rows) and index != list(range(len(rows))) and all(map(_is_list, rows)):
+        rows = [["", *data["columns"]], *([name, *row] for name, row in zip(index, rows, strict=True))]
+        return read_records(enumerate(rows), reading)
+    return read_records(enumerate([list(data["columns"]), *rows]), reading)
+
+
+def _read_by_column(data: Mapping[Any, Any], reading: Reading) -> Found:
+    columns = [list(one.values()) if isinstance(one, Mapping) else one for one in data.values()]
+    if not any(map(_is_list, columns)):
+        return _read_list([data], reading)
+    if not all(map(_is_list, columns)) or len(set(map(len, columns))) > 1:
+        raise InputError("The log's columns are not lists of one length; give each a value for every battle.")
+    return read_records(enumerate(chain([list(data)], zip(*columns, strict=True))), reading)
+
+
+def _read_nested(data: Mapping[Any, Mapping[Any, Any]], reading: Reading) -> Found:
+    names = list(dict.fromkeys(chain(data, *data.values())))
+    check_arms(len(names))
+    if reading.transpose is None:
+        reading.warn(
+            "Outer keys were read as beating inner keys. pandas writes them the other way by default; "
+            "set the option transpose to say which it is."
+        )
+    rows = [[data.get(row, {}).get(column) for column in names] for row in names]
+    return _read_split({"columns": names, "index": list(map(as_text, names)), "data": rows}, reading)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | pd.Series) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_table(value: Any) -> bool:
+    inside: Iterable[Any] = value.values() if isinstance(value, Mapping) else value if _is_list(value) else ()
+    return any(_is_list(item) or isinstance(item, Mapping) for item in inside)

@@ -1,0 +1,64 @@
+"""Excel's .xlsx."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import IO, Any
+
+from jaxduel.data.cells import listed
+from jaxduel.data.formats.extras import require
+from jaxduel.data.formats.tables import Numbered, read_table
+from jaxduel.data.limits import check_size
+from jaxduel.data.reading import Found, Reading, parsing
+from jaxduel.problem.checks import InputError
+
+
+def read_workbook(file: IO[bytes], reading: Reading) -> Found:
+    """The sheet that is asked for, or else the only visible one that holds preferences."""
+    openpyxl = require("openpyxl", "Excel workbooks")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of styles and extensions that it does not know.
+        with parsing("workbook"):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            return _read_sheets(book.worksheets, reading)
+
+
+def _read_sheets(every: list[Any], reading: Reading) -> Found:
+    sheets = [
+        s for s in every if (s.sheet_state == "visible" if reading.part is None else s.title == reading.part)
+    ]
+    if not sheets:
+        raise InputError(
+            f"There is no such sheet; set the option part to one of {listed(s.title for s in every)}."
+        )
+    read, failures = {}, []
+    for sheet in sheets:
+        attempt = replace(reading, notes=[], warnings=[])
+        try:
+            read[sheet.title] = read_table(_rows(sheet), attempt), attempt
+        except InputError as error:
+            failures.append(f"Sheet {sheet.title!r}: {error}")
+    if not read:
+        raise InputError(" ".join(failures[:3]))
+    if len(read) > 1:
+        raise InputError(f"The sheets {listed(read)} each hold preferences; choose one with the option part.")
+    [(title, (found, attempt))] = read.items()
+    reading.notes.extend(attempt.notes)
+    reading.warnings.extend(attempt.warnings)
+    if failures:
+        reading.note(f"Of {len(sheets)} sheets, only {title!r} could be read as preferences.")
+    return found
+
+
+def _rows(sheet: Any) -> Iterator[Numbered]:
+    """Rows are filled out to the widest so far, since a workbook stores no empty cells."""
+    width = cells = 0
+    with parsing("workbook"):
+        sheet.reset_dimensions()
+        for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+            width = max(width, len(row))
+            check_size(8 * (cells := cells + max(1, width)))
+            if any(cell is not None for cell in row):
+                yield number, [*row, *[None] * (width - len(row))]

@@ -1,0 +1,31 @@
+"""How much a reader takes on. Each limit is checked before the memory is taken."""
+
+from jaxduel.problem.checks import InputError
+
+MOST_ARMS = 4096
+MOST_VOTES = 50_000_000
+MOST_BYTES = 2**31
+"""Of any file, once decompressed."""
+MOST_BYTES_AT_ONCE = 2**29
+"""Of a file that is not read piece by piece, which is any but a log in CSV, JSON Lines or Parquet."""
+DEEPEST_JSON = 64
+
+
+def check_arms(count: int) -> None:
+    if count > MOST_ARMS:
+        raise InputError(f"There are more than {MOST_ARMS:,} arms, which is the limit; keep fewer.")
+
+
+def check_votes(count: int) -> None:
+    if count > MOST_VOTES:
+        raise InputError(
+            f"The log is past the limit of {MOST_VOTES:,} rows; merge equal votes, with a count column."
+        )
+
+
+def check_size(size: int, *, at_once: bool = True) -> None:
+    if size > (most := MOST_BYTES_AT_ONCE if at_once else MOST_BYTES):
+        raise InputError(
+            f"The decoded size is over {most / 2**20:,.0f} MiB, which is the limit for this kind of file; "
+            "drop unused columns, or merge equal votes, with a count column."
+        )

@@ -1,0 +1,195 @@
+"""Where a matrix's names and numbers lie in a table of cells."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+
+from jaxduel.data.cells import (
+    Row,
+    as_number,
+    folded,
+    is_blank,
+    is_number,
+    is_word,
+    listed,
+    quoted,
+    refuse_unclear_marks,
+)
+from jaxduel.data.limits import MOST_ARMS, check_arms
+from jaxduel.data.matrix_values import read_square
+from jaxduel.data.reading import Found, Reading
+from jaxduel.problem.checks import InputError
+
+_MARGIN = 100  # Room for titles, labels and notes around the largest matrix.
+
+
+def read_matrix_table(table: Iterable[Row], reading: Reading) -> Found:
+    rows = _labels_first(_without_titles(_filled(table), reading))
+    header, labelled = _find_names(rows)
+    body = rows if header is None else rows[1:]
+    grid = _squared([Row(row.number, row.cells[labelled:]) for row in body], header, rows[0])
+    numbers = np.array([_numbers(row, labelled, reading.decimal) for row in grid])
+    names = [row.cells[0] for row in body] if labelled else header
+    if labelled and header is not None:
+        numbers = numbers[:, _columns_of([row.cells[0] for row in body], header)]
+    if names is None:
+        numbers = _with_diagonal(numbers, reading)
+    percent = any(cell.endswith("%") for row in grid for cell in row.cells)
+    try:
+        found = read_square(numbers, names, reading, "percentages" if percent else None)
+    except InputError:
+        if (
+            not percent
+            and np.nanmax(numbers, initial=0) > 1
+            and (np.nan_to_num(numbers.diagonal()) == 0).all()
+        ):
+            refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), reading.decimal)
+        raise
+    if found.counts is not None:
+        refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), reading.decimal)
+    return found
+
+
+def _filled(table: Iterable[Row]) -> list[Row]:
+    """The rows that hold anything."""
+    rows: list[Row] = []
+    for row in table:
+        if any(row.cells):
+            rows.append(row)
+            check_arms(sum(map(bool, row.cells)) - _MARGIN)
+            if len(rows) > MOST_ARMS + _MARGIN:
+                check_arms(len(row.cells))
+                raise _neither(rows[0], f"over {MOST_ARMS:,} rows and {len(row.cells)} columns")
+    if not rows:
+        raise InputError("There are no rows; give a matrix, a log of battles, or rankings.")
+    return rows
+
+
+def _without_titles(rows: list[Row], reading: Reading) -> list[Row]:
+    """Also without notes below, a line that gives the number of arms, and empty columns."""
+
+    def is_caption(row: Row) -> bool:
+        cells = [cell for cell in row.cells if cell]
+        return len(cells) == 1 and is_word(cells[0]) and cells[0] not in labels
+
+    def is_prose(row: Row) -> bool:
+        """A title that the delimiter has cut up, into too many or too few words for a header."""
+        fits = sum(map(bool, row.cells)) in (len(rows) - 1, len(rows), widest)
+        return _mostly_words(row.cells) and not fits and widest - 1 <= len(rows) - 1 <= widest + 5
+
+    widest = max((sum(map(bool, row.cells)) for row in rows if not _mostly_words(row.cells)), default=0)
+    labels = {cell for row in rows[:10] if sum(map(bool, row.cells)) > 1 for cell in row.cells}
+    while len(rows) > 2 and (is_caption(rows[0]) or is_prose(rows[0])):
+        rows = rows[1:]
+    while len(rows) > 2 and is_caption(rows[-1]):
+        reading.note(f"Row {rows[-1].number:,} was skipped as a note.")
+        rows = rows[:-1]
+    first = [cell for cell in rows[0].cells if cell]
+    if len(first) == 1 and first[0] in (str(len(rows) - 1), str(len(rows) - 2)) and len(rows) > 2:
+        rows = rows[1:]
+    used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+    return [Row(row.number, [row.cells[c] for c in used if c < len(row.cells)]) for row in rows]
+
+
+def _labels_first(rows: list[Row]) -> list[Row]:
+    """Moves the rows' names to the front, if they stand in another column."""
+    top, body = rows[0].cells, rows[1:]
+    if len(body) > 1 and len(top) == len(body) + 1 and all(len(row.cells) == len(top) for row in body):
+        for c in (c for c, cell in enumerate(body[0].cells) if c and is_word(cell)):
+            if _same_names(top[:c] + top[c + 1 :], [row.cells[c] for row in body]):
+                return [Row(n, [cells[c], *cells[:c], *cells[c + 1 :]]) for n, cells in rows]
+    return rows
+
+
+def _find_names(rows: list[Row]) -> tuple[list[str] | None, bool]:
+    """The names of the columns, if the first row holds them, and whether the first column holds names."""
+    top, side = rows[0].cells, [row.cells[0] for row in rows[1:]]
+    cornered = len(top) == len(side) + 1 and not is_number(top[0])
+    if (cornered or len(top) == len(side)) and _could_be_names(side) and _same_names(top[cornered:], side):
+        return top[cornered:], True
+    width = max(len(row.cells) for row in rows)
+    blank_corner = not top[0] and any(map(is_word, top)) and any(map(is_word, side))
+    headed = blank_corner or _mostly_words(top[1:]) or (len(rows) == width + 1 and _could_be_names(top))
+    side = side if headed else [top[0], *side]
+    labelled = width > 1 and (
+        blank_corner or _mostly_words(side) or (width == len(side) + 1 and _could_be_names(side))
+    )
+    return (top[labelled and len(top) == width :] if headed else None), labelled
+
+
+def _same_names(these: list[str], those: list[str]) -> bool:
+    return sorted(map(folded, these)) == sorted(map(folded, those))
+
+
+def _mostly_words(cells: list[str]) -> bool:
+    return 2 * sum(map(is_word, cells)) > sum(not is_blank(cell) for cell in cells)
+
+
+def _could_be_names(cells: list[str]) -> bool:
+    distinct = len(set(cells)) == len(cells) > 1 and all(cells)
+    return distinct and (any(map(is_word, cells)) or all(c.isdigit() or c.isalpha() for c in cells))
+
+
+def _squared(grid: list[Row], header: list[str] | None, first: Row) -> list[Row]:
+    """Fills out the short rows of a triangle, and refuses any other shape."""
+    size, lengths = len(grid), [len(row.cells) for row in grid]
+    rising = [list(range(shortest, size + shortest)) for shortest in (0, 1)]
+    if lengths in rising:
+        grid = [Row(n, cells + [""] * (size - len(cells))) for n, cells in grid]
+    elif lengths[::-1] in rising:
+        grid = [Row(n, [""] * (size - len(cells)) + cells) for n, cells in grid]
+    width = max((len(row.cells) for row in grid), default=0) if header is None else len(header)
+    if width != size:
+        raise _neither(first, f"{size:,} rows and {width:,} columns of values")
+    for row in grid:
+        if len(row.cells) != size and not (row is grid[-1] and len(row.cells) == size - 1):
+            raise InputError(
+                f"Row {row.number:,} has {len(row.cells)} values for {size} arms; give one for each."
+            )
+    if len(grid[-1].cells) < size and not all(is_blank(row.cells[i]) for i, row in enumerate(grid[:-1])):
+        raise InputError(f"Row {grid[-1].number:,} is one value short; the file may have been cut off.")
+    return [Row(n, cells + [""] * (size - len(cells))) for n, cells in grid]
+
+
+def _neither(first: Row, shape: str) -> InputError:
+    return InputError(
+        f"The table is not square, with {shape}, and its first row ({listed(first.cells)}) does not name the "
+        "columns of a log. For a matrix, keep one row and one column per arm, without totals or notes. For a "
+        "log, name its columns with the option columns, or if it has no header, set kind to 'battles'."
+    )
+
+
+def _numbers(row: Row, labelled: bool, decimal: str | None) -> list[float]:
+    if decimal != "," and not any("_" in cell for cell in row.cells):
+        try:
+            return list(map(float, row.cells))
+        except ValueError:
+            pass
+    numbers = []
+    for column, cell in enumerate(row.cells, start=1 + labelled):
+        if (number := as_number(cell, decimal)) is None:
+            raise InputError(f"Row {row.number:,}, column {column} is {quoted(cell)}; put a number there.")
+        numbers.append(number)
+    return numbers
+
+
+def _with_diagonal(numbers: np.ndarray, reading: Reading) -> np.ndarray:
+    """A triangle without names may also lack its diagonal, and with it a whole row and column."""
+    below, diagonal = np.tri(len(numbers), k=-1, dtype=bool), numbers.diagonal()
+    usual = np.isin(diagonal, (0, 0.5, 1, 50, 100)) | np.isnan(diagonal)
+    for blank, padding in ((below, ((0, 1), (1, 0))), (below.T, ((1, 0), (0, 1)))):
+        if len(numbers) > 1 and np.isnan(numbers[blank]).all() and usual.mean() <= 0.5:
+            reading.warn(f"The triangle was read as that of {len(numbers) + 1} arms, without its diagonal.")
+            return np.pad(numbers, padding, constant_values=np.nan)
+    return numbers
+
+
+def _columns_of(names: list[str], header: list[str]) -> list[int]:
+    """Letter case and spacing are ignored, unless they alone tell two arms apart."""
+    key = folded if len(set(map(folded, names))) == len(names) else str
+    columns = {key(name): column for column, name in enumerate(header)}
+    for name in names:
+        if key(name) not in columns:
+            raise InputError(f"The row {quoted(name)} has no column; give rows and columns the same names.")
+    return [columns[key(name)] for name in names]

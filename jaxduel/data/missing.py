@@ -1,0 +1,62 @@
+"""Pairs of arms that never met."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.special import expit, log_expit
+
+from jaxduel.data.cells import quoted
+from jaxduel.data.reading import Found, Reading
+from jaxduel.models.fit import SCORE_PENALTY
+from jaxduel.models.observations import describe_groups
+from jaxduel.problem.checks import InputError
+
+_DUELS_BEHIND_A_PROBABILITY = 100
+
+
+def fill_missing(found: Found, reading: Reading) -> np.ndarray:
+    missing, size = np.isnan(found.matrix), len(found.names)
+    if not missing.any():
+        return found.matrix
+    some = f"{missing.sum() // 2:,} of {size * (size - 1) // 2:,} pairs never met"
+    if reading.missing == "error":
+        example = " and ".join(quoted(found.names[arm]) for arm in np.argwhere(missing)[0])
+        raise InputError(
+            f"{some}, such as {example}; compare them, or set the option missing to 'fit' or 'half'."
+        )
+    if reading.missing == "half":
+        reading.note(f"{some}, and were set to 1/2.")
+        return np.where(missing, 0.5, found.matrix)
+    count, groups = connected_components(~missing, directed=False)
+    if count > 1:
+        raise InputError(
+            f"The arms fall into {describe_groups(groups, found.names)}. No fit can fill the pairs between "
+            "groups; set the option missing to 'half', and then keep one group's arms."
+        )
+    reading.warn(
+        f"{some}, and were filled from a Bradley-Terry fit. The option missing can be 'half' or 'error'."
+    )
+    known = _DUELS_BEHIND_A_PROBABILITY * np.nan_to_num(found.matrix) * (1 - np.eye(size))
+    scores = _bradley_terry(known if found.counts is None else found.counts)
+    return np.where(missing, expit(scores[:, None] - scores), found.matrix)
+
+
+def _bradley_terry(wins: np.ndarray) -> np.ndarray:
+    """The scores of `fit`, by Newton's method: `fit` takes longer to compile than a large log to read."""
+    winners, losers = np.nonzero(wins)
+    counts, meetings, scores = wins[winners, losers], wins + wins.T, np.zeros(len(wins))
+
+    def loss(scores: np.ndarray) -> float:
+        return SCORE_PENALTY * scores @ scores / 2 - counts @ log_expit(scores[winners] - scores[losers])
+
+    for _ in range(100):
+        P = expit(scores[:, None] - scores)
+        gradient = SCORE_PENALTY * scores + (wins.T * P - wins * P.T).sum(1)
+        links = meetings * P * P.T
+        step = np.linalg.solve(np.diag(links.sum(1) * (1 + 1e-12) + SCORE_PENALTY) - links, gradient)
+        before = loss(scores)
+        while abs(step).max() > 1e-7 and loss(scores - step) > before:
+            step /= 2
+        scores = scores - step
+        if abs(step).max() <= 1e-7:
+            break
+    return scores

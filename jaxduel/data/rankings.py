@@ -1,0 +1,134 @@
+"""PrefLib's files of ballots, current and legacy, as win counts."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxduel.data.cells import as_text, quoted
+from jaxduel.data.limits import check_arms
+from jaxduel.data.reading import Found, Reading
+from jaxduel.problem.checks import InputError
+
+SUFFIXES = (".soc", ".soi", ".toc", ".toi")
+_ID = r"\d{1,9}"
+_GROUP = rf"(?:{_ID}|\{{(?:{_ID}(?:,{_ID})*+)?\}})"
+_BALLOT = re.compile(rf"(\d{{1,15}})(?:[:,]((?:{_GROUP}(?:,{_GROUP})*+)?))?", re.ASCII)
+_FIELD = re.compile(r"#\s*([A-Za-z ]+?)\s*(\d{1,9})?\s*:(.*)")
+_LEGACY_NAME = re.compile(rf"({_ID})\s*,(.*)")
+
+Line = tuple[int, str]
+
+
+class _Election(NamedTuple):
+    names: dict[int, str]
+    voters: int | None
+    ballots: list[Line]
+
+
+def looks_like_rankings(head: str) -> bool:
+    if re.search(r"(?im)^[ \t]*#[ \t]*(NUMBER ALTERNATIVES|ALTERNATIVE NAME \d+)[ \t]*:", head):
+        return True
+    lines = [text for _, text in _numbered(head.splitlines()) if not text.startswith("#")]
+    if not lines or not re.fullmatch(_ID, lines[0]) or len(lines) < int(lines[0]) + 3:
+        return False
+    ids = [int(match[1]) for line in lines[1 : int(lines[0]) + 1] if (match := _LEGACY_NAME.fullmatch(line))]
+    return ids == list(range(1, int(lines[0]) + 1)) and bool(
+        re.fullmatch(r"\d+(,\s*\d+){2}", lines[len(ids) + 1])
+    )
+
+
+def read_rankings(text: Iterable[str], reading: Reading) -> Found:
+    reading.expect("rankings")
+    lines = _numbered(text)
+    body = [line for line in lines if not line[1].startswith("#")]
+    election = _legacy(body) if body and body[0][1].isdigit() else _current(lines, body)
+    ballots = [_ballot(line) for line in election.ballots]
+    if not ballots:
+        raise InputError("There are no ballots; give lines such as `12: 3,1,2` after the header.")
+    voters = sum(count for count, _ in ballots)
+    if election.voters not in (None, voters):
+        reading.warn(
+            f"The header counts {election.voters:,} voters, but there are {voters:,}; is the file whole?"
+        )
+    undeclared = sorted({one for _, places in ballots for one in places} - election.names.keys())
+    ids = sorted([*election.names, *undeclared])
+    check_arms(len(ids))
+    if undeclared and election.names:
+        reading.warn(
+            f"Ballots use id {', id '.join(map(str, undeclared[:8]))}, which the header does not declare. "
+            "Each undeclared id was kept as an arm."
+        )
+    names = [election.names.get(one) or str(one) for one in ids]
+    uses = Counter(names)
+    names = [name if uses[name] == 1 else f"{name} (id {one})" for one, name in zip(ids, names, strict=True)]
+    counts = reading.with_ties(*_count(ballots, {one: arm for arm, one in enumerate(ids)}, reading.unranked))
+    return Found.from_counts(f"rankings by {voters:,} voters", names, counts)
+
+
+def _numbered(lines: Iterable[str]) -> list[Line]:
+    """A spreadsheet may have filled the lines out with commas."""
+    stripped = (as_text(line).rstrip(", \t") for line in lines)
+    return [(number, text) for number, text in enumerate(stripped, start=1) if text]
+
+
+def _current(lines: list[Line], body: list[Line]) -> _Election:
+    fields = [
+        (match[1].upper(), match[2], match[3].strip()) for _, text in lines if (match := _FIELD.match(text))
+    ]
+    header = {name: value for name, one, value in fields if one is None}
+    if f".{header.get('DATA TYPE', 'soc').lower()}" not in SUFFIXES:
+        raise InputError(
+            f"PrefLib's type {quoted(header['DATA TYPE'])} holds no rankings; use {', '.join(SUFFIXES)}."
+        )
+    names = {int(one): value for name, one, value in fields if name == "ALTERNATIVE NAME" and one}
+    size, voters = (
+        int(text) if re.fullmatch(r"\d{1,15}", text := header.get(f"NUMBER {what}", "")) else None
+        for what in ("ALTERNATIVES", "VOTERS")
+    )
+    check_arms(size or 0)
+    return _Election(names or dict.fromkeys(range(1, (size or 0) + 1), ""), voters, body)
+
+
+def _legacy(lines: list[Line]) -> _Election:
+    check_arms(size := int(lines[0][1]) if re.fullmatch(_ID, lines[0][1]) else 10**9)
+    names = {}
+    for number, text in lines[1 : size + 1]:
+        if not (match := _LEGACY_NAME.fullmatch(text + "," * text.isdigit())):
+            raise InputError(
+                f"Line {number:,} is {quoted(text)}; give `id,name` for each of the {size} alternatives."
+            )
+        names[int(match[1])] = match[2].strip()
+    totals = re.fullmatch(r"\d+,\s*(\d{1,15}),\s*\d+", lines[size + 1][1]) if len(lines) > size + 1 else None
+    if totals is None:
+        raise InputError(f"After the {size} names, give the line `voters,sum of counts,distinct orders`.")
+    return _Election(names, int(totals[1]), lines[size + 2 :])
+
+
+def _ballot(line: Line) -> tuple[int, dict[int, int]]:
+    """How many voters cast it, and the place of each id on it."""
+    number, text = line
+    if not (match := _BALLOT.fullmatch(re.sub(r"(?<!\d)\s+|\s+(?![\d\s])", "", text))):
+        raise InputError(f"Line {number:,} is {quoted(text)}; write a ballot as `12: 3,{{1,4}},2`.")
+    places: dict[int, int] = {}
+    for place, group in enumerate(re.findall(r"\{.*?\}|\d+", match[2] or "")):
+        for one in map(int, re.findall(r"\d+", group)):
+            if places.setdefault(one, place) != place:
+                raise InputError(f"Line {number:,} ranks id {one} twice; keep one of its places.")
+    return int(match[1]), places
+
+
+def _count(
+    ballots: list[tuple[int, dict[int, int]]], arms: dict[int, int], unranked: str
+) -> tuple[np.ndarray, np.ndarray]:
+    wins, together = np.zeros((2, len(arms), len(arms)))
+    for count, places in ballots:
+        ranked, place = np.array([arms[one] for one in places], int), np.array(list(places.values()))
+        wins[ranked[:, None], ranked] += count * (place[:, None] < place)
+        together[ranked[:, None], ranked] += count
+    if unranked == "last":
+        wins += together.diagonal()[:, None] - together
+        together[:] = sum(count for count, _ in ballots)
+    return wins, (together - wins - wins.T) * (1 - np.eye(len(arms)))

@@ -1,0 +1,96 @@
+"""The one way in for users' data."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxduel.data.preferences import Preferences
+from jaxduel.data.reading import Reading
+from jaxduel.problem.checks import InputError
+
+
+def read_preferences(
+    source: Any,
+    *,
+    kind: str | None = None,
+    values: str | None = None,
+    transpose: bool | None = None,
+    columns: Mapping[str, Any] | None = None,
+    outcomes: Mapping[Any, str] | str | None = None,
+    ties: str = "half",
+    unranked: str = "ignore",
+    missing: str = "fit",
+    encoding: str | None = None,
+    decimal: str | None = None,
+    part: str | None = None,
+) -> Preferences:
+    """Reads a matrix, a log of battles or PrefLib rankings, and works out which it is.
+
+    An option that is None is worked out from the data. Where that cannot be done, the error names it.
+
+    Args:
+        source: A path, a DataFrame, an array, or lists and dicts as JSON would hold them.
+        kind: "matrix", "battles" or "rankings".
+        values: What a matrix holds: "probabilities", "percentages" or "counts".
+        transpose: Whether a matrix gives the column's wins over the row.
+        columns: A log's columns by role: "a", "b", "winner", "loser", "a_won", "b_won", "tie", "weight".
+            None for a role ignores the column that would be taken for it.
+        outcomes: A map from the labels in a log's winner column to "a", "b" or "tie"; or "names".
+        ties: "half" to count a tie half each way, or "drop".
+        unranked: "ignore" to count only the pairs that a ballot ranks, or "last" to tie the rest last.
+        missing: For pairs that never met: "fit" for Bradley-Terry, with a warning; "half"; or "error".
+        encoding: That of a text file, such as "cp1251".
+        decimal: The decimal mark, "." or ",". The other then separates thousands.
+        part: The sheet, array or JSON key to read.
+
+    Raises:
+        InputError: With the place and the remedy.
+
+    Example:
+        >>> tasting = read_preferences([("tea", "milk"), ("tea", "milk"), ("milk", "tea"), ("tea", "milk")])
+        >>> tasting.names, float(tasting.matrix[1, 0])
+        (('milk', 'tea'), 0.75)
+    """
+    # These load pandas and SciPy.
+    from jaxduel.data.formats.files import read_file
+    from jaxduel.data.formats.objects import read_object
+    from jaxduel.data.missing import fill_missing
+
+    reading = Reading(
+        kind=kind,
+        values=values,
+        transpose=transpose,
+        columns=columns,
+        outcomes=outcomes,
+        ties=ties,
+        unranked=unranked,
+        missing=missing,
+        encoding=encoding,
+        decimal=decimal,
+        part=part,
+    )
+    is_path = isinstance(source, str | os.PathLike)
+    place = f"In {os.fspath(source)!r}: " if is_path else ""
+    try:
+        found = read_file(Path(source), reading) if is_path else read_object(source, reading)
+        if len(found.names) < 2:
+            raise InputError("There are fewer than 2 arms; give at least one comparison.")
+        matrix = fill_missing(found, reading)
+    except OSError as error:
+        raise InputError(f"Cannot read {str(source)!r}: {error.strerror or error}.") from None
+    except InputError as error:
+        raise InputError(f"{place}{error}") from None
+    for text in reading.warnings:
+        warnings.warn(place + text, stacklevel=2)
+    return Preferences(
+        matrix,
+        tuple(found.names),
+        found.counts,
+        np.isnan(found.matrix),
+        found.description,
+        tuple(reading.notes),
+    )

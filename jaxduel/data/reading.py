@@ -1,0 +1,107 @@
+"""What every reader is given, and what it gives back."""
+
+import codecs
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxduel.problem.checks import InputError
+
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "kind": (None, "matrix", "battles", "rankings"),
+    "values": (None, "probabilities", "percentages", "counts"),
+    "transpose": (None, False, True),
+    "ties": ("half", "drop"),
+    "unranked": ("ignore", "last"),
+    "missing": ("fit", "half", "error"),
+    "decimal": (None, ".", ","),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The options of `read_preferences`, and what there is to tell so far."""
+
+    kind: str | None
+    values: str | None
+    transpose: bool | None
+    columns: Mapping[str, Any] | None
+    outcomes: Mapping[Any, str] | str | None
+    ties: str
+    unranked: str
+    missing: str
+    encoding: str | None
+    decimal: str | None
+    part: str | None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                known = " or ".join(repr(choice) for choice in choices if choice is not None)
+                raise InputError(f"The option {name} must be {known}, not {getattr(self, name)!r}.")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding), "a".encode(self.encoding)
+            except (LookupError, TypeError):
+                raise InputError(f"Unknown encoding {self.encoding!r}; give one such as 'cp1251'.") from None
+
+    def note(self, text: str) -> None:
+        """Tells of a repair that leaves no doubt."""
+        self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Tells of a guess."""
+        self.notes.append(text)
+        self.warnings.append(text)
+
+    def expect(self, kind: str) -> None:
+        if self.kind not in (None, kind):
+            raise InputError(f"The option kind is {self.kind!r}, but this holds {kind!r}; leave it out.")
+
+    def with_ties(self, wins: np.ndarray, ties: np.ndarray) -> np.ndarray:
+        """The win counts, from those without ties and the symmetric counts of ties."""
+        if total := ties.sum() / 2:
+            treatment = "count half each way" if self.ties == "half" else "were dropped"
+            self.note(f"Ties, of which there are {total:,.10g}, {treatment}.")
+        return wins + ties / 2 if self.ties == "half" else wins
+
+
+class Found(NamedTuple):
+    """What a source holds.
+
+    Attributes:
+        description: Such as "a log of 30 battles".
+        matrix: The probabilities, with NaN for pairs that never met.
+    """
+
+    description: str
+    names: list[str]
+    matrix: np.ndarray
+    counts: np.ndarray | None = None
+
+    @classmethod
+    def from_counts(cls, description: str, names: list[str], counts: np.ndarray) -> "Found":
+        if not counts.max(initial=0) < 1e18:
+            raise InputError("A pair has more than 10^18 wins; check the counts, or scale them down.")
+        np.fill_diagonal(counts, 0)
+        with np.errstate(invalid="ignore"):
+            matrix = counts / (counts + counts.T)
+        np.fill_diagonal(matrix, 0.5)
+        return cls(description, names, matrix, counts)
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Around a call of another library's parser, which can raise nearly anything on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:150] or type(error).__name__
+        raise InputError(f"This {what} is damaged or unsupported ({cause}); save it again.") from None

@@ -1,0 +1,89 @@
+"""Writing files, so that a failure loses nothing."""
+
+import csv
+import io
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxduel.problem.checks import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+_FORMULA = re.compile(r"(?![+-]?[\d.]+(e[+-]?\d+)?\Z)\s*[=+\-@]|[\t\r]")
+
+
+def claim_folder(folder: Path, names: Iterable[str], overwrite: bool, option: str = "--out") -> None:
+    """Makes `folder`, and checks that these files can be written there, before any work is spent."""
+    for path in (folder / name for name in names):
+        if path.is_dir():
+            raise InputError(f"{str(path)!r} is a folder; move it, or choose another {option}.")
+        if path.exists() and not overwrite:
+            raise InputError(f"{str(path)!r} exists; choose another {option}, or pass --overwrite.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {str(folder)!r}: {error.strerror}; choose another {option}."
+        ) from None
+
+
+def new_figure(width: float = 7, height: float = 4.5) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), dpi=130, layout="constrained")
+
+
+def figure_format(path: Path) -> str:
+    if (suffix := path.suffix[1:].lower()) not in FIGURE_FORMATS:
+        raise InputError(
+            f"Cannot write a figure as {path.name!r}; the formats are {', '.join(FIGURE_FORMATS)}."
+        )
+    return suffix
+
+
+def write_figure(path: Path, figure: "Figure") -> None:
+    image = io.BytesIO()
+    figure.savefig(image, format=figure_format(path))
+    write_whole(path, image.getvalue())
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    text = io.StringIO()
+    safe = (
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        for row in rows
+    )
+    csv.writer(text, lineterminator="\n").writerows(safe)
+    return text.getvalue()
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    write_whole(path, csv_text(rows).encode())
+
+
+def write_whole(path: Path, content: bytes | memoryview) -> None:
+    with drafting(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[io.BufferedRandom]:
+    """A file that replaces `path` in one step, once it is whole and on the disk."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        with draft.open("w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

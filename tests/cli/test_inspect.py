@@ -1,0 +1,89 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from jaxduel.cli.main import main
+
+LOG = (
+    "x,y,won,count\n[red],$x^2$,1,3\n[red],$x^2$,2,1\n$x^2$,\x1b[2J,1,2\n\x1b[2J,[red],1,1\n=1+1,[red],2,4\n"
+)
+OPTIONS = [
+    "log.csv",
+    "--columns",
+    "a=x",
+    "--columns",
+    "b=y",
+    "--columns",
+    "winner=won",
+    "--outcomes",
+    "1=a",
+    "--outcomes",
+    "2=b",
+    "--missing",
+    "half",
+]
+
+
+@pytest.fixture(autouse=True)
+def log(empty_folder):
+    Path("log.csv").write_text(LOG)
+
+
+def test_names_stay_text_on_the_screen_and_in_the_plot(capsys):
+    assert main(["inspect", *OPTIONS, "--plot", "map.svg"]) == 0
+    out = capsys.readouterr().out
+    for text in (
+        "log of 5 battles; 4 arms",
+        "Copeland winner: '[red]'",
+        "Cycles of three arms: 1",
+        "2 of 6",
+        r"\x1b[2J",
+    ):
+        assert text in out
+    assert "\x1b" not in out
+    assert "$x^2$" in Path("map.svg").read_text()
+    assert main(["inspect", *OPTIONS, "--plot", "map.svg"]) == 2
+
+
+def test_json_and_subsets(capsys):
+    assert (
+        main(["inspect", *OPTIONS, "--arm", "1", "--arm", "[red]", "--arm", "=1+1", "--top", "2", "--json"])
+        == 0
+    )
+    facts = json.loads(capsys.readouterr().out)
+    assert facts["matrix"] == [[0.5, 0.75], [0.25, 0.5]]
+    assert (facts["condorcet_winners"], facts["strongly_transitive"]) == ([0], True)
+    assert facts["arms"][1] == {
+        "name": "$x^2$",
+        "borda_score": 0.25,
+        "borda_gap": 0.5,
+        "condorcet_gap": 0.25,
+        "arms_beaten": 0,
+        "comparisons": 4,
+        "never_met": 0,
+    }
+
+
+def test_run_takes_a_log_and_the_same_options(capsys):
+    assert (
+        main(
+            [
+                "run",
+                "--preferences",
+                *OPTIONS,
+                *["--objective", "borda", "--learner", "uniform", "--horizon", "9"],
+            ]
+        )
+        == 0
+    )
+    assert "4 arms" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [("--columns a", "equals sign"), ("--plot map.gif", "png, pdf, svg"), ("--top 9", "at most 4")],
+)
+def test_bad_options(arguments, message, capsys):
+    assert main(["inspect", *OPTIONS, *arguments.split()]) == 2
+    assert message in capsys.readouterr().err

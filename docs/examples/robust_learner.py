@@ -5,7 +5,7 @@ import numpy as np
 
 import jaxduel as jd
 
-# Made-up votes between five systems: wins[i, j] is how often i beat j.
+# Made-up votes: wins[i, j] is how often i beat j. For your own, use jd.read_preferences(path).counts.
 wins = np.array(
     [
         [0, 34, 41, 30, 22],

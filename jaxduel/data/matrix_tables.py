@@ -21,11 +21,12 @@ from jaxduel.data.matrix_values import read_square
 from jaxduel.data.reading import Found, Reading
 from jaxduel.problem.checks import InputError
 
+_TOTALS = frozenset({"total", "totals", "sum", "mean", "average", "avg", "all"})
 _MARGIN = 100  # Room for titles, labels and notes around the largest matrix.
 
 
 def read_matrix_table(table: Iterable[Row], reading: Reading) -> Found:
-    rows = _labels_first(_without_titles(_filled(table), reading))
+    rows = _labels_first(_without_titles(_without_totals(_filled(table), reading), reading))
     header, labelled = _find_names(rows)
     body = rows if header is None else rows[1:]
     grid = _squared([Row(row.number, row.cells[labelled:]) for row in body], header, rows[0])
@@ -66,6 +67,26 @@ def _filled(table: Iterable[Row]) -> list[Row]:
     return rows
 
 
+def _without_totals(rows: list[Row], reading: Reading) -> list[Row]:
+    """Where rows and columns have names, a last row or column may sum the others, or hold remarks."""
+    top, last = rows[0].cells, rows[-1].cells
+    names = {folded(row.cells[0]) for row in rows[1:]}
+    if len(names & set(map(folded, top[1:]))) < 2 or any(len(row.cells) != len(top) for row in rows):
+        return rows
+    remarks = folded(top[-1]) not in names and not any(is_number(row.cells[-1]) for row in rows[1:])
+    # An arm can have such a name too, but then it ties with itself.
+    an_arm = folded(top[-1]) == folded(last[0]) and (
+        is_blank(last[-1]) or as_number(last[-1], None) in (0, 0.5, 50)
+    )
+    if (remarks and top[-1]) or (folded(top[-1]) in _TOTALS and not an_arm):
+        reading.note(f"The column {quoted(top[-1])} was skipped.")
+        rows = [Row(number, cells[:-1]) for number, cells in rows]
+    if folded(last[0]) in _TOTALS and folded(last[0]) not in map(folded, rows[0].cells):
+        reading.note(f"The row {quoted(last[0])} was skipped.")
+        rows = rows[:-1]
+    return rows
+
+
 def _without_titles(rows: list[Row], reading: Reading) -> list[Row]:
     """Also without notes below, a line that gives the number of arms, and empty columns."""
 
@@ -75,7 +96,7 @@ def _without_titles(rows: list[Row], reading: Reading) -> list[Row]:
 
     def is_prose(row: Row) -> bool:
         """A title that the delimiter has cut up, into too many or too few words for a header."""
-        fits = sum(map(bool, row.cells)) in (len(rows) - 1, len(rows), widest)
+        fits = sum(map(bool, row.cells)) in (len(rows) - 1, len(rows), widest) or not row.cells[0]
         return _mostly_words(row.cells) and not fits and widest - 1 <= len(rows) - 1 <= widest + 5
 
     widest = max((sum(map(bool, row.cells)) for row in rows if not _mostly_words(row.cells)), default=0)
@@ -94,11 +115,15 @@ def _without_titles(rows: list[Row], reading: Reading) -> list[Row]:
 
 def _labels_first(rows: list[Row]) -> list[Row]:
     """Moves the rows' names to the front, if they stand in another column."""
-    top, body = rows[0].cells, rows[1:]
+    body = rows[1:]
+    top = rows[0].cells + [""] * (len(rows[0].cells) == len(body))
     if len(body) > 1 and len(top) == len(body) + 1 and all(len(row.cells) == len(top) for row in body):
         for c in (c for c, cell in enumerate(body[0].cells) if c and is_word(cell)):
             if _same_names(top[:c] + top[c + 1 :], [row.cells[c] for row in body]):
-                return [Row(n, [cells[c], *cells[:c], *cells[c + 1 :]]) for n, cells in rows]
+                return [
+                    Row(n, [cells[c], *cells[:c], *cells[c + 1 :]])
+                    for n, cells in [(rows[0].number, top), *body]
+                ]
     return rows
 
 

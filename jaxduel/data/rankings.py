@@ -29,8 +29,10 @@ class _Election(NamedTuple):
 
 
 def looks_like_rankings(head: str) -> bool:
-    if re.search(r"(?im)^[ \t]*#[ \t]*(NUMBER ALTERNATIVES|ALTERNATIVE NAME \d+)[ \t]*:", head):
+    if re.search(r"(?i)#[ \t]*(NUMBER ALTERNATIVES|ALTERNATIVE NAME \d+)[ \t]*:", head):
         return True
+    if not re.match(r"(\s*#.*)*+\s*\d+[, \t]*[\r\n]", head):
+        return False
     lines = [text for _, text in _numbered(head.splitlines()) if not text.startswith("#")]
     if not lines or not re.fullmatch(_ID, lines[0]) or len(lines) < int(lines[0]) + 3:
         return False

@@ -29,6 +29,7 @@ AWKWARD = [
     "1e3",
     "#1",
     "C#",
+    "Total",
 ]
 names = st.lists(st.sampled_from(AWKWARD), min_size=1, max_size=5, unique=True).map(
     lambda some: ["Tea", *some]

@@ -24,13 +24,19 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "c
 def as_utf8(file: IO[bytes], reading: Reading, scratch: Callable[[], IO[bytes]]) -> IO[bytes]:
     """The file itself if it is in UTF-8, and otherwise a copy."""
     encoding = reading.encoding or _marked_encoding(file)
-    if encoding in (None, "utf-8"):
+    if encoding is None or encoding == "utf-8":
         try:
             for _ in _decoded(file, "utf-8"):
                 pass
             return file
         except UnicodeDecodeError as error:
-            sample = error.object[max(0, error.start - 200) :]
+            sample, good = error.object, error.object.decode(errors="ignore")
+            if encoding or len(good.encode()) - len(good) > 2 * (len(sample) - len(good.encode())):
+                near = sample[max(0, error.start - 20) : error.end + 20].decode(errors="backslashreplace")
+                raise InputError(
+                    f"The text is UTF-8 but for a stray byte, near {near!r}; "
+                    "correct it, or set the option encoding."
+                ) from None
     if encoding is None:
         encoding = _guess_code_page(sample)
         reading.warn(

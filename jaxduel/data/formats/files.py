@@ -75,7 +75,7 @@ def _read_binary(file: IO[bytes], reading: Reading) -> Found | None:
 
 def _read_text(file: IO[bytes], path: Path, reading: Reading) -> Found:
     head = _start(file, BLOCK).decode("utf-8-sig", errors="ignore")
-    if re.match(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))', head):
+    if re.match(r'(\s*(//|#|```).*)*+\s*(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))', head):
         return read_json(file, _size(file), reading)
     named_so = path.name.lower().removesuffix(".gz").endswith(rankings.SUFFIXES)
     if reading.kind == "rankings" or (

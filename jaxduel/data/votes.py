@@ -44,7 +44,7 @@ class Votes:
     def lookup(self, role: str, values: Iterable[Any], dtype: type = bool) -> np.ndarray:
         """For each row, the one of `values` that stands for its cell's text."""
         table: np.ndarray = np.array(list(values), dtype)
-        return table.take(self.cells[role]) if table.any() else np.zeros(len(self.rows), dtype)
+        return table[self.cells[role]] if table.any() else np.zeros(len(self.rows), dtype)
 
     def text(self, role: str, index: int) -> str:
         return self.texts[self.cells[role][index]]

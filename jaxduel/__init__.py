@@ -9,6 +9,12 @@ from jaxduel.environments.contextual import Contextual
 from jaxduel.environments.switching import Switching
 from jaxduel.experiments.heat_map import plot_preferences
 from jaxduel.experiments.plots import plot_regret
+from jaxduel.experiments.results import load_results
+from jaxduel.experiments.sensitivity import plot_against
+from jaxduel.experiments.states import load_state, save_state
+from jaxduel.experiments.sweeps.grid import grid
+from jaxduel.experiments.sweeps.sweep import sweep
+from jaxduel.experiments.tables import summarize, summary_text
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.dueling_exp3 import DuelingEXP3
@@ -110,8 +116,12 @@ __all__ = [
     "expected_regret",
     "fit",
     "gaps",
+    "grid",
     "instances",
     "is_strongly_transitive",
+    "load_results",
+    "load_state",
+    "plot_against",
     "plot_preferences",
     "plot_regret",
     "pytree",
@@ -120,8 +130,12 @@ __all__ = [
     "rescaled_matrix",
     "rescaling_constants",
     "sample_winner",
+    "save_state",
     "simulate",
     "slot_probabilities",
+    "summarize",
+    "summary_text",
+    "sweep",
     "transformed_feedback",
     "validate_matrix",
     "worst_case",

@@ -20,7 +20,7 @@ from rich.table import Column, Table
 import jaxduel as jd
 from jaxduel.cli.catalogue import CATALOGUE
 from jaxduel.cli.data_options import find_preferences
-from jaxduel.cli.names import find_learner
+from jaxduel.cli.learner_names import find_learner
 
 M = 4
 BASELINE_LEARNER = "versatile-db"

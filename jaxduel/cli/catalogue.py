@@ -4,11 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rich import box
-from rich.console import Console
-from rich.table import Column, Table
-
 import jaxduel as jd
+from jaxduel.cli.terminal import print_table
 
 
 class Entry(NamedTuple):
@@ -51,17 +48,15 @@ CATALOGUE = {
 }
 
 
-def settings_of(make: Callable[..., jd.Learner]) -> list[str]:
+def settings_of(make: Callable[..., object]) -> list[str]:
     return list(inspect.signature(make).parameters)
 
 
 def learners() -> None:
     """List the built-in learners, with the objective, assumptions and settings of each."""
-    table = Table(Column("Learner", no_wrap=True), "Objective", "Assumes", "Settings", box=box.SIMPLE)
-    for name, entry in CATALOGUE.items():
-        table.add_row(
-            name, entry.objective, entry.assumes, ", ".join(s for s in settings_of(entry.make) if s != "m")
-        )
-    console = Console(markup=False, highlight=False)
-    console.print(table)
-    console.print("Give settings after the name: jaxduel run --learner rucb,alpha=1")
+    rows = [
+        [name, entry.objective, entry.assumes, ", ".join(s for s in settings_of(entry.make) if s != "m")]
+        for name, entry in CATALOGUE.items()
+    ]
+    print_table([["Learner", "Objective", "Assumes", "Settings"], *rows], text_columns=4)
+    print("Give settings after the name: jaxduel run --learner rucb,alpha=1")

@@ -4,16 +4,15 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from rich import box
-from rich.table import Column, Table
 from typer import Argument, Option
 
 from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
-from jaxduel.cli.terminal import plain_console, printable, say
+from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.data.cells import listed
 from jaxduel.data.facts import facts_about
-from jaxduel.experiments.files import claim_folder, figure_format, new_figure, write_figure
+from jaxduel.experiments.files import claim_folder, figure_format, write_figure
 from jaxduel.experiments.heat_map import plot_preferences
+from jaxduel.experiments.styles import new_figure
 
 _COLUMNS = {
     "borda_score": ("Borda", ".3f"),
@@ -76,10 +75,9 @@ def _show(facts: dict[str, Any]) -> None:
         *(f"Note: {note}" for note in facts["notes"]),
     ]
     shown = {key: column for key, column in _COLUMNS.items() if arms[0][key] is not None}
-    numbers = (Column(heading, justify="right") for heading, _ in shown.values())
-    table = Table(Column("Index", justify="right"), Column("Arm", overflow="fold"), *numbers, box=box.SIMPLE)
-    for index, arm in sorted(enumerate(arms), key=lambda pair: pair[1]["borda_gap"]):
-        table.add_row(str(index), printable(arm["name"]), *(format(arm[key], shown[key][1]) for key in shown))
-    console = plain_console()
-    console.print("\n".join(map(printable, lines)), soft_wrap=True)
-    console.print(table)
+    rows = [
+        [str(index), arm["name"], *(format(arm[key], shown[key][1]) for key in shown)]
+        for index, arm in sorted(enumerate(arms), key=lambda pair: pair[1]["borda_gap"])
+    ]
+    print_lines(*lines)
+    print_table([["Index", "Arm", *(heading for heading, _ in shown.values())], *rows], text_columns=2)

@@ -10,8 +10,10 @@ import typer
 
 from jaxduel.cli.catalogue import learners
 from jaxduel.cli.inspection import inspect
+from jaxduel.cli.report import report
 from jaxduel.cli.reproduce import reproduce
 from jaxduel.cli.run import run
+from jaxduel.cli.sweep import sweep
 from jaxduel.cli.terminal import say
 from jaxduel.problem.checks import InputError
 
@@ -20,6 +22,8 @@ _UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 app.command()(run)
+app.command()(sweep)
+app.command()(report)
 app.command()(inspect)
 app.command()(learners)
 app.command()(reproduce)
@@ -50,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             say("error", error)
             return 2
         except OSError as error:
-            say("error", error)
+            say("error", error if error.filename or not error.strerror else error.strerror)
             return 1
         except (MemoryError, jax.errors.JaxRuntimeError) as error:
             if not isinstance(error, MemoryError) and "out of memory" not in str(error).lower():

@@ -10,9 +10,10 @@ from rich.table import Table
 from rich.text import Text
 from typer import Option
 
-from jaxduel.cli.progress import progress
+from jaxduel.cli.terminal import print_lines
 from jaxduel.experiments.files import claim_folder
 from jaxduel.experiments.paper import report
+from jaxduel.experiments.progress import progress_bar
 from jaxduel.problem.checks import as_key
 
 _FULL, _QUICK = {"horizon": 10**6, "seeds": 64}, {"horizon": 40_000, "seeds": 16}
@@ -32,11 +33,11 @@ def reproduce(
 
     outcomes = {}
     studies = report.run_studies(key=root_key, **_QUICK if quick else _FULL)
-    with progress("studies", len(report.STUDIES)) as reached, closing(studies):
+    with progress_bar(len(report.STUDIES), "studies") as bar, closing(studies):
         for name, outcome in studies:
             outcomes[name] = outcome
             report.write_study_figure(out, name, outcome)
-            reached(len(outcomes))
+            bar.advance(1)
 
     findings = report.in_order(outcomes)
     report.write_table(out, findings)
@@ -47,6 +48,5 @@ def reproduce(
         table.add_row(
             Text.assemble((claim, "bold"), "\n", experiment), f"{measured}\nexpected {expected}", verdict
         )
-    console = Console(markup=False, emoji=False, highlight=False)
-    console.print(table)
-    console.print(f"Wrote claims.md, claims.csv and the figures in {out}", soft_wrap=True)
+    Console(markup=False, emoji=False, highlight=False).print(table)
+    print_lines(f"Wrote claims.md, claims.csv and the figures in {out}")

@@ -1,24 +1,19 @@
 """`jaxduel run`."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
-from rich import box
-from rich.table import Column, Table
 from typer import Option
 
 from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
-from jaxduel.cli.names import find_learners
-from jaxduel.cli.progress import progress
-from jaxduel.cli.terminal import plain_console, printable
-from jaxduel.engine.arguments import prepare, recorded_rounds
-from jaxduel.engine.simulate import Result
+from jaxduel.cli.learner_names import DEFAULT_M, find_learners
+from jaxduel.cli.report import Logarithmic, Quantiles
+from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.experiments.files import claim_folder
 from jaxduel.experiments.reports import REGRET_FILES, write_regret
-from jaxduel.experiments.stepwise import run_stepwise
-from jaxduel.experiments.summary import mean_interval
+from jaxduel.experiments.sweeps.request import make_request
+from jaxduel.experiments.sweeps.sweep import run_request
+from jaxduel.experiments.tables import readable_rows
 from jaxduel.problem.checks import whole_number
 from jaxduel.problem.choice_model import CHOICE_MODELS, PAIRWISE
 from jaxduel.problem.objectives import OBJECTIVES
@@ -39,7 +34,7 @@ def run(
             f"[default: {', '.join(_DEFAULT_LEARNERS)}]",
         ),
     ] = None,
-    m: Annotated[int, Option("--m", help="How many arms are played each round.")] = 4,
+    m: Annotated[int, Option("--m", help="How many arms are played each round.")] = DEFAULT_M,
     objective: Annotated[
         str, Option(metavar="NAME", help=f"The kind of regret: {', '.join(OBJECTIVES)}.")
     ] = "condorcet",
@@ -53,47 +48,26 @@ def run(
     seeds: Annotated[int, Option(help="The number of independent runs.")] = 256,
     key: Annotated[int, Option(help="The random seed of the whole experiment.")] = 0,
     out: Annotated[Path, Option(metavar="DIR", help="Where regret.csv and regret.png go.")] = Path("results"),
-    quantiles: Annotated[
-        bool, Option("--quantiles", help="Plot the median and the middle 90% of runs, instead of the mean.")
-    ] = False,
-    log: Annotated[bool, Option("--log", help="Plot on logarithmic axes.")] = False,
+    quantiles: Quantiles = False,
+    log: Logarithmic = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results that are already there.")] = False,
 ) -> None:
     """Run learners on a preference matrix, and report their regret."""
-    env, last_round = data.load(preferences), whole_number("horizon", horizon, least=1)
-    learners = find_learners(learner or _DEFAULT_LEARNERS, m, batch)
-    experiments = {
-        name: prepare(
-            one, env, horizon=last_round, seeds=seeds, key=key, objective=objective, choice_model=choice_model
-        )
-        for name, one in learners.items()
-    }
-    claim_folder(out, REGRET_FILES, overwrite)
-
-    results = {}
-    for name, experiment in experiments.items():
-        with progress(name, last_round) as reached:
-            results[name] = run_stepwise(experiment, recorded_rounds(None, last_round), reached)
-
-    title = (
-        f"{Path(preferences).name}: {len(np.asarray(env))} arms, m = {m}, {seeds:,} run{'s' * (seeds > 1)}"
+    env, source = data.load(preferences), printable(Path(preferences).name)
+    request = make_request(
+        find_learners(learner or _DEFAULT_LEARNERS, m, batch),
+        {source: env},
+        horizon=whole_number("horizon", horizon, least=1),
+        seeds=seeds,
+        key=key,
+        objective=objective,
+        choice_model=choice_model,
     )
-    console = plain_console()
-    for line in (f"{title}, {last_round:,} rounds", *(f"Note: {note}" for note in env.notes)):
-        console.print(printable(line), soft_wrap=True)
-    console.print(_final_regret(results, objective))
+    claim_folder(out, REGRET_FILES, overwrite)
+    results = run_request(request)
+
+    title = f"{source}: {len(env.names)} arms, m = {m}, {seeds:,} run{'s' * (seeds > 1)}"
+    print_lines(f"{title}, {request.horizon:,} rounds", *(f"Note: {note}" for note in env.notes))
+    print_table([[row[0], *row[2:4], *row[-2:]] for row in readable_rows(results)], text_columns=1)
     write_regret(out, results, title, quantiles=quantiles, log=log)
-    console.print("Wrote", " and ".join(str(out / name) for name in REGRET_FILES), soft_wrap=True)
-
-
-def _final_regret(results: Mapping[str, Result], objective: str) -> Table:
-    numbers = [
-        Column(name, justify="right")
-        for name in (f"{objective.replace('-', ' ').title()} regret", "95% interval", "95% quantile")
-    ]
-    table = Table(Column("Learner", overflow="fold"), *numbers, box=box.SIMPLE)
-    for name, result in results.items():
-        mean, low, high = mean_interval(result.regret[:, -1])
-        interval = "needs 2 runs" if np.isnan(low) else f"{low:,.1f} to {high:,.1f}"
-        table.add_row(name, f"{mean:,.1f}", interval, f"{result.quantile(0.95)[-1]:,.1f}")
-    return table
+    print_lines(f"Wrote {' and '.join(str(out / name) for name in REGRET_FILES)}")

@@ -1,12 +1,30 @@
 """Output in which users' text stays text."""
 
 import sys
+from collections.abc import Sequence
 
+from rich import box
 from rich.console import Console
+from rich.table import Column, Table
+
+_WIDTH_OF_A_LOG = 200
 
 
-def plain_console() -> Console:
-    return Console(markup=False, emoji=False, highlight=False)
+def print_lines(*lines: str) -> None:
+    print(*map(printable, lines), sep="\n")
+
+
+def print_table(rows: Sequence[Sequence[str]], text_columns: int) -> None:
+    """The first row holds the headings. The columns after the first `text_columns` hold numbers."""
+    columns = (
+        Column(heading, overflow="fold", justify="left" if place < text_columns else "right")
+        for place, heading in enumerate(rows[0])
+    )
+    table = Table(*columns, box=box.SIMPLE)
+    for row in rows[1:]:
+        table.add_row(*map(printable, row))
+    width = None if sys.stdout.isatty() else _WIDTH_OF_A_LOG
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
 def printable(text: str) -> str:

@@ -39,8 +39,6 @@ def prepare(
 ) -> Experiment:
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
     rule, key, env = find_objective(objective), as_key(key), as_environment(env)
-    check_registered(learner)
-    check_choice_model(learner, choice_model)
     if track is not None and not callable(track):
         raise InputError(f"track must be a function of the state, such as learner.recommend, not {track!r}.")
     env.validate(horizon)
@@ -48,7 +46,7 @@ def prepare(
     refuse_gradients((learner, env, first), _NO_PATHWISE_GRADIENT)
     found = survey(env, horizon)
     refuse_unsupported(found, env, rule)
-    learner.validate(len(first), horizon)
+    check_fits(learner, len(first), horizon, choice_model)
     if counts:
         _check_counts_fit(learner, key, len(first), horizon)
     track = None if track is None else as_pytree_function(track)
@@ -68,6 +66,12 @@ def recorded_rounds(record: Any, horizon: int) -> np.ndarray:
     for t in rounds[(rounds != np.floor(rounds)) | (rounds < 1) | (rounds > horizon)][:1]:
         raise InputError(f"record holds {t:,}; give whole rounds from 1 to the horizon, {horizon:,}.")
     return np.union1d(rounds, [horizon]).astype(np.int32)
+
+
+def check_fits(learner: Any, num_arms: int, horizon: int, choice_model: str) -> None:
+    check_registered(learner)
+    check_choice_model(learner, choice_model)
+    learner.validate(num_arms, horizon)
 
 
 def check_registered(learner: Any) -> None:

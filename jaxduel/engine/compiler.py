@@ -18,10 +18,10 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
-def tuned_jit(function: Function) -> Function:
+def tuned_jit(function: Function, **options: Any) -> Function:
     """Options belong to a whole program, so inside a caller's `jit` the caller's hold instead."""
-    nested = jax.jit(function)
-    outermost = functools.cache(lambda: jax.jit(function, compiler_options=_accepted_options()))
+    nested = jax.jit(function, **options)
+    outermost = functools.cache(lambda: jax.jit(function, compiler_options=_accepted_options(), **options))
 
     @functools.wraps(function)
     def dispatch(*arguments: Any) -> Any:

@@ -71,6 +71,12 @@ class Equations:
     def output_size(self) -> int:
         return sum(math.prod(_shape(name)) for name in self._outputs)
 
+    @property
+    def largest_value(self) -> int:
+        """The bytes of the largest array that it computes."""
+        made = (name.aval for equation in self._equations for name in equation.outvars)
+        return max((math.prod(x.shape) * x.dtype.itemsize for x in made if hasattr(x, "shape")), default=0)
+
     def tables(self) -> list[bool]:
         """For each input, whether it is written to by index."""
         written = {id(equation.invars[0]) for equation in self._equations if _writes(equation)}

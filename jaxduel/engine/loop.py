@@ -22,7 +22,7 @@ from jaxduel.problem.objectives import Objective
 @pytree
 @dataclass(frozen=True)
 class Experiment:
-    """The checked arguments of `simulate`."""
+    """The checked arguments of `simulate`. Its runs are numbered from `first_run`."""
 
     learner: Learner
     env: Environment
@@ -34,6 +34,7 @@ class Experiment:
     horizon: int = field(metadata=STATIC)
     seeds: int = field(metadata=STATIC)
     counts: bool = field(metadata=STATIC)
+    first_run: int | Array = 0
 
 
 class Scene(NamedTuple):
@@ -213,9 +214,8 @@ def _stage(experiment: Experiment) -> Callable[[Array], Scene]:
 
 
 def _run_keys(experiment: Experiment) -> Array:
-    return jax.vmap(partial(jax.random.fold_in, experiment.key))(
-        jnp.arange(experiment.seeds, dtype=jnp.int32)
-    )
+    numbers = experiment.first_run + jnp.arange(experiment.seeds, dtype=jnp.int32)
+    return jax.vmap(partial(jax.random.fold_in, experiment.key))(numbers)
 
 
 def vary_together(carry: Any, inputs: Any) -> Any:

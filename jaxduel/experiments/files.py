@@ -35,12 +35,6 @@ def claim_folder(folder: Path, names: Iterable[str], overwrite: bool, option: st
         ) from None
 
 
-def new_figure(width: float = 7, height: float = 4.5) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), dpi=130, layout="constrained")
-
-
 def figure_format(path: Path) -> str:
     if (suffix := path.suffix[1:].lower()) not in FIGURE_FORMATS:
         raise InputError(

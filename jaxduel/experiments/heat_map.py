@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxduel.experiments.plots import axes_or_new, literal
+from jaxduel.experiments.styles import axes_or_new, literal
 from jaxduel.problem.matrices import validate_matrix
 
 if TYPE_CHECKING:

@@ -1,26 +1,34 @@
-"""Regret curves."""
+"""Regret against the round."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxduel.engine.simulate import Result
+from jaxduel.experiments.results import with_all_dimensions
+from jaxduel.experiments.styles import add_legend, axes_or_new, curve_style, literal, regret_label
 from jaxduel.experiments.summary import mean_interval
 from jaxduel.problem.bounds import Bound
 from jaxduel.problem.checks import InputError
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.axes import Axes
 
-CROWD = 10
-"""Past this many curves, matplotlib's colours repeat and a legend would cover the plot."""
-_DASHES = ("-", "--", "-.", ":")
+_MARKER_SPACING = 0.15
+"""Of the diagonal of the axes."""
+
+
+class _Curve(NamedTuple):
+    label: str | None
+    rounds: np.ndarray
+    regret: np.ndarray
+    objective: str
 
 
 def plot_regret(
-    results: Result | Mapping[str, Result],
+    results: "Result | Mapping[str, Result] | xarray.Dataset",
     ax: "Axes | None" = None,
     *,
     confidence: float = 0.95,
@@ -30,7 +38,8 @@ def plot_regret(
     """Draws mean regret against the round, with a band for the mean's confidence interval.
 
     Args:
-        results: One result, or a dict from label to result. Labels are shown as typed.
+        results: What `simulate` returns, a dict from label to such results, or a sweep's results, such as
+            `results.sel(environment="sushi")`. Labels are shown as typed.
         ax: The axes to draw on; by default, those of a new pyplot figure.
         confidence: The level of the bands.
         quantiles: Two levels, such as (0.05, 0.95). Then the line is the median run, and the band lies
@@ -40,50 +49,40 @@ def plot_regret(
     Returns:
         The axes.
     """
-    labelled = {None: results} if isinstance(results, Result) else results
-    _check(labelled)
-    if quantiles is not None and np.shape(quantiles) != (2,):
-        raise InputError(f"quantiles must be two levels, such as (0.05, 0.95), not {quantiles!r}.")
+    curves = _of_sweep(results) if hasattr(results, "coords") else _of_simulations(results)
+    if quantiles is not None and (np.shape(quantiles) != (2,) or not all(0 <= q <= 1 for q in quantiles)):
+        raise InputError(
+            f"quantiles must be two levels from 0 to 1, such as (0.05, 0.95), not {quantiles!r}."
+        )
     overlays = list(bounds) if isinstance(bounds, Iterable) else [bounds]
     if not all(isinstance(bound, Bound) for bound in overlays):
         raise InputError("bounds must come from jaxduel.bounds, as in bounds.condorcet_adversarial(8, m=4).")
     ax = axes_or_new(ax)
 
-    for number, (label, result) in enumerate(labelled.items()):
-        rounds = np.asarray(result.rounds)
+    for number, (label, rounds, regret, _) in enumerate(curves):
         middle, low, high = (
-            mean_interval(result.regret, confidence)
+            mean_interval(regret, confidence)
             if quantiles is None
-            else np.asarray(result.quantile([0.5, *quantiles]))
+            else np.quantile(regret, [0.5, *quantiles], 0)
         )
-        dashes = _DASHES[number // CROWD % len(_DASHES)]
-        (line,) = ax.plot(rounds, middle, linestyle=dashes, marker="o" if len(rounds) == 1 else "")
-        ax.fill_between(rounds, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+        staggered = (
+            (_MARKER_SPACING * (number + 1) / len(curves), _MARKER_SPACING) if len(rounds) > 10 else None
+        )
+        (line,) = ax.plot(rounds, middle, markevery=staggered, **curve_style(number))
+        ax.fill_between(rounds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
         if label is not None:
-            line.set_label(literal(str(label)))
-    every_round = np.unique(np.concatenate([result.rounds for result in labelled.values()]))
+            line.set_label(literal(label))
     for bound in overlays:
-        draw_bound(ax, bound, every_round)
-    objectives = {result.objective for result in labelled.values()}
+        draw_bound(ax, bound, np.unique(np.concatenate([curve.rounds for curve in curves])))
+    objectives = {curve.objective for curve in curves}
+    kind = regret_label(objectives.pop() if len(objectives) == 1 else "")
     ax.set_xlabel("Round")
-    kind = f"{objectives.pop().replace('-', ' ').title()} regret" if len(objectives) == 1 else "Regret"
     ax.set_ylabel(
         kind if quantiles is None else f"{kind}: median, {quantiles[0]:g} to {quantiles[1]:g} quantiles"
     )
     ax.grid(alpha=0.3)
-    if len(labelled) > CROWD:
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
-    elif ax.get_legend_handles_labels()[1]:
-        ax.legend()
+    add_legend(ax)
     return ax
-
-
-def axes_or_new(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]
 
 
 def draw_bound(ax: "Axes", bound: Bound, rounds: np.ndarray) -> None:
@@ -92,9 +91,21 @@ def draw_bound(ax: "Axes", bound: Bound, rounds: np.ndarray) -> None:
     ax.plot(rounds, bound(rounds), style, label=label)
 
 
-def _check(labelled: object) -> None:
+def _of_sweep(results: Any) -> list[_Curve]:
+    results = with_all_dimensions(results)
+    rounds, objective = results["round"].values, results.attrs.get("objective", "")
+    several = results.sizes["environment"] > 1
+    return [
+        _Curve(f"{learner} on {environment}" if several else str(learner), rounds, regret, objective)
+        for learner, row in zip(results.learner.values, results.regret.values, strict=True)
+        for environment, regret in zip(results.environment.values, row, strict=True)
+    ]
+
+
+def _of_simulations(results: Any) -> list[_Curve]:
+    labelled = {None: results} if isinstance(results, Result) else results
     if not isinstance(labelled, Mapping) or not labelled:
-        raise InputError("results must be what simulate returns, or a dict from label to such results.")
+        raise InputError("results must be what simulate or sweep returns, or a dict from label to results.")
     for label, result in labelled.items():
         if not isinstance(result, Result):
             raise InputError(f"results[{label!r}] is a {type(result).__name__}; pass what simulate returns.")
@@ -103,9 +114,12 @@ def _check(labelled: object) -> None:
                 f"The regret has shape {result.regret.shape}, not [seeds, points]; "
                 "pick one cell of the grid with jax.tree.map(lambda x: x[i], result)."
             )
-
-
-def literal(text: str) -> str:
-    """Keeps matplotlib from reading $...$ as mathematics, and from hiding a label that starts with _."""
-    text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
-    return ("\N{ZERO WIDTH SPACE}" if text.startswith("_") else "") + text.replace("$", r"\$")
+    return [
+        _Curve(
+            None if label is None else str(label),
+            np.asarray(one.rounds),
+            np.asarray(one.regret),
+            one.objective,
+        )
+        for label, one in labelled.items()
+    ]

@@ -7,6 +7,8 @@ from jax.typing import ArrayLike
 
 from jaxduel.problem.checks import InputError
 
+STATISTICS = ("mean", "low", "high", "q05", "median", "q95")
+
 
 class Estimate(NamedTuple):
     mean: np.ndarray
@@ -25,3 +27,11 @@ def mean_interval(samples: ArrayLike, confidence: float = 0.95) -> Estimate:
     error = values.std(0, ddof=1) / np.sqrt(runs) if runs > 1 else np.nan
     radius = stdtrit(runs - 1, (1 + confidence) / 2) * error
     return Estimate(mean, mean - radius, mean + radius)
+
+
+def statistics(samples: ArrayLike) -> dict[str, np.ndarray]:
+    """The mean, its 95% interval and three quantiles along the first axis, by their names in tables."""
+    values = np.asarray(samples, float)
+    return dict(
+        zip(STATISTICS, (*mean_interval(values), *np.quantile(values, (0.05, 0.5, 0.95), 0)), strict=True)
+    )

@@ -48,6 +48,10 @@ def is_concrete(tree: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def is_key(leaf: Any) -> bool:
+    return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
 def as_pytree_function(function: Any) -> Any:
     """A callable that can be an argument of `jit`. One that is already a pytree keeps its leaves."""
     return jax.tree_util.Partial(function) if jax.tree_util.all_leaves([function]) else function

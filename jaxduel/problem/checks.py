@@ -1,8 +1,9 @@
 """The library's error, and the checks on plain numbers that raise it."""
 
+import difflib
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 import jax
@@ -10,13 +11,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.numerics.pytree import is_concrete
+from jaxduel.numerics.pytree import is_concrete, is_key
 
 MAX_HORIZON = 2**31 - 1
 
 
 class InputError(ValueError):
     """An argument or a file that jaxduel cannot use. The message gives the cause and the remedy."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests what a mistyped name stood for, or nothing if none is close."""
+    return "".join(
+        f" Did you mean {near}?" for near in difflib.get_close_matches(name.lower(), list(known), 1)
+    )
 
 
 def whole_number(name: str, value: Any, least: int, most: int = MAX_HORIZON) -> int:
@@ -78,7 +86,7 @@ def as_key(key: Any) -> Array:
     """One typed JAX key, from such a key, an old-style one or an integer."""
     if not isinstance(key, Array | np.ndarray):
         return jax.random.key(np.uint32(whole_number("key", key, least=0, most=2**32 - 1)))
-    if key.shape == () and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+    if key.shape == () and is_key(key):
         return jnp.asarray(key)
     if key.shape == () and jnp.issubdtype(key.dtype, jnp.integer):
         return jax.random.key(key)

@@ -30,7 +30,7 @@ def test_it_reports_what_simulate_returns(capsys):
     out, err = capsys.readouterr()
     assert "my [red]$5$.csv: 4 arms, m = 3, 8 runs, 1,000 rounds" in out
     assert f"{float(rows[99]['low']):,.1f} to {float(rows[99]['high']):,.1f}" in out
-    assert "midex: 100%" in err
+    assert err.count("\n") == 1
     assert "jaxduel: warning: SA-MiDEX explores" in err
 
 

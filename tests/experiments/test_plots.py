@@ -42,7 +42,7 @@ def test_labels_are_shown_as_typed():
 @pytest.mark.parametrize(
     ("results", "message"),
     [
-        ({}, "what simulate returns"),
+        ({}, "what simulate or sweep returns"),
         ({"a": RESULT.regret}, r"results\['a'\] is a ndarray"),
         (replace(RESULT, regret=np.zeros((3, 2, 2))), "one cell of the grid"),
     ],

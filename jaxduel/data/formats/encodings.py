@@ -23,7 +23,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "c
 
 def as_utf8(file: IO[bytes], reading: Reading, scratch: Callable[[], IO[bytes]]) -> IO[bytes]:
     """The file itself if it is in UTF-8, and otherwise a copy."""
-    encoding = reading.encoding or _marked_encoding(file)
+    encoding = reading.encoding or marked_encoding(file)
     if encoding is None or encoding == "utf-8":
         try:
             for _ in _decoded(file, "utf-8"):
@@ -64,7 +64,7 @@ def lines_of(file: IO[bytes]) -> Iterator[IO[str]]:
         text.detach()
 
 
-def _marked_encoding(file: IO[bytes]) -> str | None:
+def marked_encoding(file: IO[bytes]) -> str | None:
     file.seek(0)
     start = file.read(1000)
     for mark, name in _MARKS.items():

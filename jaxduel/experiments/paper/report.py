@@ -1,7 +1,6 @@
 """Runs the studies, and writes their table and figures."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -10,7 +9,7 @@ from pathlib import Path
 import jax
 from jax import Array
 
-from jaxduel.experiments.files import new_figure, write_csv, write_figure, write_whole
+from jaxduel.experiments.files import write_csv, write_figure, write_whole
 from jaxduel.experiments.paper.borda import borda
 from jaxduel.experiments.paper.condorcet import condorcet
 from jaxduel.experiments.paper.detector import detection, false_alarms
@@ -20,6 +19,8 @@ from jaxduel.experiments.paper.hard_instances import hard_instances
 from jaxduel.experiments.paper.lab import Lab
 from jaxduel.experiments.paper.lemmas import lemmas
 from jaxduel.experiments.paper.scaling import scaling, subset_size
+from jaxduel.experiments.styles import new_figure
+from jaxduel.experiments.sweeps.machine import cores
 
 STUDIES: dict[str, Callable[[Lab], Outcome]] = {
     "lemmas": lemmas,
@@ -41,7 +42,7 @@ HEADINGS = ("Claim", "Experiment", "Measured (95% interval)", "Expected", "Verdi
 def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Outcome], None, None]:
     """Yields each study as it ends. They run side by side, and each has random keys of its own."""
     stop = threading.Event()
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         labs = {name: Lab(horizon, seeds, jax.random.fold_in(key, i), stop) for i, name in enumerate(STUDIES)}
         queue = sorted(STUDIES, key=lambda name: name not in _LONGEST)
         names = {pool.submit(STUDIES[name], labs[name]): name for name in queue}

@@ -1,0 +1,107 @@
+"""A sweep from a TOML file."""
+
+import io
+import re
+import tomllib
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from jaxduel.cli.catalogue import settings_of
+from jaxduel.cli.environment_names import EnvironmentMaker
+from jaxduel.cli.learner_names import DEFAULT_M, find_maker, make_learner
+from jaxduel.data.formats.encodings import marked_encoding
+from jaxduel.experiments.sweeps.grid import Grid, grid
+from jaxduel.experiments.sweeps.request import Request, make_request
+from jaxduel.problem.checks import InputError, nearest, whole_number
+
+_OF_THE_REQUEST = ("horizon", "seeds", "key", "objective", "choice_model", "record")
+_LARGEST = 2**24
+_SECTIONS = ("learners", "environments")
+_WHOLE_VALUES = ("arms", "columns", "outcomes")
+"""Data options whose one value is a list or a table."""
+
+
+def read_config(path: Path) -> Request:
+    """Paths in the file are relative to it."""
+    with _within(repr(str(path))):
+        try:
+            config = tomllib.loads(_text_of(path))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"This is not valid TOML: {error}; correct it.") from None
+        _check_keys(config, (*_OF_THE_REQUEST, "m", *_SECTIONS))
+        if "horizon" not in config:
+            raise InputError(
+                "The horizon is missing; put a line such as horizon = 100_000 above all [tables]."
+            )
+        horizon = whole_number("horizon", config["horizon"], least=1)
+        learners = _section(config, "learners", partial(_learners, config.get("m", DEFAULT_M)))
+        environments = _section(config, "environments", partial(_environments, path.parent, horizon))
+        return make_request(learners, environments, **{k: config[k] for k in _OF_THE_REQUEST if k in config})
+
+
+def _text_of(path: Path) -> str:
+    try:
+        with path.expanduser().open("rb") as file:
+            content = file.read(_LARGEST + 1)
+        if len(content) > _LARGEST:
+            raise InputError("This is over 16 MiB, too large for a sweep's file; give the TOML file.")
+        text = content.decode(marked_encoding(io.BytesIO(content)) or "utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot read it: {error.strerror}; give a TOML file.") from None
+    except UnicodeError:
+        raise InputError("This is not text in UTF-8; save it so.") from None
+    return "\n".join(re.split("\r\n?", text.removeprefix("\N{BYTE ORDER MARK}")))
+
+
+def _section(
+    config: Mapping[str, Any], name: str, read: Callable[[str, dict[str, Any]], Grid]
+) -> dict[str, Grid]:
+    tables = config.get(name)
+    if not isinstance(tables, dict) or not tables or not all(isinstance(t, dict) for t in tables.values()):
+        example = "rucb" if name == "learners" else "arxiv"
+        raise InputError(f"Give each of the {name} a table of its own, such as [{name}.{example}].")
+    grids = {}
+    for label, table in tables.items():
+        with _within(f"[{name}.{label}]"):
+            grids[label] = read(label, table)
+    return grids
+
+
+def _learners(m: Any, label: str, table: dict[str, Any]) -> Grid:
+    settings = dict(table)
+    name = _one_text(settings, "learner", label)
+    _check_keys(table, ("learner", "m", "batch", *settings_of(find_maker(name))))
+    return grid(partial(make_learner, name), **settings | {"m": settings.get("m", m)})
+
+
+def _environments(folder: Path, horizon: int, label: str, table: dict[str, Any]) -> Grid:
+    settings = dict(table)
+    instance, adversary = (_one_text(settings, key, None) for key in ("instance", "adversary"))
+    maker = EnvironmentMaker(folder, horizon, instance, adversary)
+    _check_keys(table, ("instance", "adversary", *maker.settings))
+    whole = {name: settings.pop(name) for name in _WHOLE_VALUES if name in settings}
+    return grid(partial(maker, **whole), **({} if instance else {"preferences": label}) | settings)
+
+
+def _one_text(settings: dict[str, Any], key: str, default: Any) -> Any:
+    if not isinstance(value := settings.pop(key, default), str | None):
+        raise InputError(f"{key} must be one name in quotes, not {value!r}; give each {key} its own table.")
+    return value
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
+    for key in (key for key in table if key not in known):
+        misplaced = " Keys of the whole sweep go above all [tables]." * (key in _OF_THE_REQUEST)
+        hint = misplaced or nearest(key, known)
+        raise InputError(f"Unknown key {key!r}.{hint} The keys here are {', '.join(dict.fromkeys(known))}.")
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {place}: {error}") from None

@@ -1,0 +1,85 @@
+"""Environments, from their names and settings in a sweep's file."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from jaxduel.cli.catalogue import settings_of
+from jaxduel.cli.data_options import INSTANCES, find_preferences
+from jaxduel.cli.names import look_up
+from jaxduel.data.read import read_preferences
+from jaxduel.environments import adversaries, instances
+from jaxduel.environments.switching import Switching
+from jaxduel.problem.checks import InputError
+
+
+def _switching(matrix: Any, target: Any, after: int) -> Switching:
+    return Switching([matrix, target], after=[after])
+
+
+_GENERATORS: dict[str, Callable[..., Any]] = {
+    **{name.replace("_", "-"): getattr(instances, name) for name in instances.__all__},
+    "hard-condorcet": adversaries.hard_condorcet,
+    "hard-borda": adversaries.hard_borda,
+}
+_ADVERSARIES: dict[str, Callable[..., Any]] = {
+    "switching": _switching,
+    "late-flip": adversaries.late_flip,
+    "drifting": adversaries.Drifting,
+    "corrupted": adversaries.Corrupted,
+    "stochastically-constrained": adversaries.StochasticallyConstrained,
+}
+_READING = ("preferences", "arms", "top", *settings_of(read_preferences)[1:])
+_OTHER_MATRICES = ("target", "decoy")
+_SUPPLIED = ("horizon", "matrix")
+
+
+class EnvironmentMaker:
+    """Reads or generates a matrix, and may hand it to an adversary."""
+
+    def __init__(self, folder: Path, horizon: int, instance: str | None, adversary: str | None) -> None:
+        self._folder, self._horizon = folder, horizon
+        self._generator = None if instance is None else look_up("instance", instance, _GENERATORS)
+        self._adversary = None if adversary is None else look_up("adversary", adversary, _ADVERSARIES)
+        self._read: dict[str, Any] = {}
+
+    @property
+    def settings(self) -> list[str]:
+        own = (name for make in (self._generator, self._adversary) if make for name in settings_of(make))
+        return [
+            *(_READING if self._generator is None else ()),
+            *(name for name in own if name not in _SUPPLIED),
+        ]
+
+    def __call__(self, **settings: Any) -> Any:
+        options = {name: settings[name] for name in _READING[1:] if name in settings and not self._generator}
+        if self._generator is None:
+            matrix = self._preferences(settings["preferences"], options)
+        else:
+            matrix = self._call(self._generator, settings)
+        if self._adversary is None:
+            return matrix
+        others = {
+            name: self._preferences(settings[name], options) for name in _OTHER_MATRICES if name in settings
+        }
+        return self._call(self._adversary, settings | others | {"matrix": matrix})
+
+    def _call(self, make: Callable[..., Any], settings: dict[str, Any]) -> Any:
+        offered, wanted = settings | {"horizon": self._horizon}, inspect.signature(make).parameters
+        for name, parameter in wanted.items():
+            if name not in offered and parameter.default is parameter.empty:
+                raise InputError(f"The key {name} is missing; add it to the table.")
+        return make(**{name: offered[name] for name in wanted if name in offered})
+
+    def _preferences(self, source: Any, options: dict[str, Any]) -> Any:
+        if not isinstance(source, str):
+            raise InputError(f"Preferences are named by a path in quotes, not by {source!r}.")
+        place = (
+            source
+            if source.lower() in INSTANCES
+            else str(self._folder.absolute() / Path(source).expanduser())
+        )
+        if (request := repr((place, options))) not in self._read:
+            self._read[request] = find_preferences(place, **options)
+        return self._read[request]

@@ -1,0 +1,52 @@
+"""`jaxduel report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxduel.cli.terminal import print_lines, print_table
+from jaxduel.experiments.files import FIGURE_FORMATS, claim_folder, figure_format
+from jaxduel.experiments.reports import report_files
+from jaxduel.experiments.results import load_results
+from jaxduel.experiments.tables import TEXT_COLUMNS, readable_rows
+
+Quantiles = Annotated[
+    bool, Option("--quantiles", help="Plot the median and the middle 90% of runs, instead of the mean.")
+]
+Logarithmic = Annotated[bool, Option("--log", help="Plot the curves on logarithmic axes.")]
+
+
+def report(
+    sweep: Annotated[
+        Path, Argument(metavar="DIR", help="The folder of a finished sweep, or its results.nc.")
+    ],
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where the files go.  [default: DIR/report, which is rewritten]"),
+    ] = None,
+    format: Annotated[
+        str, Option(metavar="KIND", help=f"Of the figures: {', '.join(FIGURE_FORMATS)}.")
+    ] = "png",
+    against: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Plot final regret against this. Repeatable.  [default: all that learners vary]",
+        ),
+    ] = None,
+    quantiles: Quantiles = False,
+    log: Logarithmic = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace files that are already in --out.")
+    ] = False,
+) -> None:
+    """Summarise a sweep: a table as CSV, Markdown and LaTeX, and plots of its regret."""
+    suffix, results = figure_format(Path(f"regret.{format}")), load_results(sweep)
+    files = report_files(results, suffix, against, quantiles=quantiles, log=log)
+    folder = out or (sweep if sweep.is_dir() else sweep.parent) / "report"
+    claim_folder(folder, files, overwrite or out is None)
+    print_table([[*row[:4], *row[-2:]] for row in readable_rows(results)], TEXT_COLUMNS)
+    for name, write in files.items():
+        write(folder / name)
+    print_lines(f"Wrote {len(files)} tables and figures in {folder}")

@@ -1,0 +1,74 @@
+"""A pytree of arrays in an .npz file, with a JSON header and no pickle. Zip checksums reveal damage."""
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxduel.experiments.files import drafting
+from jaxduel.numerics.pytree import is_key
+from jaxduel.problem.checks import InputError
+
+T = TypeVar("T")
+_HEADER = "header"
+
+
+class UnreadableError(InputError):
+    """A stored file is damaged, or does not hold what was expected."""
+
+
+class Archive(NamedTuple):
+    """The arrays are named by their paths in the pytree, such as `tree.losses`."""
+
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+    def restore(self, like: T) -> T:
+        """The arrays in the structure of `like`, whose shapes they must have."""
+        wanted = _named_leaves(like)
+        for name in sorted(wanted.keys() ^ self.arrays.keys())[:1]:
+            raise UnreadableError(f"it {'lacks' if name in wanted else 'has a surplus'} {name!r}")
+        leaves = []
+        for name, leaf in wanted.items():
+            stored = self.arrays[name]
+            shape = jax.eval_shape(jax.random.key_data, leaf).shape if is_key(leaf) else np.shape(leaf)
+            if stored.shape != shape:
+                raise UnreadableError(f"its {name!r} has shape {stored.shape}, not {shape}")
+            leaves.append(
+                jax.random.wrap_key_data(jnp.asarray(stored), dtype=leaf.dtype) if is_key(leaf) else stored
+            )
+        return jax.tree.unflatten(jax.tree.structure(like), leaves)
+
+
+def write_archive(path: Path, tree: Any, header: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {
+        name: np.asarray(jax.random.key_data(leaf) if is_key(leaf) else leaf)
+        for name, leaf in _named_leaves(tree).items()
+    }
+    for name, array in arrays.items():
+        if array.dtype.kind not in "biufc":
+            raise InputError(f"Cannot store {name!r}, which is of type {array.dtype}; use ordinary numbers.")
+    arrays[_HEADER] = np.array(json.dumps(header))
+    with drafting(path) as file:
+        np.savez(file, **arrays)
+
+
+def read_archive(path: Path) -> Archive:
+    with path.open("rb") as file:
+        try:
+            members = zipfile.ZipFile(file).infolist()
+            if sum(member.file_size for member in members) > path.stat().st_size:
+                raise ValueError  # Archives are not compressed, so this one could only fill the memory.
+            file.seek(0)
+            arrays = dict(np.load(file, allow_pickle=False))
+            return Archive(dict(json.loads(arrays.pop(_HEADER).item())), arrays)
+        except Exception:  # Damage shows as almost any error of zipfile, NumPy or JSON.
+            raise UnreadableError("it is damaged, or jaxduel did not write it") from None
+
+
+def _named_leaves(tree: Any) -> dict[str, Any]:
+    return {f"tree{jax.tree_util.keystr(path)}": leaf for path, leaf in jax.tree.leaves_with_path(tree)}

@@ -1,0 +1,102 @@
+"""What this machine offers a sweep."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxduel.problem.checks import InputError, whole_number
+
+_USABLE = 0.8
+_UNITS = {"": 1} | {
+    f"{prefix}{binary}": base ** (power + 1)
+    for power, prefix in enumerate("kmgt")
+    for binary, base in (("", 1000), ("i", 1024))
+}
+
+
+class Machine(NamedTuple):
+    """One host.
+
+    Attributes:
+        threads: How many calls run at once, each on all the devices.
+        memory: The bytes that a sweep may take on the host.
+        device_memory: The same on each accelerator, or None on a CPU.
+    """
+
+    devices: tuple[jax.Device, ...]
+    threads: int
+    memory: int
+    device_memory: int | None
+
+
+def this_machine(memory: int | str | None = None) -> Machine:
+    devices = tuple(jax.local_devices())
+    budget = int(_USABLE * _installed_memory()) if memory is None else _as_bytes(memory)
+    if devices[0].platform == "cpu":
+        return Machine(devices, -(-cores() // len(devices)), budget, None)
+    limit = (devices[0].memory_stats() or {}).get("bytes_limit", budget)
+    return Machine(devices, 1, budget, min(budget, int(_USABLE * limit)))
+
+
+def cores() -> int:
+    """Those that this process may use, which a scheduler or `taskset` can limit."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_words(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.1f} TB"
+
+
+@contextmanager
+def compilation_cache(folder: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Turns on JAX's persistent cache, and puts its settings back afterwards."""
+    if folder is None:
+        yield
+        return
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    def apply(settings: dict[str, Any]) -> None:
+        for name, value in settings.items():
+            jax.config.update(name, value)
+        reset_cache()
+
+    wanted = {
+        "jax_compilation_cache_dir": os.path.expanduser(folder),
+        "jax_persistent_cache_min_compile_time_secs": 0.0,
+    }
+    before = {name: getattr(jax.config, name) for name in wanted}
+    apply(wanted)
+    try:
+        yield
+    finally:
+        apply(before)
+
+
+def _installed_memory() -> int:
+    """Or less, where a container or a Slurm job sets a limit."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    with suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
+        for parent in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                limits.append(int(Path("/sys/fs/cgroup", parent, "memory.max").read_text()))
+    return min(limits)
+
+
+def _as_bytes(memory: int | str) -> int:
+    if not isinstance(memory, str):
+        return whole_number("memory", memory, least=1, most=2**63)
+    if size := re.fullmatch(r"\s*(\d+\.?\d*)\s*([kmgt]i?)?b?\s*", memory.lower()):
+        return int(float(size[1]) * _UNITS[size[2] or ""])
+    raise InputError(f"memory must be a number of bytes, or a size such as 8GB, not {memory!r}.")

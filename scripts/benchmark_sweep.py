@@ -1,4 +1,4 @@
-"""Times `sweep` beside bare `simulate` calls, on one core and on all, and with ten times the cells. For Linux."""
+"""On Linux, times `sweep` beside bare `simulate` calls, on one core and on all, and with more cells."""
 
 import argparse
 import os
@@ -50,7 +50,7 @@ def main() -> None:
         (False, cores, 10 * options.rates),
     ):
         first, later, peak = in_own_process(measure, bare, used, rates, options)
-        case = f"{'simulate' if bare else 'sweep'}, {rates * options.instances} cells, {len(used)} of {len(cores)} cores"
+        case = f"{'simulate' if bare else 'sweep'}, {rates * options.instances} cells, cores {used}"
         print(f"{case}: {later:.2f} s, {first:.2f} s with compiling, {peak:,.0f} MiB", flush=True)
 
 

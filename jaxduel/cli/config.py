@@ -3,8 +3,7 @@
 import io
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from jaxduel.cli.learner_names import DEFAULT_M, find_maker, make_learner
 from jaxduel.data.formats.encodings import marked_encoding
 from jaxduel.experiments.sweeps.grid import Grid, grid
 from jaxduel.experiments.sweeps.request import Request, make_request
-from jaxduel.problem.checks import InputError, nearest, whole_number
+from jaxduel.problem.checks import InputError, nearest, whole_number, within
 
 _OF_THE_REQUEST = ("horizon", "seeds", "key", "objective", "choice_model", "record")
 _LARGEST = 2**24
@@ -26,7 +25,7 @@ _WHOLE_VALUES = ("arms", "columns", "outcomes")
 
 def read_config(path: Path) -> Request:
     """Paths in the file are relative to it."""
-    with _within(repr(str(path))):
+    with within(repr(str(path))):
         try:
             config = tomllib.loads(_text_of(path))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -65,7 +64,7 @@ def _section(
         raise InputError(f"Give each of the {name} a table of its own, such as [{name}.{example}].")
     grids = {}
     for label, table in tables.items():
-        with _within(f"[{name}.{label}]"):
+        with within(f"[{name}.{label}]"):
             grids[label] = read(label, table)
     return grids
 
@@ -97,11 +96,3 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
         misplaced = " Keys of the whole sweep go above all [tables]." * (key in _OF_THE_REQUEST)
         hint = misplaced or nearest(key, known)
         raise InputError(f"Unknown key {key!r}.{hint} The keys here are {', '.join(dict.fromkeys(known))}.")
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"In {place}: {error}") from None

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
+from jaxduel.cli.options import Overwrite
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.data.cells import listed
 from jaxduel.data.facts import facts_about
@@ -31,9 +32,7 @@ def inspect(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Write a heat map, as .png, .pdf or .svg.")
     ] = None,
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace a heat map that is already there.")
-    ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Show how a file is read: its arms, winners, gaps, cycles and repairs."""
     if plot is not None:

@@ -5,16 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from jaxduel.cli.options import Logarithmic, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table
 from jaxduel.experiments.files import FIGURE_FORMATS, claim_folder, figure_format
 from jaxduel.experiments.reports import report_files
 from jaxduel.experiments.results import load_results
 from jaxduel.experiments.tables import TEXT_COLUMNS, readable_rows
-
-Quantiles = Annotated[
-    bool, Option("--quantiles", help="Plot the median and the middle 90% of runs, instead of the mean.")
-]
-Logarithmic = Annotated[bool, Option("--log", help="Plot the curves on logarithmic axes.")]
 
 
 def report(
@@ -37,9 +33,7 @@ def report(
     ] = None,
     quantiles: Quantiles = False,
     log: Logarithmic = False,
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace files that are already in --out.")
-    ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Summarise a sweep: a table as CSV, Markdown and LaTeX, and plots of its regret."""
     suffix, results = figure_format(Path(f"regret.{format}")), load_results(sweep)

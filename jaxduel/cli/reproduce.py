@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 from typer import Option
 
+from jaxduel.cli.options import Overwrite
 from jaxduel.cli.terminal import print_lines
 from jaxduel.experiments.files import claim_folder
 from jaxduel.experiments.paper import report
@@ -25,7 +26,7 @@ def reproduce(
         bool, Option("--quick", help="Use fewer and shorter runs: under two minutes instead of about ten.")
     ] = False,
     key: Annotated[int, Option(help="The random seed of all the experiments.")] = 0,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace results that are already there.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Put the paper's theorems and lemmas to the test."""
     root_key = as_key(key)

@@ -7,7 +7,7 @@ from typer import Option
 
 from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
 from jaxduel.cli.learner_names import DEFAULT_M, find_learners
-from jaxduel.cli.report import Logarithmic, Quantiles
+from jaxduel.cli.options import Logarithmic, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.experiments.files import claim_folder
 from jaxduel.experiments.reports import REGRET_FILES, write_regret
@@ -50,7 +50,7 @@ def run(
     out: Annotated[Path, Option(metavar="DIR", help="Where regret.csv and regret.png go.")] = Path("results"),
     quantiles: Quantiles = False,
     log: Logarithmic = False,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace results that are already there.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run learners on a preference matrix, and report their regret."""
     env, source = data.load(preferences), printable(Path(preferences).name)

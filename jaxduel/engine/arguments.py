@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.engine.loop import Experiment
+from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.survey import refuse_unsupported, survey
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, check_choice_model, require_learner

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine.equations import Equations, Value
+from jaxduel.engine.one_kernel import as_one_kernel
 
 Duel = Callable[[Array, Array, Any, Any], Any]
 """(a run's key, the round, the run, what all runs share in it) -> the outcome."""
@@ -36,7 +37,7 @@ class Plain:
         return runs
 
     def draw(self, rounds: Array) -> Any:
-        """What `play` needs for each of `block` rounds, stacked along a first axis."""
+        """What `play` needs for each of up to `block` rounds, stacked along a first axis."""
         return rounds
 
     def play(self, drawn: Any, runs: Any, t: Array, scene: Any) -> Any:
@@ -44,6 +45,10 @@ class Plain:
             return self._learn(run, self._duel(key, t, run, scene), scene)
 
         return jax.vmap(one)(self._keys, runs)
+
+    def run(self, loop: Callable[[Array, Any], Any], last_round: Array, carry: Any) -> Any:
+        """Calls a loop over rounds that is made of `draw` and `play`."""
+        return loop(last_round, carry)
 
 
 class Tuned:
@@ -82,6 +87,9 @@ class Tuned:
         )
         after = self._learn([*before, *(Value(x, -1) for x in outcome), *shared], store)
         return [value.along(axis, len(self._keys)) for value, axis in zip(after, self._axes, strict=True)]
+
+    def run(self, loop: Callable[[Array, Any], Any], last_round: Array, carry: Any) -> Any:
+        return as_one_kernel(loop, last_round, carry)
 
     def _last(self, values: list[Value]) -> list[Array]:
         return [value.along(-1, len(self._keys)) for value in values]

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import jax
 
-from jaxduel.numerics.pytree import is_concrete
+from jaxduel.numerics.pytree import runs_now
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +17,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # So does a hand-over between threads.
 }
 
+with_options = jax.make_user_context(False)
+"""Its `value` says whether the code being traced will be compiled with the options."""
+
 
 def tuned_jit(function: Function, **options: Any) -> Function:
     """Options belong to a whole program, so inside a caller's `jit` the caller's hold instead."""
@@ -25,8 +28,15 @@ def tuned_jit(function: Function, **options: Any) -> Function:
 
     @functools.wraps(function)
     def dispatch(*arguments: Any) -> Any:
-        runs_now = is_concrete(jax.lax.iota("int32", 1))
-        return (outermost() if runs_now and jax.default_backend() == "cpu" else nested)(*arguments)
+        if not runs_now() or jax.default_backend() != "cpu":
+            return nested(*arguments)
+        try:
+            with with_options(True):
+                return outermost()(*arguments)
+        except jax.errors.JaxRuntimeError as error:
+            if not str(error).startswith("UNIMPLEMENTED"):  # See `one_kernel`.
+                raise
+            return nested(*arguments)
 
     return cast(Function, dispatch)
 

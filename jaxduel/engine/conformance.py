@@ -13,8 +13,9 @@ from jaxduel.engine.arguments import check_registered
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
-from jaxduel.learners.base import Choice, Learner, play, slots_in_play
+from jaxduel.learners.base import Choice, Learner, play_and_learn, slots_in_play
 from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.pytree import key_words
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 
@@ -94,17 +95,13 @@ def _start(learner: Learner, env: Environment, key: Array, horizon: int) -> Any:
 
 def _round(learner: Learner, env: Environment, key: Array, state: Any, t: Any) -> tuple[Any, Choice]:
     state = learner.observe(state, env.features(t))
-    choice, winner = play(learner, state, jax.random.fold_in(key, t), env(t), PAIRWISE)
-    return learner.update(state, choice, winner), choice
+    return play_and_learn(learner, state, jax.random.fold_in(key, t), env(t), PAIRWISE)[:2]
 
 
 def _check_structure(learner: Learner, env: Environment, key: Array, horizon: int) -> None:
     def traced() -> tuple[str, list[Any]]:
         jaxpr = jax.make_jaxpr(lambda: _round(learner, env, key, _start(learner, env, key, horizon), 1))()
-        return str(jaxpr), [
-            jax.random.key_data(x) if jnp.issubdtype(x.dtype, jax.dtypes.prng_key) else x
-            for x in jaxpr.consts
-        ]
+        return str(jaxpr), list(map(key_words, jaxpr.consts))
 
     (text, constants), (text_again, constants_again) = traced(), traced()
     if text != text_again or not all(

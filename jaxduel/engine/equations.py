@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxprs_in_params
 
+from jaxduel.engine.reductions import REDUCTIONS, reduce_in_groups
 from jaxduel.numerics import threefry
 
 # These broadcast their operands, and `vmap` would move runs to the front to do that.
@@ -59,6 +60,9 @@ class Equations:
         def apply(equation: JaxprEqn, values: list[Value]) -> list[Value]:
             if (drawn := _draw_unrolled(equation, values)) is not None:
                 return [Value(store(drawn) if isinstance(drawn, threefry.Key) else drawn, -1)]
+            name, axes = equation.primitive.name, equation.params.get("axes", ())
+            if name in REDUCTIONS and values[0].axis == -1 and len(axes) == 1:
+                return [Value(reduce_in_groups(name, values[0].array, axes[0], store), -1)]
             results = _apply_batched(equation, values)
             if _reads(equation) and values[0].axis == 0 and math.prod(_shape(equation.outvars[0])) > 1:
                 return [Value(store(result.array), result.axis) for result in results]
@@ -113,6 +117,12 @@ class Equations:
         part = object.__new__(Equations)
         vars(part).update(vars(self), _inputs=inputs, _equations=equations, _outputs=outputs)
         return part
+
+
+def primitives_in(jaxpr: Jaxpr) -> set[str]:
+    """The names of all that it applies, in its calls, branches and loops too."""
+    inner = (primitives_in(one) for equation in jaxpr.eqns for one in jaxprs_in_params(equation.params))
+    return {equation.primitive.name for equation in jaxpr.eqns}.union(*inner)
 
 
 def _evaluate(

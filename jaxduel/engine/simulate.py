@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine import loop
 from jaxduel.engine.arguments import prepare, recorded_rounds
 from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.tiles import in_tiles
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import InputError
@@ -105,13 +109,17 @@ def simulate(
 
 
 @tuned_jit
-def _run(experiment: loop.Experiment, rounds: Array) -> Result:
-    return collect(experiment, rounds, *loop.advance(experiment, loop.start(experiment), rounds))
+def _run(experiment: Experiment, rounds: Array) -> Result:
+    def play(advance: Callable[..., Any], part: Experiment) -> tuple[Any, loop.Records]:
+        progress, records = advance(part, loop.start(part), rounds)
+        return progress.runs.state, records
 
-
-def collect(
-    experiment: loop.Experiment, rounds: Array, progress: loop.Progress, records: loop.Records
-) -> Result:
-    return Result(
-        rounds=rounds, state=progress.runs.state, objective=experiment.objective.name, **records._asdict()
+    state, records = jax.lax.platform_dependent(
+        cpu=lambda: in_tiles(partial(play, loop.advance_on_cpu), experiment),
+        default=lambda: play(loop.advance_elsewhere, experiment),
     )
+    return collect(experiment, rounds, state, records)
+
+
+def collect(experiment: Experiment, rounds: Array, state: Any, records: loop.Records) -> Result:
+    return Result(rounds=rounds, state=state, objective=experiment.objective.name, **records._asdict())

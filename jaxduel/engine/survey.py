@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, within
 from jaxduel.problem.matrices import is_valid, validate_matrix
 from jaxduel.problem.objectives import NO_CONDORCET_WINNER, Needs, Objective
 from jaxduel.problem.winners import first_or_none, unbeaten
@@ -84,10 +84,8 @@ def refuse_unsupported(found: Survey, env: Environment, objective: Objective) ->
     if not is_concrete(found):
         return
     if t := int(found.first_invalid):
-        try:
+        with within(f"round {t:,}"):
             validate_matrix(env(t))
-        except InputError as error:
-            raise InputError(f"In round {t:,}: {error}") from None
         raise InputError(f"In round {t:,}, P + P.T is not 1; use (P + 1 - P.T) / 2.")
     if found.supports(objective):
         return

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.experiments.files import drafting
-from jaxduel.numerics.pytree import is_key
+from jaxduel.numerics.pytree import is_key, key_words
 from jaxduel.problem.checks import InputError
 
 T = TypeVar("T")
@@ -45,10 +45,7 @@ class Archive(NamedTuple):
 
 
 def write_archive(path: Path, tree: Any, header: dict[str, Any]) -> None:
-    arrays: dict[str, Any] = {
-        name: np.asarray(jax.random.key_data(leaf) if is_key(leaf) else leaf)
-        for name, leaf in _named_leaves(tree).items()
-    }
+    arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in _named_leaves(tree).items()}
     for name, array in arrays.items():
         if array.dtype.kind not in "biufc":
             raise InputError(f"Cannot store {name!r}, which is of type {array.dtype}; use ordinary numbers.")

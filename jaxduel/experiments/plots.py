@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxduel.engine.simulate import Result
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.results import with_all_dimensions
 from jaxduel.experiments.styles import add_legend, axes_or_new, curve_style, literal, regret_label
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.problem.bounds import Bound
 from jaxduel.problem.checks import InputError
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxduel.experiments.files import write_csv, write_figure, write_whole
+from jaxduel.experiments.intervals import STATISTICS, statistics
 from jaxduel.experiments.plots import plot_regret
 from jaxduel.experiments.results import grid_coordinates
 from jaxduel.experiments.sensitivity import plot_against, side_of
 from jaxduel.experiments.styles import new_figure
-from jaxduel.experiments.summary import STATISTICS, statistics
 from jaxduel.experiments.tables import summary_text
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.results import grid_coordinates, with_all_dimensions
 from jaxduel.experiments.styles import add_legend, axes_or_new, curve_style, literal, regret_label
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.problem.checks import InputError, nearest
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.experiments.files import csv_text
+from jaxduel.experiments.intervals import STATISTICS, statistics
 from jaxduel.experiments.results import grid_coordinates, with_all_dimensions
 from jaxduel.experiments.styles import regret_label
-from jaxduel.experiments.summary import STATISTICS, statistics
 from jaxduel.problem.checks import InputError
 
 if TYPE_CHECKING:

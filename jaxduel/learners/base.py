@@ -1,11 +1,9 @@
 """What a learner is, and the round that is derived from its methods."""
 
 import abc
-import functools
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.draws import side_key
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+from jaxduel.numerics.pytree import STATIC, pytree
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.choice_model import PAIRWISE, draw_winner, find_choice_model
 from jaxduel.problem.matrices import as_matrix
 
 State = TypeVar("State")
-Method = TypeVar("Method", bound=Callable[..., Any])
 
 _DUEL_STREAM = 0
 
@@ -166,47 +163,19 @@ def play(
     )
 
 
+def play_and_learn(
+    learner: Learner[State], state: State, key: Array, P: Array, choice_model: str
+) -> tuple[State, Choice, Array]:
+    choice, winner = play(learner, state, key, P, choice_model)
+    return learner.update(state, choice, winner), choice, winner
+
+
 @jax.jit(static_argnames="choice_model")
 def _step(
     learner: Learner[State], state: State, key: Array, P: Array, choice_model: str
 ) -> tuple[State, Info]:
-    choice, winner = play(learner, state, key, P, choice_model)
-    return learner.update(state, choice, winner), Info(choice.arms, winner)
-
-
-def checked_select(select: Method) -> Method:
-    """Compiles a `select` method, once for all m, and has it refuse a concrete m that does not fit."""
-    compiled = jax.jit(select)
-
-    @functools.wraps(select)
-    def checked(self: MultiDuelingLearner, state: Any, key: Array, m: Any = None) -> Choice:
-        if m is not None and is_concrete(m):
-            m = np.int32(whole_number("m", m, least=2))
-            if m > self.m:
-                raise InputError(f"m is {m}, but the learner has {self.m} slots; make it with the largest m.")
-        return compiled(self, state, key, m)
-
-    return cast(Method, checked)
-
-
-def checked_update(update: Method) -> Method:
-    """Compiles an `update` method, and has it refuse a concrete winner that is not a slot."""
-    compiled = jax.jit(update)
-
-    @functools.wraps(update)
-    def checked(self: Any, state: Any, choice: Choice, winner: Any) -> Any:
-        if is_concrete(winner):
-            slots = range(int(slots_in_play(choice)) if is_concrete(choice.size) else len(choice.arms))
-            number = winner.item() if getattr(winner, "shape", None) == () else winner
-            if not isinstance(number, int | float) or number not in slots:
-                raise InputError(
-                    f"winner must be a slot from 0 to {slots[-1]}, not {number!r}; "
-                    "give the winner's position in choice.arms, not its arm."
-                )
-            winner = int(number)
-        return compiled(self, state, choice, winner)
-
-    return cast(Method, checked)
+    state, choice, winner = play_and_learn(learner, state, key, P, choice_model)
+    return state, Info(choice.arms, winner)
 
 
 def count_zero() -> Array:

@@ -11,6 +11,7 @@ from jaxduel.numerics.draws import categorical
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
+from jaxduel.problem.checks import check_number
 
 
 @pytree
@@ -31,6 +32,11 @@ class EXP3State:
     @classmethod
     def start(cls, num_arms: int, eta: ArrayLike, gamma: ArrayLike) -> "EXP3State":
         return cls(Sum.zeros((num_arms,)), jnp.asarray(eta, float), jnp.asarray(gamma, float))
+
+
+def check_rates(eta: ArrayLike | None = None, gamma: ArrayLike | None = None) -> None:
+    check_number("eta", eta, 0, strict=True, optional=True)
+    check_number("gamma", gamma, 0, 1, strict=True, optional=True)
 
 
 def draw_duel(state: EXP3State, words: Array) -> Choice:

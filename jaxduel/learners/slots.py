@@ -1,7 +1,7 @@
 """Plays a duel in m slots, and reads its outcome back from the winning slot."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,15 +9,12 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, MultiDuelingLearner, State, first_slots, slots_in_play
 from jaxduel.numerics.draws import random_words, side_key
-from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.rescaling import transformed_feedback
 
 _COIN_STREAM = 1
 
 
-@pytree
-@dataclass(frozen=True)
-class Split:
+class Split(NamedTuple):
     """The memo of a choice made by `spread`.
 
     Attributes:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, MultiDuelingLearner, checked_select, checked_update, first_slots
+from jaxduel.learners.base import Choice, MultiDuelingLearner, first_slots
+from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.numerics.draws import integer_below, random_words
 from jaxduel.numerics.pytree import STATIC, pytree
 

@@ -16,6 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine import loop
+from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.one_round import mean_cost
 from jaxduel.learners.base import Choice, slots_in_play
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.sums import Sum
@@ -47,7 +49,7 @@ def in_groups(values: Array, size: int) -> Array:
     return jnp.pad(values, [(0, 0)] * len(others) + [(0, -runs % size)]).reshape(*others, -1, size)
 
 
-def regrets_and_gradients(experiment: loop.Experiment, group_size: int) -> tuple[Array, Any]:
+def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Array, Any]:
     """Each run's final regret, and for each group of runs, the sum of their gradients.
 
     The gradients have the structure of `parameters_of(experiment.env)`, with groups first.
@@ -85,7 +87,7 @@ def regrets_and_gradients(experiment: loop.Experiment, group_size: int) -> tuple
     return ending.regret, jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
 
 
-def _chunk_length(experiment: loop.Experiment, groups: int) -> int:
+def _chunk_length(experiment: Experiment, groups: int) -> int:
     changes = experiment.env.changes_after()
     cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.env(1).size
     fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, cells)
@@ -99,7 +101,7 @@ def _ending(progress: loop.Progress, regret: Array) -> _Ending:
 
 
 def _gradients(
-    experiment: loop.Experiment, ending: _Ending, before: Array, progress: loop.Progress, group_size: int
+    experiment: Experiment, ending: _Ending, before: Array, progress: loop.Progress, group_size: int
 ) -> Any:
     """The groups' gradients from the logged rounds, which are those after round `before`."""
     log, seeds = progress.log, experiment.seeds
@@ -127,7 +129,7 @@ def _gradients(
 
 
 def _surrogate(
-    experiment: loop.Experiment,
+    experiment: Experiment,
     P: Array,
     costs: Array,
     best: Array | None,
@@ -141,7 +143,7 @@ def _surrogate(
     if choice.size is not None:
         choice = Choice(choice.arms, size=jnp.where(counted, choice.size, 2))
     log_likelihood = find_choice_model(experiment.choice_model).log_likelihood
-    cost = loop.mean_cost(choice, costs if costs.ndim == 1 else costs[:, rival])
+    cost = mean_cost(choice, costs if costs.ndim == 1 else costs[:, rival])
     direct = cost if best is None else cost - costs[best]
     reaction = advantage * log_likelihood(P, choice.arms, slots_in_play(choice), winner)
     return jnp.where(counted, direct + reaction, 0)

@@ -1,6 +1,8 @@
 """Frozen dataclasses as JAX pytrees."""
 
 import dataclasses
+import operator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -23,11 +25,12 @@ def pytree(cls: type[T]) -> type[T]:
     static = [f.name for f in fields if f.metadata.get("static")]
     dynamic = [f.name for f in fields if not f.metadata.get("static")]
     paths = [jax.tree_util.GetAttrKey(name) for name in dynamic]
+    # The class is part of the static data: JAX 0.10 can otherwise mistake two classes with as many
+    # leaves for one another, and run the wrong one's compiled code.
+    children_of, data_of, names = _getter(dynamic), _getter(["__class__", *static]), static + dynamic
 
-    def flatten(node: T) -> tuple[list[Any], tuple[Any, ...]]:
-        # The class is part of the static data: JAX 0.10 can otherwise mistake two classes with as
-        # many leaves for one another, and run the wrong one's compiled code.
-        return [getattr(node, n) for n in dynamic], (cls, *(getattr(node, n) for n in static))
+    def flatten(node: T) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        return children_of(node), data_of(node)
 
     def flatten_with_paths(node: T) -> tuple[list[Any], tuple[Any, ...]]:
         children, data = flatten(node)
@@ -36,11 +39,19 @@ def pytree(cls: type[T]) -> type[T]:
     def unflatten(data: tuple[Any, ...], children: Any) -> T:
         # Skips __init__, since JAX rebuilds nodes from tracers and placeholders.
         node = object.__new__(cls)
-        vars(node).update(zip(static + dynamic, (*data[1:], *children), strict=True))
+        node.__dict__.update(zip(names, (*data[1:], *children)))  # noqa: B905 (strict is slow)
         return node
 
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_paths, unflatten, flatten)
     return cls
+
+
+def _getter(names: list[str]) -> Callable[[Any], tuple[Any, ...]]:
+    """Reads attributes without a Python loop: in live use, every round flattens a dozen nodes."""
+    if not names:
+        return lambda node: ()
+    get = operator.attrgetter(*names)
+    return get if len(names) > 1 else lambda node: (get(node),)
 
 
 def is_concrete(tree: Any) -> bool:
@@ -48,8 +59,18 @@ def is_concrete(tree: Any) -> bool:
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def runs_now() -> bool:
+    """Whether operations are carried out as they are called, rather than traced into a caller's program."""
+    return is_concrete(jax.lax.iota("int32", 1))
+
+
 def is_key(leaf: Any) -> bool:
     return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def key_words(leaf: Any) -> Any:
+    """A random key as an array of numbers, and any other leaf as it is."""
+    return jax.random.key_data(leaf) if is_key(leaf) else leaf
 
 
 def as_pytree_function(function: Any) -> Any:

@@ -3,7 +3,8 @@
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import jax
@@ -18,6 +19,15 @@ MAX_HORIZON = 2**31 - 1
 
 class InputError(ValueError):
     """An argument or a file that jaxduel cannot use. The message gives the cause and the remedy."""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Says where an `InputError` arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {place}: {error}") from None
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 import jaxduel as jd
 from jaxduel.engine.arguments import prepare
-from jaxduel.experiments.stepwise import run_stepwise
+from jaxduel.experiments.paper.stepwise import run_stepwise
 from tests.helpers import assert_same_mean, final_regret, named_matrix, shared_file
 
 pytestmark = pytest.mark.slow

@@ -6,11 +6,11 @@ import numpy as np
 
 from jaxduel.engine.simulate import Result
 from jaxduel.environments import adversaries, instances
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.paper.drawing import draw_curves
 from jaxduel.experiments.paper.findings import NOT_SEEN, SOME_CONSTANT, Finding, Outcome, exponent, farthest
 from jaxduel.experiments.paper.lab import CALIBRATED, LARGEST_M, PRINTED, Lab, borda_learners, final, sizes
 from jaxduel.experiments.plots import plot_regret
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.learners.borda.sa_midex import SAMiDEX
 from jaxduel.learners.reductions.scheduled import Scheduled
 from jaxduel.problem import bounds

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxduel.engine.simulate import Result
 from jaxduel.environments import adversaries, instances
+from jaxduel.experiments.intervals import Estimate, mean_interval
 from jaxduel.experiments.paper.drawing import draw_curves
 from jaxduel.experiments.paper.findings import NOT_SEEN, Finding, Outcome, exponent
 from jaxduel.experiments.paper.lab import LARGEST_M, Lab, added_in_decade, versatile_db
-from jaxduel.experiments.summary import Estimate, mean_interval
 from jaxduel.problem import bounds
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.engine.simulate import Result
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.plots import plot_regret
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.problem.bounds import Bound
 
 if TYPE_CHECKING:

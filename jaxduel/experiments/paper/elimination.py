@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 
 from jaxduel.environments import adversaries
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.paper.findings import Finding, Outcome, share
 from jaxduel.experiments.paper.lab import Lab
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.learners.borda.sa_midex import SAMiDEX
 from jaxduel.learners.borda.stages import SAMiDEXState
 from jaxduel.problem.objectives import gaps

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxduel.experiments.summary import Estimate
+from jaxduel.experiments.intervals import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxduel.environments.adversaries import hard_borda, hard_condorcet
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.paper.drawing import draw_means, finish
 from jaxduel.experiments.paper.findings import NOT_SEEN, SOME_CONSTANT, Finding, Outcome, exponent
 from jaxduel.experiments.paper.lab import Lab, borda_learners, final, versatile_db
 from jaxduel.experiments.paper.scaling import ARMS
 from jaxduel.experiments.plots import draw_bound
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.problem import bounds
 
 if TYPE_CHECKING:

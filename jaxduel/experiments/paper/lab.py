@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.simulate import Result
-from jaxduel.experiments.stepwise import run_stepwise
+from jaxduel.experiments.paper.stepwise import run_stepwise
 from jaxduel.learners.base import Learner
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.midex import MiDEX

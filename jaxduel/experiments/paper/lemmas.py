@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxduel.environments import instances
+from jaxduel.experiments.intervals import mean_interval
 from jaxduel.experiments.paper.findings import Finding, Outcome, exact, farthest
 from jaxduel.experiments.paper.lab import LARGEST_M, Lab
-from jaxduel.experiments.summary import mean_interval
 from jaxduel.learners.base import Choice
 from jaxduel.learners.borda.midex import MiDEX
 from jaxduel.learners.slots import duel_winner, spread, unbiased_feedback

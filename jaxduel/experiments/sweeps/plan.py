@@ -10,17 +10,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxduel.engine import loop
 from jaxduel.engine.equations import Equations
+from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.tiles import LANES, NARROWEST, WIDEST, even_width, widest_tile
 from jaxduel.experiments.sweeps.machine import Machine, in_words
 from jaxduel.experiments.sweeps.request import Request
 from jaxduel.numerics.pytree import is_key
 from jaxduel.problem.checks import InputError
 
-_LANES = 16
-_NARROWEST = 64
-"""Narrower blocks leave vector lanes idle, so only a lack of memory or of seeds makes them."""
-_WIDEST_ON_CPU, _WIDEST_ELSEWHERE = 256, 2**16
+_WIDEST_ON_ACCELERATOR = 2**16
 _COPIES_OF_RESULTS = 3
 """The arrays themselves, and the copies that writing a file or sending to other hosts takes."""
 _COPIES_IN_PLAY = 4
@@ -81,7 +79,7 @@ class Plan:
             for first in range(0, seeds, program.width):
                 yield Block(cell, first, min(first + program.width, seeds) - 1)
 
-    def experiment(self, program: Program, block: Block) -> loop.Experiment:
+    def experiment(self, program: Program, block: Block) -> Experiment:
         return replace(self.request.experiment(block.cell), seeds=program.width, first_run=block.first)
 
 
@@ -101,9 +99,8 @@ def make_plan(
         dtypes, shapes = _common_types(map(request.experiment, cells))
         shared, each = _memory(jax.tree.structure(request.experiment(cells[0])), shapes)
         each += _COPIES_IN_PLAY * per_run
-        widest = min(
-            _WIDEST_ON_CPU if on_cpu else _WIDEST_ELSEWHERE, (room // machine.threads - shared) // each
-        )
+        fastest = min(WIDEST, widest_tile(request.experiment(cells[0]))) if on_cpu else _WIDEST_ON_ACCELERATOR
+        widest = min(fastest, (room // machine.threads - shared) // each)
         workers = hosts * devices * machine.threads
         width = widths[cells[0]] if widths else _width(request.seeds, len(cells), workers, max(widest, 1))
         programs.append(Program(cells, dtypes, width, shared + width * each))
@@ -132,7 +129,7 @@ def _alike(request: Request, widths: Sequence[int] | None) -> list[list[int]]:
     return list(groups.values())
 
 
-def _common_types(experiments: Iterable[loop.Experiment]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+def _common_types(experiments: Iterable[Experiment]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
     """The leaves' dtypes, so that alpha=1 and alpha=0.5 share a program, and their shapes with them."""
     kinds = {tuple(map(jax.typeof, jax.tree.leaves(experiment))) for experiment in experiments}
     shapes = tuple(
@@ -148,7 +145,7 @@ def _common_types(experiments: Iterable[loop.Experiment]) -> tuple[tuple[Any, ..
 def _memory(structure: Any, shapes: tuple[Any, ...]) -> tuple[int, int]:
     """The bytes that a block needs whatever its width, and those that each run adds."""
 
-    def one_round(experiment: loop.Experiment) -> Any:
+    def one_round(experiment: Experiment) -> Any:
         learner, P = experiment.learner, experiment.env(1)
         state = learner.init(experiment.key, len(P), experiment.horizon)
         return learner.step(state, experiment.key, P, features=experiment.env.features(1))[0]
@@ -163,11 +160,11 @@ def _bytes(shapes: Iterable[Any]) -> int:
 
 
 def _width(seeds: int, cells: int, workers: int, widest: int) -> int:
-    """As wide as is allowed, unless that would leave workers idle."""
-    if widest < _NARROWEST or seeds <= _NARROWEST:
+    """As wide as is allowed, unless workers would idle. Only a lack of memory or of seeds idles lanes."""
+    if widest < NARROWEST or seeds <= NARROWEST:
         return -(-seeds // -(-seeds // widest))
-    pieces = -(-seeds // (widest // _LANES * _LANES))
+    pieces = -(-seeds // (widest // LANES * LANES))
     if cells * pieces < 8 * workers:
         even = workers // math.gcd(workers, cells)
-        pieces = min(-(-pieces // even) * even, -(-seeds // _NARROWEST))
-    return max(_NARROWEST, -(-seeds // (pieces * _LANES)) * _LANES)
+        pieces = min(-(-pieces // even) * even, -(-seeds // NARROWEST))
+    return max(NARROWEST, even_width(seeds, pieces))

@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxduel.engine import loop
 from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.experiment import Experiment
 from jaxduel.numerics.pytree import is_key
 
 _BY_BLOCK, _WHOLE = PartitionSpec("block"), PartitionSpec()
@@ -40,13 +41,13 @@ class Playing(NamedTuple):
     tally: Tally
 
 
-def start(experiment: loop.Experiment, rounds: Array) -> Playing:
+def start(experiment: Experiment, rounds: Array) -> Playing:
     runs = experiment.seeds
     empty = Tally(jnp.zeros((runs, len(rounds))), jnp.zeros(runs, jnp.int32), jnp.zeros(runs, bool))
     return Playing(loop.start(experiment), empty)
 
 
-def advance(experiment: loop.Experiment, playing: Playing, rounds: Array, stop: Array) -> Playing:
+def advance(experiment: Experiment, playing: Playing, rounds: Array, stop: Array) -> Playing:
     """Plays on to round `stop`. Where the play is cut makes no difference to it."""
 
     def reach_next(carry: tuple[loop.Progress, Array]) -> tuple[loop.Progress, Array]:
@@ -62,7 +63,7 @@ def advance(experiment: loop.Experiment, playing: Playing, rounds: Array, stop: 
     return Playing(progress, Tally(regret, recommended, _winners(experiment, progress)[recommended]))
 
 
-def _winners(experiment: loop.Experiment, progress: loop.Progress) -> Array:
+def _winners(experiment: Experiment, progress: loop.Progress) -> Array:
     """bool[K]: the best arms in hindsight, if the objective looks back, and else those of the last round."""
     if progress.totals is None:
         costs = experiment.objective.costs(experiment.env(experiment.horizon), experiment.survey.winner)

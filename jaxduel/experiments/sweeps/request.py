@@ -1,7 +1,5 @@
 """The checked arguments of a sweep."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +7,11 @@ import jax
 import numpy as np
 
 from jaxduel.engine.arguments import check_fits, prepare, recorded_rounds
-from jaxduel.engine.loop import Experiment
+from jaxduel.engine.experiment import Experiment
 from jaxduel.experiments.sweeps.grid import Entry, entries
 from jaxduel.learners.uniform import Uniform
-from jaxduel.numerics.pytree import is_concrete
-from jaxduel.problem.checks import InputError, as_key, whole_number
+from jaxduel.numerics.pytree import is_concrete, runs_now
+from jaxduel.problem.checks import InputError, as_key, whole_number, within
 from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
 from jaxduel.problem.objectives import find_objective
 
@@ -67,7 +65,7 @@ def make_request(
     choice_model: str = PAIRWISE,
     record: Any = None,
 ) -> Request:
-    if not is_concrete(jax.lax.iota("int32", 1)) or not is_concrete((learners, environments, key)):
+    if not runs_now() or not is_concrete((learners, environments, key)):
         raise InputError("sweep cannot run inside jit, vmap or grad; use simulate or expected_regret there.")
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
     key, rounds = as_key(key), recorded_rounds(record, horizon)
@@ -77,22 +75,14 @@ def make_request(
 
     stages = []
     for place in places:
-        with _blaming(place):
+        with within(repr(place.label)):
             stage = prepare(
                 Uniform(), place.value, horizon=horizon, seeds=seeds, key=key, objective=objective
             )
         stages.append(replace(stage, choice_model=choice_model))
     arms = [len(stage.survey.candidates) for stage in stages]
     for player in players:
-        with _blaming(player):
+        with within(repr(player.label)):
             for size in sorted(set(arms)):
                 check_fits(player.value, size, horizon, choice_model)
     return Request(players, places, stages, arms, rounds)
-
-
-@contextmanager
-def _blaming(entry: Entry) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"In {entry.label!r}: {error}") from None

@@ -1,12 +1,14 @@
 """BordaINF."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, checked_select, checked_update, count_zero
+from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import bernoulli, categorical, other_than, random_words
 from jaxduel.numerics.indexing import one_hot, pick
@@ -37,9 +39,7 @@ class BordaINFState:
     normaliser: Array
 
 
-@pytree
-@dataclass(frozen=True)
-class _Memo:
+class _Memo(NamedTuple):
     pair_rate: Array
     warming: Array
     normaliser: Array

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update
-from jaxduel.learners.exp3 import EXP3State, add_borda_estimate, draw_duel
+from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.exp3 import EXP3State, add_borda_estimate, check_rates, draw_duel
+from jaxduel.learners.live import checked_update
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.pytree import pytree
-from jaxduel.problem.checks import check_number
 
 
 @pytree
@@ -34,8 +34,7 @@ class DuelingEXP3(Learner[EXP3State]):
 
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)
-        check_number("eta", self.eta, 0, strict=True, optional=True)
-        check_number("gamma", self.gamma, 0, 1, strict=True, optional=True)
+        check_rates(self.eta, self.gamma)
 
     def init(self, key: Array, num_arms: int, horizon: int) -> EXP3State:
         self.validate(num_arms, horizon)

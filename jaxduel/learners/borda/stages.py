@@ -3,15 +3,16 @@
 import abc
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, checked_select, checked_update, count_zero
+from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.borda.midex import MiDEX
 from jaxduel.learners.exp3 import EXP3State, add_borda_estimate, draw_duel
+from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import bernoulli, distinct_pair, other_than, random_words
 from jaxduel.numerics.pytree import is_concrete, pytree
@@ -47,9 +48,7 @@ class SAMiDEXState:
         return self.round // (num_arms * (num_arms - 1)) < self.sweeps
 
 
-@pytree
-@dataclass(frozen=True)
-class _Memo:
+class _Memo(NamedTuple):
     fallback_probabilities: Array
     last_turn: Array
 

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update, count_zero
+from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
-from jaxduel.learners.sweeps import first_pair, next_pair
+from jaxduel.learners.round_robin import first_pair, next_pair
 from jaxduel.numerics.indexing import one_hot, pick
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.ties import first_ranked, largest, or_else, random_ranks

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, checked_update
+from jaxduel.learners.base import Choice
+from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.draws import random_words

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update
+from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Tally
-from jaxduel.learners.sweeps import first_pair, next_pair
+from jaxduel.learners.round_robin import first_pair, next_pair
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.ties import or_else

@@ -1,13 +1,15 @@
 """Versatile-DB."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update, count_zero
+from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.live import checked_update
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, pytree
@@ -39,9 +41,7 @@ class VersatileDBState:
     normalisers: Array
 
 
-@pytree
-@dataclass(frozen=True)
-class _Memo:
+class _Memo(NamedTuple):
     importances: Array
     normalisers: Array
     offsets: Array

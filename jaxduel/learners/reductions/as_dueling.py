@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, State, checked_update, require_learner, slots_in_play
+from jaxduel.learners.base import Choice, Learner, State, require_learner, slots_in_play
+from jaxduel.learners.live import checked_update
 from jaxduel.learners.reductions.wrapper import SharesState
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.indexing import pick

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update, count_zero, require_learner
+from jaxduel.learners.base import Choice, Learner, count_zero, require_learner
+from jaxduel.learners.live import checked_update
 from jaxduel.learners.reductions.scheduled import Scheduled
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError, as_round

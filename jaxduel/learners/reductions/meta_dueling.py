@@ -5,14 +5,8 @@ from dataclasses import dataclass
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import (
-    Choice,
-    Learner,
-    State,
-    checked_select,
-    checked_update,
-    require_learner,
-)
+from jaxduel.learners.base import Choice, Learner, State, require_learner
+from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.learners.reductions.wrapper import SharesState
 from jaxduel.learners.slots import SplitsSlots, duel_winner, spread
 from jaxduel.numerics.pytree import pytree

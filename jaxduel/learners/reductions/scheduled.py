@@ -9,14 +9,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import (
-    Choice,
-    Learner,
-    MultiDuelingLearner,
-    checked_update,
-    count_zero,
-    require_learner,
-)
+from jaxduel.learners.base import Choice, Learner, MultiDuelingLearner, count_zero, require_learner
+from jaxduel.learners.live import checked_update
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.problem.checks import InputError, compiled_result
 

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update, count_zero
+from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.live import checked_update
 from jaxduel.numerics.draws import random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, checked_update
+from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
 from jaxduel.numerics.draws import random_words

@@ -6,14 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import (
-    Choice,
-    MultiDuelingLearner,
-    checked_select,
-    checked_update,
-    first_slots,
-    slots_in_play,
-)
+from jaxduel.learners.base import Choice, MultiDuelingLearner, first_slots, slots_in_play
+from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.indexing import one_hot

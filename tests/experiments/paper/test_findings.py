@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from jaxduel.experiments.intervals import Estimate
 from jaxduel.experiments.paper import findings
-from jaxduel.experiments.summary import Estimate
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jaxduel as jd
-from jaxduel.experiments.summary import mean_interval
+from jaxduel.experiments.intervals import mean_interval
 
 
 def test_the_interval_is_students():

@@ -1,0 +1,11 @@
+"""Flags that several commands share."""
+
+from typing import Annotated
+
+from typer import Option
+
+Quantiles = Annotated[
+    bool, Option("--quantiles", help="Plot the median and the middle 90% of runs, instead of the mean.")
+]
+Logarithmic = Annotated[bool, Option("--log", help="Plot the curves on logarithmic axes.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that are already there.")]

@@ -1,0 +1,53 @@
+"""Has XLA compile a loop to one CPU kernel.
+
+Otherwise a runtime dispatches each operation, at 2.5 µs a round however few the runs. Later versions
+of XLA do this unasked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxduel.engine.compiler import with_options
+from jaxduel.engine.equations import primitives_in
+from jaxduel.numerics.pytree import key_words
+
+_MUST_ASK = jax.__version_info__ < (0, 11)
+
+# What such a kernel can hold, even under a caller's `vmap`. A scatter or a sort would fail to compile.
+_HELD = frozenset(
+    """
+    abs add and argmax argmin bitcast_convert_type broadcast_in_dim ceil clamp concatenate cond
+    convert_element_type cos div dynamic_slice eq erf erf_inv erfc exp expm1 floor gather ge gt integer_pow
+    iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow random_bits random_fold_in
+    random_split random_unwrap random_wrap reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape
+    rev round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt
+    square squeeze stack sub tanh tile transpose unstack while xor
+    """.split()  # noqa: SIM905
+)
+
+
+def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: Any) -> Any:
+    """`loop(last_round, carry)`. Without our options, XLA would add library calls, which no kernel holds."""
+    if not (_MUST_ASK and with_options.value):
+        return loop(last_round, carry)
+    traced, result = jax.make_jaxpr(loop, return_shape=True)(last_round, carry)
+    inputs = traced.consts, jax.tree.leaves(carry)
+
+    def evaluate(last_round: Array, constants: list[Any], leaves: list[Any]) -> Any:
+        outputs = jax.core.eval_jaxpr(traced.jaxpr, constants, last_round, *leaves)
+        return jax.tree.unflatten(jax.tree.structure(result), outputs)
+
+    def kernel(last_round: Array, *inputs: list[Any]) -> Any:
+        # XLA aborts the process if a kernel has an input that it never reads. No round is negative.
+        reads = sum(key_words(x).ravel()[0] == 0 for x in jax.tree.leaves(inputs))
+        return evaluate(jnp.where(last_round < 0, jnp.int32(reads), last_round), *inputs)
+
+    if primitives_in(traced.jaxpr) <= _HELD and all(map(jnp.size, jax.tree.leaves(inputs))):
+        called = jax.jit(kernel)(last_round, *inputs)
+        return set_xla_metadata(called, xla_cpu_small_call="true", inlineable="false")
+    return evaluate(last_round, *inputs)

@@ -1,0 +1,63 @@
+"""The shapes of work that the benchmark times. Each returns a job, which returns final regrets."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+import jaxduel as jd
+
+Job = Callable[[], Any]
+
+_INSTANCES = 8
+
+
+def simulate(learner: jd.Learner, env: Any, horizon: int, seeds: int) -> Job:
+    return lambda: jd.simulate(learner, env, horizon=horizon, seeds=seeds, objective="borda").regret[:, -1]
+
+
+def switching(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """The preferences are reversed halfway."""
+    return simulate(learner, jd.Switching([P, P.T], after=[max(1, horizon // 2)]), horizon, seeds)
+
+
+def vmapped(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """A caller's `jit` and `vmap` over eight instances, which share the runs between them."""
+    if seeds % _INSTANCES:
+        raise jd.InputError(f"--work vmap needs a multiple of {_INSTANCES} seeds.")
+    matrices = np.stack([np.roll(P, shift, (0, 1)) for shift in range(_INSTANCES)])
+    all_instances = jax.jit(jax.vmap(lambda one: simulate(learner, one, horizon, seeds // _INSTANCES)()))
+    return lambda: all_instances(matrices)
+
+
+def live(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """`select` and `update` from a Python loop, with the keys made beforehand and NumPy for a world."""
+    keys, gaps = list(jax.random.split(jax.random.key(0), horizon)), np.asarray(jd.gaps(P, "borda"))
+
+    def one_run(number: int) -> float:
+        state, regret = learner.init(jax.random.key(number), len(P), horizon), 0.0
+        for key, luck in zip(keys, np.random.default_rng(number).random(horizon), strict=True):
+            choice = learner.select(state, key)
+            first, *_, last = arms = np.asarray(choice.arms).tolist()
+            state = learner.update(state, choice, 0 if luck < P[first, last] else len(arms) - 1)
+            regret += (gaps[first] + gaps[last]) / 2
+        return regret
+
+    return lambda: np.array([one_run(number) for number in range(seeds)])
+
+
+def gradient(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    both = jax.value_and_grad(
+        lambda matrix: jd.expected_regret(learner, matrix, horizon=horizon, seeds=seeds, objective="borda")
+    )
+    return lambda: jax.block_until_ready(both(P))[0]
+
+
+WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
+    "simulate": simulate,
+    "switching": switching,
+    "vmap": vmapped,
+    "live": live,
+    "gradient": gradient,
+}

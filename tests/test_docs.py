@@ -1,39 +1,102 @@
+import os
 import re
+import shutil
+import subprocess
 import sys
 import types
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
+import jaxduel as jd
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+# Commands run as they are printed, but small, and with no cluster.
+SHELL = """
+set -euo pipefail
+jaxduel() {
+  case $1 in
+    run) set -- "$@" --horizon 300 --seeds 4 ;;
+    reproduce) set -- "$@" --quick ;;
+  esac
+  "$PYTHON" -m jaxduel "$@"
+}
+python() {
+  case $1 in
+    */benchmark.py) set -- "$@" --case uniform --horizon 10 --repeats 1 ;;
+    */benchmark_sweep.py) set -- "$@" --rates 1 --instances 1 --horizon 10 --repeats 1 ;;
+    */benchmark_reading.py) set -- "$@" --votes 1e4 ;;
+  esac
+  "$PYTHON" "$ROOT/$1" "${@:2}"
+}
+taskset() { "${@:3}"; }
+srun() { "${@/--distributed/--dry-run}"; }
+"""
 
-def python_in(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE))
+
+def blocks_in(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run_in_shell(code):
+    if code.startswith("pip install"):  # These need a package index, so they have a script of their own.
+        checked = (ROOT / "scripts" / "check_install").read_text()
+        assert all(f"\n{line.partition('#')[0].strip()}" in checked for line in code.splitlines())
+        return
+    variables = os.environ | {"PYTHON": sys.executable, "ROOT": str(ROOT), "SCRATCH": "."}
+    finished = subprocess.run(["bash", "-c", SHELL + code], env=variables, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """Holds the files that the manual takes a reader to have."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "docs" / "examples" / "sweep.toml", tmp_path)
+    (tmp_path / "votes.csv").write_text("winner,loser\nx,y\ny,x\nx,y\n")
+    np.save("sushi16.npy", jd.instances.arxiv())
+    np.savez("MSLR_Navigational_PMat.npz", jd.instances.arxiv())
+    return tmp_path
 
 
 @pytest.mark.parametrize(
     "page",
     [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name != "README.md"))
-        for page in filter(python_in, PAGES)
+        for page in filter(blocks_in, PAGES)
     ],
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_every_code_block_runs(page, folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "example", example := types.ModuleType("example"))
-    exec(compile(python_in(page), page, "exec"), vars(example))
+    for language, code in blocks_in(page):
+        assert language in ("python", "sh", "bash")
+        if language == "python":
+            exec(compile(code, page, "exec"), vars(example))
+            (folder / "mine.py").write_text(code)
+        else:
+            run_in_shell(code)
     pyplot.close("all")
-    assert example.jd.__name__ == "jaxduel"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for path, anchor in re.findall(
+        r"""(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)""", page.read_text("utf-8")
+    ):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", text.lower().replace(" ", "-")) for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text("utf-8")] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    table = (ROOT / "docs" / "api.md").read_text("utf-8").partition("| Topic |")[2].partition("\n\n")[0]
+    assert sorted(re.findall(r"`(\w+)`", table)) == sorted(jd.__all__)

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -15,9 +16,20 @@ assert not {"matplotlib", "pandas"} & set(sys.modules)
 """
 
 
-def test_importing_changes_no_setting_and_starts_nothing():
-    finished = subprocess.run([sys.executable, "-c", IMPORT], cwd=ROOT, capture_output=True, text=True)
+def python(*arguments, **variables):
+    finished = subprocess.run(
+        [sys.executable, *arguments], cwd=ROOT, env=os.environ | variables, capture_output=True, text=True
+    )
     assert finished.returncode == 0, finished.stderr
+    return finished.stdout
+
+
+def test_importing_changes_no_setting_and_starts_nothing():
+    python("-c", IMPORT)
+
+
+def test_help_starts_no_backend():
+    assert "sweep" in python("-m", "jaxduel", "--help", JAX_PLATFORMS="one-that-cannot-start")
 
 
 def test_every_public_name_is_documented():

@@ -1,6 +1,6 @@
 """What makes an array a preference matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,14 +14,13 @@ from jaxduel.problem.checks import InputError
 _TOLERANCE = 1e-5
 
 
-def validate_matrix(matrix: Any, names: Sequence[str] | None = None) -> None:
+def validate_matrix(matrix: Any) -> None:
     """Checks that `matrix[i, j]` can be the probability that arm i beats arm j.
 
     Only the shape of a traced matrix is checked.
 
     Args:
         matrix: [K, K], with K at least 2.
-        names: The arms' names, for the error message.
 
     Raises:
         InputError: With the first offending cell.
@@ -33,8 +32,7 @@ def validate_matrix(matrix: Any, names: Sequence[str] | None = None) -> None:
     P = np.asarray(P, float)
 
     def cell(i: int, j: int) -> str:
-        versus = f" ({names[i]!r} against {names[j]!r})" if names is not None else ""
-        return f"P[{i}, {j}]{versus} is {P[i, j]:.7g}"
+        return f"P[{i}, {j}] is {P[i, j]:.7g}"
 
     for i, j in np.argwhere(np.isnan(P))[:1]:
         raise InputError(f"{cell(i, j)}; give every pair of arms a probability.")

@@ -51,3 +51,8 @@ def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: A
         called = jax.jit(kernel)(last_round, *inputs)
         return set_xla_metadata(called, xla_cpu_small_call="true", inlineable="false")
     return evaluate(last_round, *inputs)
+
+
+def outside_kernels(number: Array) -> Array:
+    """`number`, by way of a sort, so that no loop around it becomes one kernel. Bulk work is slow in one."""
+    return jnp.sort(jnp.stack([number, number]))[0]

@@ -17,6 +17,7 @@ from jax import Array
 
 from jaxduel.engine import loop
 from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.one_kernel import outside_kernels
 from jaxduel.engine.one_round import mean_cost
 from jaxduel.learners.base import Choice, slots_in_play
 from jaxduel.models.parameters import parameters_of, with_parameters
@@ -70,7 +71,7 @@ def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Arra
             progress, records = loop.advance(experiment, before, last[None])
 
             def add_gradients() -> Any:
-                found = _gradients(experiment, ending, before.round, progress, group_size)
+                found = _gradients(experiment, ending, outside_kernels(before.round), progress, group_size)
                 return jax.tree.map(lambda term, total: total.add(term), found, sums)
 
             return progress, records.regret[:, 0], jax.lax.cond(again, add_gradients, lambda: sums)
@@ -82,7 +83,8 @@ def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Arra
 
     unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, jnp.zeros(experiment.seeds)))
     carry = loop.vary_together((unknown, zeros), first.runs)
-    ending, sums = jax.lax.fori_loop(0, 2, one_pass, carry)
+    # If JAX could see the count, it would hoist a copy of the runs out of the loop.
+    ending, sums = jax.lax.fori_loop(0, jax.lax.optimization_barrier(2), one_pass, carry)
     undefined = jnp.isnan(ending.regret).any()
     return ending.regret, jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
 

@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend.core import subjaxprs
 from scipy.special import expit
 
 import jaxduel as jd
@@ -87,6 +88,20 @@ def scaled(scale, seeds=64):
 def test_the_value_is_that_of_simulate():
     expected = final_regret(KING, jd.BradleyTerry(SCORES), horizon=5, seeds=64).mean()
     assert (scaled(1.0), jax.value_and_grad(scaled)(1.0)[0]) == pytest.approx((expected, expected), rel=1e-5)
+
+
+def test_both_passes_of_a_gradient_share_one_copy_of_the_round():
+    """Two copies may round differently, and then the second pass is scored by the end of other runs."""
+
+    def regret(P):
+        return jd.expected_regret(jd.VersatileDB(), P, horizon=5, seeds=4)
+
+    def square_roots(jaxpr):
+        here = sum(equation.primitive.name == "rsqrt" for equation in jaxpr.eqns)
+        return here + sum(map(square_roots, subjaxprs(jaxpr)))
+
+    gradient, plain = (jax.make_jaxpr(f)(jd.instances.arxiv()).jaxpr for f in (jax.grad(regret), regret))
+    assert square_roots(gradient) == square_roots(plain) > 0
 
 
 def test_values_that_a_function_closes_over_are_differentiated():

@@ -21,12 +21,9 @@ from jaxduel.problem.checks import InputError
 _UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
-app.command()(run)
-app.command()(sweep)
-app.command()(report)
-app.command()(inspect)
-app.command()(learners)
-app.command()(reproduce)
+for command in (run, sweep, report, inspect, learners, reproduce):
+    # Left to itself, Typer cuts a summary short.
+    app.command(short_help=str(command.__doc__).partition("\n")[0])(command)
 
 
 @app.callback(invoke_without_command=True)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.engine import batching
+from jaxduel.engine.cpu import batching
 from jaxduel.engine.experiment import Experiment, run_keys, stage_of
 from jaxduel.engine.one_round import Played, Run, duel, learn, logged_round
 from jaxduel.learners.base import play_and_learn

@@ -11,9 +11,9 @@ from jax import Array
 
 from jaxduel.engine import loop
 from jaxduel.engine.arguments import prepare, recorded_rounds
-from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.cpu.compiler import tuned_jit
+from jaxduel.engine.cpu.tiles import in_tiles
 from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.tiles import in_tiles
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import InputError

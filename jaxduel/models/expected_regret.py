@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.cpu.compiler import tuned_jit
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment

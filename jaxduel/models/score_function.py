@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine import loop
+from jaxduel.engine.cpu.one_kernel import outside_kernels
 from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.one_kernel import outside_kernels
 from jaxduel.engine.one_round import mean_cost
 from jaxduel.learners.base import Choice, slots_in_play
 from jaxduel.models.parameters import parameters_of, with_parameters

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.cpu.compiler import tuned_jit
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
 from jaxduel.models.descent import all_finite, check_optimizer

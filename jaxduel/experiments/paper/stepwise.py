@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine import loop
-from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.cpu.compiler import tuned_jit
 from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.simulate import Result, collect
 from jaxduel.problem.checks import MAX_HORIZON

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxduel.engine.equations import Equations
+from jaxduel.engine.cpu.equations import Equations
+from jaxduel.engine.cpu.tiles import LANES, NARROWEST, WIDEST, even_width, widest_tile
 from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.tiles import LANES, NARROWEST, WIDEST, even_width, widest_tile
 from jaxduel.experiments.sweeps.machine import Machine, in_words
 from jaxduel.experiments.sweeps.request import Request
 from jaxduel.numerics.pytree import is_key

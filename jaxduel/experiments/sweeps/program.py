@@ -11,7 +11,7 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxduel.engine import loop
-from jaxduel.engine.compiler import tuned_jit
+from jaxduel.engine.cpu.compiler import tuned_jit
 from jaxduel.engine.experiment import Experiment
 from jaxduel.numerics.pytree import is_key
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxprs_in_params
 
-from jaxduel.engine.reductions import REDUCTIONS, reduce_in_groups
+from jaxduel.engine.cpu.reductions import REDUCTIONS, reduce_in_groups
 from jaxduel.numerics import threefry
 
 # These broadcast their operands, and `vmap` would move runs to the front to do that.

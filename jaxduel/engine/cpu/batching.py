@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.engine.equations import Equations, Value
-from jaxduel.engine.one_kernel import as_one_kernel
+from jaxduel.engine.cpu.equations import Equations, Value
+from jaxduel.engine.cpu.one_kernel import as_one_kernel
 
 Duel = Callable[[Array, Array, Any, Any], Any]
 """(a run's key, the round, the run, what all runs share in it) -> the outcome."""

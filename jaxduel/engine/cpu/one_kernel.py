@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from jaxduel.engine.compiler import with_options
-from jaxduel.engine.equations import primitives_in
+from jaxduel.engine.cpu.compiler import with_options
+from jaxduel.engine.cpu.equations import primitives_in
 from jaxduel.numerics.pytree import key_words
 
 _MUST_ASK = jax.__version_info__ < (0, 11)

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxduel as jd
-from jaxduel.engine import one_kernel
-from jaxduel.engine.compiler import tuned_jit
-from jaxduel.engine.reductions import reduce_in_groups
+from jaxduel.engine.cpu import one_kernel
+from jaxduel.engine.cpu.compiler import tuned_jit
+from jaxduel.engine.cpu.reductions import reduce_in_groups
 from tests.helpers import random_matrix, scan_by_hand
 
 

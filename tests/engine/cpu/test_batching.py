@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 
 import jaxduel as jd
-from jaxduel.engine import batching, loop
+from jaxduel.engine import loop
 from jaxduel.engine.arguments import prepare
+from jaxduel.engine.cpu import batching
 from tests.helpers import assert_same_trees, every_learner, random_matrix
 
 

@@ -29,7 +29,9 @@ def validate_matrix(matrix: Any) -> None:
     check_square(P.shape)
     if not is_concrete(P):
         return
-    P = np.asarray(P, float)
+    with np.errstate(invalid="ignore", over="ignore"):
+        if is_valid(P := np.asarray(P, float)):
+            return
 
     def cell(i: int, j: int) -> str:
         return f"P[{i}, {j}] is {P[i, j]:.7g}"
@@ -47,8 +49,8 @@ def validate_matrix(matrix: Any) -> None:
         )
 
 
-def is_valid(P: Array) -> Array:
-    """The verdict of `validate_matrix`, as a traceable boolean."""
+def is_valid(P: Any) -> Any:
+    """The verdict of `validate_matrix`, for a JAX or a NumPy array."""
     return ((P >= 0) & (P <= 1) & (abs(P + P.T - 1) <= _TOLERANCE)).all()
 
 

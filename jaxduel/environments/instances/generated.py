@@ -22,6 +22,11 @@ def random_bradley_terry(key: int | Array, num_arms: int, *, spread: ArrayLike =
     """P[i, j] = sigmoid(s_i - s_j), with normal strengths s whose standard deviation is `spread`."""
     check_number("spread", spread, 0)
     strengths = spread * jax.random.normal(as_key(key), (whole_number("num_arms", num_arms, least=2),))
+    return _bradley_terry(strengths)
+
+
+@jax.jit
+def _bradley_terry(strengths: Array) -> Array:
     return 0.5 + jnp.tanh((strengths[:, None] - strengths) / 2) / 2
 
 

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxduel as jd
+from jaxduel.engine import programs
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -37,6 +38,12 @@ every_learner = pytest.mark.parametrize(
         for name, one in LEARNERS.items()
     ],
 )
+
+
+def forget_programs(monkeypatch):
+    """As a new process would. They are back after the test."""
+    for name in ("_TUNED", "_QUICK"):
+        monkeypatch.setattr(programs, name, programs._Recent(getattr(programs, name).capacity))
 
 
 def shared_file(name):

@@ -28,6 +28,9 @@ python() {
   case $1 in
     */benchmark.py) set -- "$@" --case uniform --horizon 10 --repeats 1 ;;
     */benchmark_sweep.py) set -- "$@" --rates 1 --instances 1 --horizon 10 --repeats 1 ;;
+    */benchmark_grids.py) set -- "$@" --arms 2 --horizon 10 --repeats 1 ;;
+    */benchmark_first_figure.py) set -- "$@" --repeats 1 ;;
+    */count_kernels.py) set -- "$@" --help ;;
     */benchmark_reading.py) set -- "$@" --votes 1e4 ;;
   esac
   "$PYTHON" "$ROOT/$1" "${@:2}"

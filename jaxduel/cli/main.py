@@ -1,5 +1,7 @@
 """The `jaxduel` command."""
 
+import atexit
+import gc
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -39,6 +41,10 @@ def _overview(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 2 for bad input, 1 if the machine fails, and 130 after Ctrl-C."""
+    if arguments is None:  # The process is ours. Searching the libraries for garbage would take a second.
+        gc.freeze()
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)

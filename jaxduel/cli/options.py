@@ -9,3 +9,6 @@ Quantiles = Annotated[
 ]
 Logarithmic = Annotated[bool, Option("--log", help="Plot the curves on logarithmic axes.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that are already there.")]
+NoCache = Annotated[
+    bool, Option("--no-cache", help="Compile afresh, and keep no compiled programs for next time.")
+]

@@ -10,8 +10,9 @@ from rich.table import Table
 from rich.text import Text
 from typer import Option
 
-from jaxduel.cli.options import Overwrite
+from jaxduel.cli.options import NoCache, Overwrite
 from jaxduel.cli.terminal import print_lines
+from jaxduel.engine.cache import keeping_programs
 from jaxduel.experiments.files import claim_folder
 from jaxduel.experiments.paper import report
 from jaxduel.experiments.progress import progress_bar
@@ -27,6 +28,7 @@ def reproduce(
     ] = False,
     key: Annotated[int, Option(help="The random seed of all the experiments.")] = 0,
     overwrite: Overwrite = False,
+    no_cache: NoCache = False,
 ) -> None:
     """Put the paper's theorems and lemmas to the test."""
     root_key = as_key(key)
@@ -34,7 +36,11 @@ def reproduce(
 
     outcomes = {}
     studies = report.run_studies(key=root_key, **_QUICK if quick else _FULL)
-    with progress_bar(len(report.STUDIES), "studies") as bar, closing(studies):
+    with (
+        keeping_programs(not no_cache),
+        progress_bar(len(report.STUDIES), "studies") as bar,
+        closing(studies),
+    ):
         for name, outcome in studies:
             outcomes[name] = outcome
             report.write_study_figure(out, name, outcome)

@@ -7,10 +7,11 @@ from typer import Option
 
 from jaxduel.cli.data_options import SOURCE_HELP, DataOptions, with_data_options
 from jaxduel.cli.learner_names import DEFAULT_M, find_learners
-from jaxduel.cli.options import Logarithmic, Overwrite, Quantiles
+from jaxduel.cli.options import Logarithmic, NoCache, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table, printable
+from jaxduel.engine.cache import keeping_programs
 from jaxduel.experiments.files import claim_folder
-from jaxduel.experiments.reports import REGRET_FILES, write_regret
+from jaxduel.experiments.reports import REGRET_FILES, REGRET_NEEDS, write_regret
 from jaxduel.experiments.sweeps.request import make_request
 from jaxduel.experiments.sweeps.sweep import run_request
 from jaxduel.experiments.tables import readable_rows
@@ -51,20 +52,22 @@ def run(
     quantiles: Quantiles = False,
     log: Logarithmic = False,
     overwrite: Overwrite = False,
+    no_cache: NoCache = False,
 ) -> None:
     """Run learners on a preference matrix, and report their regret."""
     env, source = data.load(preferences), printable(Path(preferences).name)
-    request = make_request(
-        find_learners(learner or _DEFAULT_LEARNERS, m, batch),
-        {source: env},
-        horizon=whole_number("horizon", horizon, least=1),
-        seeds=seeds,
-        key=key,
-        objective=objective,
-        choice_model=choice_model,
-    )
-    claim_folder(out, REGRET_FILES, overwrite)
-    results = run_request(request)
+    with keeping_programs(not no_cache):
+        request = make_request(
+            find_learners(learner or _DEFAULT_LEARNERS, m, batch),
+            {source: env},
+            horizon=whole_number("horizon", horizon, least=1),
+            seeds=seeds,
+            key=key,
+            objective=objective,
+            choice_model=choice_model,
+        )
+        claim_folder(out, REGRET_FILES, overwrite)
+        results = run_request(request, imports=REGRET_NEEDS)
 
     title = f"{source}: {len(env.names)} arms, m = {m}, {seeds:,} run{'s' * (seeds > 1)}"
     print_lines(f"{title}, {request.horizon:,} rounds", *(f"Note: {note}" for note in env.notes))

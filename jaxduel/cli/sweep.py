@@ -12,7 +12,9 @@ import jax
 from typer import Argument, Option
 
 from jaxduel.cli.config import read_config
+from jaxduel.cli.options import NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
+from jaxduel.engine.cache import keeping_programs
 from jaxduel.experiments.results import RESULTS
 from jaxduel.experiments.sweeps.machine import in_words, this_machine
 from jaxduel.experiments.sweeps.plan import Plan, make_plan
@@ -34,7 +36,7 @@ def sweep(
         str | None, Option(metavar="SIZE", help="The budget of each host, such as 8GB.  [default: 80% of it]")
     ] = None,
     cache: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep compiled programs here, for next time.")
+        Path | None, Option(metavar="DIR", help="Keep compiled programs here.  [default: your cache folder]")
     ] = None,
     save_every: Annotated[
         float, Option(metavar="SECONDS", help="How often running blocks are saved.")
@@ -42,6 +44,7 @@ def sweep(
     distributed: Annotated[
         bool, Option("--distributed", help="Share the work with the other tasks of a Slurm or MPI job.")
     ] = False,
+    no_cache: NoCache = False,
 ) -> None:
     """Run every learner of a TOML file on every environment, on all cores, resumably.
 
@@ -55,14 +58,17 @@ def sweep(
     """
     if out is None and not dry_run:
         raise InputError("The sweep needs a folder for its results; give --out DIR, or --dry-run.")
+    if no_cache and cache is not None:
+        raise InputError("--cache and --no-cache contradict each other; give one of them.")
     if distributed:
         _join_cluster()
-    request = read_config(config)
-    if dry_run or out is None:
-        _show(make_plan(request, this_machine(memory), jax.process_count()))
-        return
-    with _stopping_gently():
-        run_request(request, out=out, save_every=save_every, memory=memory, cache=cache)
+    with keeping_programs(cache or not no_cache):
+        request = read_config(config)
+        if dry_run or out is None:
+            _show(make_plan(request, this_machine(memory), jax.process_count()))
+            return
+        with _stopping_gently():
+            run_request(request, out=out, save_every=save_every, memory=memory)
     if jax.process_index() == 0:
         print_lines(
             f"The results are in {out / RESULTS}. To see them: jaxduel report {shlex.quote(str(out))}"
@@ -99,17 +105,17 @@ def _show(plan: Plan) -> None:
     rows = [
         [
             *(entry.label for entry in request.entries_of(cell)),
-            str(request.arms[cell % len(request.arms)]),
+            str(request.experiment(cell).stage.num_arms),
             str(numbers[cell]),
         ]
         for cell in range(request.cells)
     ]
     print_table([["Learner", "Environment", "Arms", "Program"], *rows], text_columns=2)
-    blocks = sum(-(-request.seeds // width) for width in plan.widths)
+    blocks = [len(list(plan.blocks(program))) for program in plan.programs]
+    batches = sum(-(-count // one.together) for count, one in zip(blocks, plan.programs, strict=True))
     print(f"Cells: {request.cells:,}, each of {request.seeds:,} runs of {request.horizon:,} rounds")
     print(f"Compilations: {len(plan.programs):,}")
-    at_once, platform = plan.threads * len(machine.devices), machine.devices[0].platform.upper()
-    print(f"Blocks: {blocks:,}, {at_once} at a time on the {platform}")
-    print(
-        f"Memory: about {in_words(plan.memory)} beside JAX itself, of a budget of {in_words(machine.memory)}"
-    )
+    platform = machine.devices[0].platform.upper()
+    print(f"Blocks: {sum(blocks):,}, in batches: {batches:,}, {plan.threads} at a time on the {platform}")
+    need, budget = in_words(plan.memory), in_words(machine.memory)
+    print(f"Memory: about {need} at most, beside JAX itself, of a budget of {budget}")

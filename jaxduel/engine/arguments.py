@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.survey import refuse_unsupported, survey
+from jaxduel.engine.staging import NO_PATHWISE_GRADIENT, require_supported, stages_of
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, check_choice_model, require_learner
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
@@ -18,11 +18,6 @@ from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.objectives import find_objective
 
 _DEFAULT_POINTS = 100
-_NO_PATHWISE_GRADIENT = (
-    "simulate cannot be differentiated: a sampled duel has no pathwise gradient, so the result would "
-    "leave out the learner's reaction. Use jaxduel.expected_regret, whose gradient with respect to the "
-    "environment is unbiased, or jax.lax.stop_gradient on the inputs."
-)
 
 
 def prepare(
@@ -42,15 +37,13 @@ def prepare(
     if track is not None and not callable(track):
         raise InputError(f"track must be a function of the state, such as learner.recommend, not {track!r}.")
     env.validate(horizon)
-    first = env(1)
-    refuse_gradients((learner, env, first), _NO_PATHWISE_GRADIENT)
-    found = survey(env, horizon)
-    refuse_unsupported(found, env, rule)
-    check_fits(learner, len(first), horizon, choice_model)
+    refuse_gradients(learner, NO_PATHWISE_GRADIENT)
+    stage = require_supported(*stages_of([env], rule, horizon))
+    check_fits(learner, stage.num_arms, horizon, choice_model)
     if counts:
-        _check_counts_fit(learner, key, len(first), horizon)
+        _check_counts_fit(learner, key, stage.num_arms, horizon)
     track = None if track is None else as_pytree_function(track)
-    return Experiment(learner, env, found, key, track, rule, choice_model, horizon, seeds, bool(counts))
+    return Experiment(learner, stage, key, track, choice_model, horizon, seeds, bool(counts))
 
 
 def recorded_rounds(record: Any, horizon: int) -> np.ndarray:

@@ -1,15 +1,28 @@
-"""One round of one run, in the two halves that are batched apart."""
+"""One round of one run, in the two halves that are batched apart, and what is recorded of it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.engine.experiment import Experiment, Scene
+from jaxduel.engine.stage import Scene
 from jaxduel.learners.base import Choice, Learner, play
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.sums import Sum
+
+
+class Seat(NamedTuple):
+    """What a run is given, beside its key.
+
+    Attributes:
+        place: The number of its environment, if runs meet several.
+    """
+
+    learner: Learner
+    track: Callable[[Any], Any] | None
+    place: Any
 
 
 class Played(NamedTuple):
@@ -29,21 +42,37 @@ class Run(NamedTuple):
     latest: Played | None
 
 
-def duel(experiment: Experiment, key: Array, t: Array, run: Run, scene: Scene) -> tuple[Choice, Array]:
-    state = experiment.learner.observe(run.state, scene.features)
-    return play(experiment.learner, state, jax.random.fold_in(key, t), scene.matrix, experiment.choice_model)
+class Records(NamedTuple):
+    """What is kept of a run at a recorded round."""
+
+    regret: Array
+    counts: Array | None
+    tracked: Any
 
 
-def learn(learner: Learner, run: Run, outcome: tuple[Choice, Array], scene: Scene) -> Run:
-    (choice, winner), costs = outcome, scene.costs
-    plays = one_hot(choice.arms, len(costs)).sum(0, dtype=jnp.int32)
-    cost = run.cost.add(mean_cost(choice, costs))
+def duel(choice_model: str, key: Array, t: Array, run: Run, seat: Seat, scene: Scene) -> tuple[Choice, Array]:
+    scene = scene.at(seat.place)
+    state = seat.learner.observe(run.state, scene.features)
+    return play(seat.learner, state, jax.random.fold_in(key, t), scene.matrix, choice_model)
+
+
+def learn(run: Run, seat: Seat, scene: Scene, outcome: tuple[Choice, Array]) -> Run:
+    (choice, winner), scene = outcome, scene.at(seat.place)
+    cost, counts = run.cost.add(mean_cost(choice, scene.costs)), run.counts
     return Run(
-        learner.update(learner.observe(run.state, scene.features), choice, winner),
+        seat.learner.update(seat.learner.observe(run.state, scene.features), choice, winner),
         cost,
-        None if run.counts is None else run.counts + plays,
+        None if counts is None else counts + one_hot(choice.arms, len(counts)).sum(0, dtype=jnp.int32),
         None if run.latest is None else logged_round(choice, winner, cost),
     )
+
+
+def record(run: Run, seat: Seat, totals: Sum | None) -> Records:
+    """`totals` are what each arm would have cost, for regret in hindsight."""
+    regret = run.cost.value.max()
+    if totals is not None:
+        regret -= totals.value.min() if seat.place is None else totals.value.min(-1)[seat.place]
+    return Records(regret, run.counts, None if seat.track is None else seat.track(run.state))
 
 
 def logged_round(choice: Choice, winner: Array, cost: Sum) -> Played:

@@ -1,4 +1,4 @@
-"""A whole regret experiment as one compiled program."""
+"""`simulate`: a whole regret experiment."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,13 +7,19 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxduel.engine import loop
 from jaxduel.engine.arguments import prepare, recorded_rounds
+from jaxduel.engine.batching import Batching, stretches_for
+from jaxduel.engine.blocks import driver_for, play_in_blocks
 from jaxduel.engine.cpu.compiler import tuned_jit
 from jaxduel.engine.cpu.tiles import in_tiles
 from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.game import Game, game_of
+from jaxduel.engine.one_round import Records
+from jaxduel.engine.platforms import batching_on, on_its_platform
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import InputError
@@ -105,21 +111,29 @@ def simulate(
         counts=counts,
         track=track,
     )
-    return _run(experiment, jnp.asarray(recorded_rounds(record, experiment.horizon)))
+    return play(experiment, recorded_rounds(record, experiment.horizon))
 
 
-@tuned_jit
-def _run(experiment: Experiment, rounds: Array) -> Result:
-    def play(advance: Callable[..., Any], part: Experiment) -> tuple[Any, loop.Records]:
-        progress, records = advance(part, loop.start(part), rounds)
-        return progress.runs.state, records
-
-    state, records = jax.lax.platform_dependent(
-        cpu=lambda: in_tiles(partial(play, loop.advance_on_cpu), experiment),
-        default=lambda: play(loop.advance_elsewhere, experiment),
-    )
-    return collect(experiment, rounds, state, records)
+def play(experiment: Experiment, rounds: np.ndarray, reached: Callable[[int], None] | None = None) -> Result:
+    """`reached` is called with each of `rounds` as runs get there, unless they are traced."""
+    if (driver := driver_for(experiment)) is None:
+        state, records = _in_one_program(experiment, rounds, stretches_for(rounds))
+    else:
+        state, records = play_in_blocks(driver, experiment, rounds, reached)
+    objective = experiment.stage.objective.name
+    return Result(rounds=jax.device_put(rounds), state=state, objective=objective, **records._asdict())
 
 
-def collect(experiment: Experiment, rounds: Array, state: Any, records: loop.Records) -> Result:
-    return Result(rounds=rounds, state=state, objective=experiment.objective.name, **records._asdict())
+@partial(tuned_jit, static_argnums=2)
+def _in_one_program(experiment: Experiment, rounds: Any, stretches: tuple[int, ...]) -> tuple[Any, Records]:
+    def play_through(batching: Batching, game: Game) -> tuple[Any, Records]:
+        progress, records = loop.advance(batching, game, loop.start(batching, game), rounds, len(rounds))
+        return batching.restore(progress.runs).state, jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), records)
+
+    def play_on(platform: str) -> tuple[Any, Records]:
+        through = partial(play_through, batching_on(platform, game.rules, stretches))
+        return in_tiles(through, game) if platform == "cpu" else through(game)
+
+    game = game_of(experiment)
+    state, records = on_its_platform(play_on)
+    return state, records._replace(regret=jnp.where(experiment.stage.supported, records.regret, jnp.nan))

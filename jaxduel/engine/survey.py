@@ -1,19 +1,20 @@
 """A pass over an environment's matrices before any round is played."""
 
 from dataclasses import dataclass
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.environments.base import Environment
-from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.numerics.pytree import pytree, vary_together
 from jaxduel.problem.checks import InputError, within
 from jaxduel.problem.matrices import is_valid, validate_matrix
 from jaxduel.problem.objectives import NO_CONDORCET_WINNER, Needs, Objective
 from jaxduel.problem.winners import first_or_none, unbeaten
 
-_CELLS_AT_ONCE = 2**16
+_ROUNDS_AT_ONCE, _CELLS_AT_ONCE = 512, 2**16
 
 
 @pytree
@@ -52,8 +53,7 @@ class Survey:
         )
 
 
-@jax.jit(static_argnames="horizon")
-def survey(env: Environment, horizon: int) -> Survey:
+def survey(env: Environment, horizon: Array) -> Survey:
     def of_rounds(earlier: Array) -> Survey:
         """Surveys the rounds that follow those in `earlier`. Any past the horizon count as round 1."""
         rounds = jnp.where((earlier >= 0) & (earlier < horizon), earlier + 1, 1)
@@ -70,25 +70,23 @@ def survey(env: Environment, horizon: int) -> Survey:
     if (changes := env.changes_after()) is not None:
         return of_rounds(jnp.concatenate([jnp.zeros(1, jnp.int32), changes]))
 
-    width = min(horizon, max(1, _CELLS_AT_ONCE // env(1).size))
+    num_arms = len(jax.eval_shape(lambda: env(1)))
+    width = max(1, min(_ROUNDS_AT_ONCE, _CELLS_AT_ONCE // num_arms**2))
     offsets = jnp.arange(width, dtype=jnp.int32)
 
     def extend(chunk: Array, so_far: Survey) -> Survey:
         return so_far.then(of_rounds(chunk.astype(jnp.int32) * width + offsets))
 
-    return jax.lax.fori_loop(1, -(-horizon // width), extend, of_rounds(offsets))
+    nothing_yet = Survey(jnp.int32(0), jnp.int32(0), jnp.ones(num_arms, bool))
+    return jax.lax.fori_loop(0, (horizon - 1) // width + 1, extend, vary_together(nothing_yet, env(1)))
 
 
-def refuse_unsupported(found: Survey, env: Environment, objective: Objective) -> None:
-    """Raises where `found.supports(objective)` is false, unless that is traced."""
-    if not is_concrete(found):
-        return
+def refuse_unsupported(found: Survey, env: Environment, objective: Objective) -> NoReturn:
+    """Says why `found.supports(objective)` is false."""
     if t := int(found.first_invalid):
         with within(f"round {t:,}"):
             validate_matrix(env(t))
         raise InputError(f"In round {t:,}, P + P.T is not 1; use (P + 1 - P.T) / 2.")
-    if found.supports(objective):
-        return
     if objective.needs is Needs.A_WINNER_EACH_ROUND:
         raise InputError(
             f"Round {int(found.first_winnerless):,} has no Condorcet winner to measure regret against; "

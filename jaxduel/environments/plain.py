@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
-from jaxduel.environments.switching import Switching
-from jaxduel.numerics.pytree import as_pytree_function, pytree
+from jaxduel.environments.switching import Switching, stationary
+from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.problem.checks import InputError, compiled_result
-from jaxduel.problem.matrices import as_matrix, as_numbers, check_square
+from jaxduel.problem.matrices import as_matrix, as_numbers, check_square, validate_matrix
 
 
 @pytree
@@ -55,4 +56,7 @@ def as_environment(env: Any) -> Environment:
     array = as_numbers(env)
     if array.ndim == 3:
         return _Sequence(jnp.asarray(array, float))
-    return Switching([as_matrix(array)], after=[])
+    if not is_concrete(array) or getattr(array, "committed", False):
+        return Switching([as_matrix(array)], after=[])
+    validate_matrix(array)
+    return stationary(np.asarray(array))

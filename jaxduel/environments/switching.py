@@ -44,10 +44,17 @@ class Switching(Environment):
         vars(self).update(matrices=jnp.stack(phases), after=rounds)
 
     def __call__(self, t: ArrayLike) -> Array:
-        return self.matrices[(self.after < t).sum() if len(self.after) else 0]
+        return jnp.asarray(self.matrices)[(self.after < t).sum() if len(self.after) else 0]
 
     def changes_after(self) -> Array:
         return self.after
+
+
+def stationary(P: np.ndarray) -> Switching:
+    """`Switching([P], after=[])` for a valid matrix. It stays on the host, which is many times quicker."""
+    env = object.__new__(Switching)
+    vars(env).update(matrices=np.array([P], jnp.result_type(float)), after=np.zeros(0, np.int32))
+    return env
 
 
 def _rounds(after: Any) -> Array:

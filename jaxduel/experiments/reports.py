@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import xarray
 
 REGRET_FILES = ("regret.csv", "regret.png")
+REGRET_NEEDS = ("scipy.special", "matplotlib.figure", "matplotlib.backends.backend_agg")
+"""The modules that `write_regret` takes most time to load."""
 _TABLES = {"summary.csv": "csv", "summary.md": "markdown", "summary.tex": "latex"}
 
 

@@ -16,11 +16,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine import loop
+from jaxduel.engine.batching import Batching
 from jaxduel.engine.cpu.one_kernel import outside_kernels
 from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.game import Game, game_of
 from jaxduel.engine.one_round import mean_cost
+from jaxduel.engine.platforms import batching_on, on_its_platform
 from jaxduel.learners.base import Choice, slots_in_play
 from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.numerics.pytree import vary_together
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.choice_model import find_choice_model
 
@@ -53,12 +57,13 @@ def in_groups(values: Array, size: int) -> Array:
 def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Array, Any]:
     """Each run's final regret, and for each group of runs, the sum of their gradients.
 
-    The gradients have the structure of `parameters_of(experiment.env)`, with groups first.
+    The gradients have the structure of `parameters_of(experiment.stage.env)`, with groups first.
     """
     horizon, groups = experiment.horizon, -(-experiment.seeds // group_size)
     length = _chunk_length(experiment, groups)
-    first = loop.start(experiment, logged=length)
-    parameters = parameters_of(experiment.env)
+    game = game_of(experiment, logged=True)
+    first = loop.start(Batching(game.rules), game, logged=length)
+    parameters = parameters_of(experiment.stage.env)
     zeros = jax.tree.map(lambda x: Sum.zeros((groups, *x.shape)), parameters)
 
     # Both passes are one piece of compiled code: two might round differently, and then part ways.
@@ -68,13 +73,13 @@ def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Arra
         def one_chunk(carry: tuple[loop.Progress, Array, Any]) -> tuple[loop.Progress, Array, Any]:
             before, _, sums = carry
             last = before.round + jnp.minimum(length, horizon - before.round)
-            progress, records = loop.advance(experiment, before, last[None])
+            progress, regret = on_its_platform(partial(_advance, game, before, last))
 
             def add_gradients() -> Any:
                 found = _gradients(experiment, ending, outside_kernels(before.round), progress, group_size)
                 return jax.tree.map(lambda term, total: total.add(term), found, sums)
 
-            return progress, records.regret[:, 0], jax.lax.cond(again, add_gradients, lambda: sums)
+            return progress, regret, jax.lax.cond(again, add_gradients, lambda: sums)
 
         progress, regret, sums = jax.lax.while_loop(
             lambda carry: carry[0].round < horizon, one_chunk, (first, ending.regret, sums)
@@ -82,16 +87,25 @@ def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Arra
         return _ending(progress, regret), sums
 
     unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, jnp.zeros(experiment.seeds)))
-    carry = loop.vary_together((unknown, zeros), first.runs)
+    carry = vary_together((unknown, zeros), first.runs)
     # If JAX could see the count, it would hoist a copy of the runs out of the loop.
     ending, sums = jax.lax.fori_loop(0, jax.lax.optimization_barrier(2), one_pass, carry)
-    undefined = jnp.isnan(ending.regret).any()
-    return ending.regret, jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
+    regret = jnp.where(experiment.stage.supported, ending.regret, jnp.nan)
+    undefined = jnp.isnan(regret).any()
+    return regret, jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
+
+
+def _advance(game: Game, before: loop.Progress, last: Array, platform: str) -> tuple[loop.Progress, Array]:
+    """The runs after round `last`, along a first axis as they came, and their regret."""
+    batching = batching_on(platform, game.rules)
+    arranged = before._replace(runs=batching.arrange(before.runs))
+    after, records = loop.advance(batching, game, arranged, last[None], 1)
+    return after._replace(runs=batching.restore(after.runs)), records.regret[0]
 
 
 def _chunk_length(experiment: Experiment, groups: int) -> int:
-    changes = experiment.env.changes_after()
-    cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.env(1).size
+    changes = experiment.stage.env.changes_after()
+    cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.stage.env(1).size
     fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, cells)
     return max(1, min(fitting, _LONGEST_CHUNK, experiment.horizon))
 
@@ -116,18 +130,18 @@ def _gradients(
     counted = jnp.broadcast_to(fresh[:, None], advantage.shape)
 
     def total(parameters: Any, rival: Array, *by_round: Any) -> Array:
-        env = with_parameters(experiment.env, parameters)
+        env = with_parameters(experiment.stage.env, parameters)
 
         def of_round(t: Array, *by_run: Any) -> Array:
             P = _along_valid_matrices(env(t))
-            costs = experiment.objective.costs(P, experiment.survey.winner)
+            costs = experiment.stage.objective.costs(P, experiment.stage.winner)
             return jax.vmap(partial(_surrogate, experiment, P, costs, ending.best), -1)(rival, *by_run).sum()
 
         return jax.vmap(of_round)(rounds, *by_round).sum()
 
     by_run = ending.rival, log.choice, log.winner, advantage, counted
     grouped = jax.tree.map(partial(in_groups, size=group_size), by_run)
-    return jax.vmap(partial(jax.grad(total), parameters_of(experiment.env)), -2)(*grouped)
+    return jax.vmap(partial(jax.grad(total), parameters_of(experiment.stage.env)), -2)(*grouped)
 
 
 def _surrogate(

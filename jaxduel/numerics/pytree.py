@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 T = TypeVar("T")
 
@@ -73,6 +74,29 @@ def key_words(leaf: Any) -> Any:
     return jax.random.key_data(leaf) if is_key(leaf) else leaf
 
 
+def kind_of(tree: Any) -> Any:
+    """Equal for pytrees that differ only in their numbers, and can be hashed."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, *map(leaf_kind, leaves)
+
+
+def leaf_kind(leaf: Any) -> Any:
+    """Leaves of one kind have one `jax.typeof`, which takes much longer to find for a NumPy array."""
+    return (leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray | np.generic) else jax.typeof(leaf)
+
+
 def as_pytree_function(function: Any) -> Any:
     """A callable that can be an argument of `jit`. One that is already a pytree keeps its leaves."""
     return jax.tree_util.Partial(function) if jax.tree_util.all_leaves([function]) else function
+
+
+def vary_together(carry: Any, inputs: Any) -> Any:
+    """Under `shard_map`, marks `carry` as differing between devices wherever an input does."""
+
+    def varying(x: Any) -> frozenset[str]:
+        return jax.typeof(x).mat.varying
+
+    axes = frozenset().union(*map(varying, jax.tree.leaves(inputs)))
+    if not axes:
+        return carry
+    return jax.tree.map(lambda x: jax.lax.pcast(x, tuple(axes - varying(x)), to="varying"), carry)

@@ -40,7 +40,7 @@ def test_every_constant_of_sa_midex_can_be_batched():
 
 
 def test_a_grid_of_hyperparameters_and_matrices_traces_once():
-    @chex.assert_max_traces(n=2)  # The one program has a branch for the CPU and one for the rest.
+    @chex.assert_max_traces(n=1)
     def track(state):
         return state.eta
 
@@ -68,7 +68,7 @@ def test_the_program_needs_no_more_memory_for_a_longer_horizon():
 
 
 SHARDED = """
-import jax, numpy as np, jaxduel as jd
+import dataclasses, jax, numpy as np, jaxduel as jd
 jax.config.update("jax_num_cpu_devices", 2)
 
 def regret(P):
@@ -78,10 +78,25 @@ matrices = np.stack([jd.instances.cyclic(), jd.instances.arxiv()[:4, :4]])
 spec, mesh = jax.P("i"), jax.sharding.Mesh(np.array(jax.devices()), ("i",))
 sharded = jax.jit(jax.shard_map(regret, mesh=mesh, in_specs=spec, out_specs=spec))(matrices)
 np.testing.assert_allclose(sharded, [regret(P[None])[0] for P in matrices], rtol=1e-5)
+
+second = jax.devices()[1]
+prior = jax.device_put(np.ones(2, "float32"), second)
+
+@jd.pytree
+@dataclasses.dataclass(frozen=True)
+class Biased(jd.Learner):
+    init = lambda self, key, num_arms, horizon: 2 * prior
+    select = lambda self, state, key: jd.Choice(state.astype(int))
+    update = lambda self, state, choice, winner: state
+    recommend = lambda self, state: 0
+
+assert jd.simulate(Biased(), matrices[0], horizon=1, seeds=1).state.tolist() == [[2, 2]]
+there = jd.simulate(Biased(), jax.device_put(matrices[0], second), horizon=1, seeds=1)
+assert (there.regret + 1).devices() == {second}
 """
 
 
-def test_shard_map_over_two_devices_equals_a_loop():
+def test_two_devices_under_shard_map_and_for_arrays_that_were_put_on_one():
     finished = subprocess.run([sys.executable, "-c", SHARDED], cwd=ROOT, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
 
@@ -100,3 +115,32 @@ def test_any_callable_pytree_is_an_environment_that_can_be_batched():
     batched = jax.vmap(lambda slope: regret(jd.Uniform(), Drift(slope)))(slopes)
     assert_allclose(batched[0], regret(jd.Uniform(), P), atol=1e-5)
     assert_allclose(batched[1], regret(jd.Uniform(), Drift(0.01)), atol=1e-5)
+
+
+@jax.tree_util.register_pytree_node_class
+class Fussy:
+    """Its leaves must be arrays whenever it is rebuilt."""
+
+    def __init__(self, matrix):
+        self.matrix = jnp.asarray(matrix)
+
+    def __call__(self, t):
+        return self.matrix
+
+    def tree_flatten(self):
+        return (self.matrix,), None
+
+    @classmethod
+    def tree_unflatten(cls, _, leaves):
+        return cls(*leaves)
+
+
+def test_unusual_pytrees_types_and_settings_give_the_same_runs():
+    sure = np.array([[0.5, 1], [0, 0.5]])
+    expected = regret(jd.Uniform(), sure, 3)
+    assert_allclose(regret(jd.Uniform(), Fussy(sure), 3), expected)
+    assert_allclose(regret(jd.Uniform(), jnp.asarray(sure, jnp.bfloat16), 3), expected)
+    with jax.disable_jit():
+        assert_allclose(regret(jd.Uniform(), sure, 3), expected)
+        swept = jd.sweep({"a": jd.Uniform()}, {"b": sure}, horizon=3, seeds=4, record=2, objective="borda")
+    assert_allclose(swept.regret[0, 0], expected)

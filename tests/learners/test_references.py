@@ -5,7 +5,7 @@ import pytest
 
 import jaxduel as jd
 from jaxduel.engine.arguments import prepare
-from jaxduel.experiments.paper.stepwise import run_stepwise
+from jaxduel.engine.simulate import play
 from tests.helpers import assert_same_mean, final_regret, named_matrix, shared_file
 
 pytestmark = pytest.mark.slow
@@ -33,7 +33,7 @@ WU = {
 def mean_regret(learner, P, rounds, objective="condorcet"):
     """The horizon behind Figure 1 is not stated. Its curves run on to about 3e6."""
     experiment = prepare(learner, P, horizon=3 * 10**6, seeds=512, key=0, objective=objective)
-    means = np.asarray(run_stepwise(experiment, np.array(rounds, np.int32), lambda _: None).regret.mean(0))
+    means = np.asarray(play(experiment, np.array(rounds, np.int32)).regret.mean(0))
     print(type(learner).__name__, len(P), means.round(1))
     return means
 

@@ -94,7 +94,7 @@ def test_both_passes_of_a_gradient_share_one_copy_of_the_round():
     """Two copies may round differently, and then the second pass is scored by the end of other runs."""
 
     def regret(P):
-        return jd.expected_regret(jd.VersatileDB(), P, horizon=5, seeds=4)
+        return jd.expected_regret(jd.VersatileDB(), P, horizon=111, seeds=4)  # Stretches of every length.
 
     def square_roots(jaxpr):
         here = sum(equation.primitive.name == "rsqrt" for equation in jaxpr.eqns)

@@ -1,4 +1,4 @@
-"""`jax.jit` with the CPU compiler options that suit a long loop of small operations."""
+"""The options of XLA's CPU compiler that suit a long loop of small operations, or code that runs once."""
 
 import functools
 from collections.abc import Callable
@@ -8,49 +8,71 @@ import jax
 
 from jaxduel.numerics.pytree import runs_now
 
+T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_CPU_OPTIONS: dict[str, Any] = {
+KERNELS_HOLD_BARRIERS = jax.__version_info__ >= (0, 12)
+"""Such a version also makes a loop one kernel unasked. An older one aborts if a kernel has a barrier."""
+
+_FOR_LOOPS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # A library call costs more than a small sum.
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_min_max": True,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # So does a hand-over between threads.
+    "xla_disable_hlo_passes": ",".join(
+        [
+            "cpu-parallel-task-assigner",  # So does a hand-over between threads.
+            "cse_barrier_expander",  # It removes barriers.
+            *["small-while-loop-hoisting"] * (not KERNELS_HOLD_BARRIERS),
+        ]
+    ),
+}
+_FOR_ONCE: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
 }
 
 with_options = jax.make_user_context(False)
-"""Its `value` says whether the code being traced will be compiled with the options."""
+"""Its `value` says whether the code being traced will be compiled for a CPU, with the options for loops."""
+
+
+def compiled(lower: Callable[[], jax.stages.Lowered], quick: bool) -> jax.stages.Compiled:
+    if quick:
+        return lower().compile(_known(*_FOR_ONCE.items()))
+    return _tuned(lambda: lower().compile(_known(*_FOR_LOOPS.items())), lambda: lower().compile())
 
 
 def tuned_jit(function: Function, **options: Any) -> Function:
     """Options belong to a whole program, so inside a caller's `jit` the caller's hold instead."""
     nested = jax.jit(function, **options)
-    outermost = functools.cache(lambda: jax.jit(function, compiler_options=_accepted_options(), **options))
+    outermost = functools.cache(
+        lambda: jax.jit(function, compiler_options=_known(*_FOR_LOOPS.items()), **options)
+    )
 
     @functools.wraps(function)
     def dispatch(*arguments: Any) -> Any:
         if not runs_now() or jax.default_backend() != "cpu":
             return nested(*arguments)
-        try:
-            with with_options(True):
-                return outermost()(*arguments)
-        except jax.errors.JaxRuntimeError as error:
-            if not str(error).startswith("UNIMPLEMENTED"):  # See `one_kernel`.
-                raise
-            return nested(*arguments)
+        return _tuned(lambda: outermost()(*arguments), lambda: nested(*arguments))
 
     return cast(Function, dispatch)
 
 
+def _tuned(attempt: Callable[[], T], plain: Callable[[], T]) -> T:
+    try:
+        with with_options(True):
+            return attempt()
+    except jax.errors.JaxRuntimeError as error:
+        if not str(error).startswith("UNIMPLEMENTED"):  # See `one_kernel`.
+            raise
+    return plain()
+
+
 @functools.cache
-def _accepted_options() -> dict[str, Any]:
+def _known(*options: tuple[str, Any]) -> dict[str, Any]:
     """Those of the options that this version of XLA knows."""
-    trial = jax.jit(lambda: None).lower()
-
-    def accepted(name: str) -> bool:
-        try:
-            trial.compile(compiler_options={name: _CPU_OPTIONS[name]})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    return {name: value for name, value in _CPU_OPTIONS.items() if accepted(name)}
+    try:
+        jax.jit(lambda: None).lower().compile(dict(options))
+    except jax.errors.JaxRuntimeError:
+        return {} if len(options) == 1 else _known(options[0]) | _known(*options[1:])
+    return dict(options)

@@ -11,29 +11,28 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Jaxpr, jaxprs_in_params
 
-from jaxduel.engine.cpu.compiler import with_options
-from jaxduel.engine.cpu.equations import primitives_in
+from jaxduel.engine.cpu.compiler import KERNELS_HOLD_BARRIERS, with_options
+from jaxduel.engine.equations import Equations
 from jaxduel.numerics.pytree import key_words
-
-_MUST_ASK = jax.__version_info__ < (0, 11)
 
 # What such a kernel can hold, even under a caller's `vmap`. A scatter or a sort would fail to compile.
 _HELD = frozenset(
     """
-    abs add and argmax argmin bitcast_convert_type broadcast_in_dim ceil clamp concatenate cond
-    convert_element_type cos div dynamic_slice eq erf erf_inv erfc exp expm1 floor gather ge gt integer_pow
-    iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow random_bits random_fold_in
-    random_split random_unwrap random_wrap reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape
-    rev round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sin slice split sqrt
-    square squeeze stack sub tanh tile transpose unstack while xor
+    abs add and argmax argmin bitcast_convert_type broadcast_in_dim ceil clamp complex concatenate cond
+    convert_element_type cos div dynamic_slice eq erf erf_inv erfc exp expm1 floor gather ge gt imag
+    integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow random_bits
+    random_fold_in random_split random_unwrap random_wrap real reduce_and reduce_max reduce_min reduce_or
+    reduce_sum rem reshape rev round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical
+    sign sin slice split sqrt square squeeze stack sub tanh tile transpose unstack while xor
     """.split()  # noqa: SIM905
 )
 
 
 def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: Any) -> Any:
     """`loop(last_round, carry)`. Without our options, XLA would add library calls, which no kernel holds."""
-    if not (_MUST_ASK and with_options.value):
+    if KERNELS_HOLD_BARRIERS or not with_options.value:
         return loop(last_round, carry)
     traced, result = jax.make_jaxpr(loop, return_shape=True)(last_round, carry)
     inputs = traced.consts, jax.tree.leaves(carry)
@@ -51,6 +50,18 @@ def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: A
         called = jax.jit(kernel)(last_round, *inputs)
         return set_xla_metadata(called, xla_cpu_small_call="true", inlineable="false")
     return evaluate(last_round, *inputs)
+
+
+def may_set_barriers(*functions: Equations) -> bool:
+    """Whether a loop of these functions can have barriers. If it must choose, it is one kernel."""
+    names = {one.primitive.name for function in functions for one in function.equations}
+    return with_options.value and (KERNELS_HOLD_BARRIERS or not names <= _HELD)
+
+
+def primitives_in(jaxpr: Jaxpr) -> set[str]:
+    """The names of all that it applies, in its calls, branches and loops too."""
+    inner = (primitives_in(one) for equation in jaxpr.eqns for one in jaxprs_in_params(equation.params))
+    return {equation.primitive.name for equation in jaxpr.eqns}.union(*inner)
 
 
 def outside_kernels(number: Array) -> Array:

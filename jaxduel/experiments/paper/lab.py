@@ -12,8 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.simulate import Result
-from jaxduel.experiments.paper.stepwise import run_stepwise
+from jaxduel.engine.simulate import Result, play
 from jaxduel.learners.base import Learner
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.midex import MiDEX
@@ -67,7 +66,7 @@ class Lab:
             track=track,
         )
         rounds = horizon / np.logspace(3, 0, 31) if rounds is None else rounds
-        return run_stepwise(experiment, np.unique(np.ceil(rounds - 1e-3)).astype(np.int32), self._go_on)
+        return play(experiment, np.unique(np.ceil(rounds - 1e-3)).astype(np.int32), self._go_on)
 
     def _go_on(self, _: int) -> None:
         if self.stop.is_set():

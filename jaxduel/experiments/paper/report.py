@@ -21,6 +21,7 @@ from jaxduel.experiments.paper.lemmas import lemmas
 from jaxduel.experiments.paper.scaling import scaling, subset_size
 from jaxduel.experiments.styles import new_figure
 from jaxduel.experiments.sweeps.machine import cores
+from jaxduel.experiments.threads import as_here
 
 STUDIES: dict[str, Callable[[Lab], Outcome]] = {
     "lemmas": lemmas,
@@ -45,7 +46,7 @@ def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Ou
     with ThreadPoolExecutor(cores()) as pool:
         labs = {name: Lab(horizon, seeds, jax.random.fold_in(key, i), stop) for i, name in enumerate(STUDIES)}
         queue = sorted(STUDIES, key=lambda name: name not in _LONGEST)
-        names = {pool.submit(STUDIES[name], labs[name]): name for name in queue}
+        names = {pool.submit(as_here(STUDIES[name]), labs[name]): name for name in queue}
         try:
             yield from ((names[future], future.result()) for future in as_completed(names))
         finally:

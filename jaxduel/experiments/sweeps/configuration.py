@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxduel.experiments.sweeps.request import Request
+from jaxduel.numerics.decimals import as_printed
 from jaxduel.numerics.pytree import is_key
 
 _LARGEST_LISTED = 20_000
@@ -21,13 +22,13 @@ _SHOWN = 3
 
 
 def configuration_of(request: Request) -> dict[str, Any]:
-    stage = request.stages[0]
+    first = request.first
     return {
-        "horizon": stage.horizon,
-        "seeds": stage.seeds,
-        "key": _described(stage.key),
-        "objective": stage.objective.name,
-        "choice_model": stage.choice_model,
+        "horizon": first.horizon,
+        "seeds": first.seeds,
+        "key": _described(first.key),
+        "objective": first.stage.objective.name,
+        "choice_model": first.choice_model,
         "x64": jax.enable_x64.value,
         "record": request.rounds.tolist(),
         "learners": {entry.label: _described(entry.value) for entry in request.learners},
@@ -105,7 +106,7 @@ def _array(value: Any) -> Any:
     array = np.asarray(value)
     if array.size > _LARGEST_LISTED or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
         return {"shape": list(array.shape), "sha256": hashlib.sha256(array.tobytes()).hexdigest()}
-    return (array.astype(str).astype(float) if array.dtype == np.float32 else array).tolist()
+    return (as_printed(array) if array.dtype == np.float32 else array).tolist()
 
 
 def _uses(function: FunctionType) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.experiments.results import DIMENSIONS, FORMAT_VERSION, NOT_FROM_GRIDS, library_versions
+from jaxduel.experiments.sweeps.batch import Tally
 from jaxduel.experiments.sweeps.grid import Entry
-from jaxduel.experiments.sweeps.program import Tally
 from jaxduel.experiments.sweeps.request import Request
 
 if TYPE_CHECKING:

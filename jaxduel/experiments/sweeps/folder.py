@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 from jaxduel.experiments.archives import UnreadableError, read_archive, write_archive
 from jaxduel.experiments.files import claim_folder, write_whole
 from jaxduel.experiments.results import FORMAT_VERSION, RESULTS, check_format, library_versions, load_results
+from jaxduel.experiments.sweeps.batch import Playing, Tally
 from jaxduel.experiments.sweeps.configuration import differences
 from jaxduel.experiments.sweeps.plan import Block
-from jaxduel.experiments.sweeps.program import Playing, Tally
 from jaxduel.experiments.sweeps.request import Request
 from jaxduel.problem.checks import InputError
 

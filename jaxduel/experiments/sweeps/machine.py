@@ -2,16 +2,17 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 
+from jaxduel.engine.memory import USABLE, device_memory
 from jaxduel.problem.checks import InputError, whole_number
 
-_USABLE = 0.8
+_CALLS_AT_ONCE = 32
+"""The most that a CPU device runs, in some versions of JAX."""
 _UNITS = {"": 1} | {
     f"{prefix}{binary}": base ** (power + 1)
     for power, prefix in enumerate("kmgt")
@@ -23,7 +24,7 @@ class Machine(NamedTuple):
     """One host.
 
     Attributes:
-        threads: How many calls run at once, each on all the devices.
+        threads: How many batches are played at once. They take the devices in turn.
         memory: The bytes that a sweep may take on the host.
         device_memory: The same on each accelerator, or None on a CPU.
     """
@@ -36,11 +37,12 @@ class Machine(NamedTuple):
 
 def this_machine(memory: int | str | None = None) -> Machine:
     devices = tuple(jax.local_devices())
-    budget = int(_USABLE * _installed_memory()) if memory is None else _as_bytes(memory)
+    budget = int(USABLE * _installed_memory()) if memory is None else _as_bytes(memory)
     if devices[0].platform == "cpu":
-        return Machine(devices, -(-cores() // len(devices)), budget, None)
-    limit = (devices[0].memory_stats() or {}).get("bytes_limit", budget)
-    return Machine(devices, 1, budget, min(budget, int(_USABLE * limit)))
+        return Machine(devices[: -(-cores() // _CALLS_AT_ONCE)], cores(), budget, None)
+    return Machine(
+        devices, len(devices), budget, min(budget, *(device_memory(one) or budget for one in devices))
+    )
 
 
 def cores() -> int:
@@ -54,31 +56,6 @@ def in_words(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1000
     return f"{size:,.1f} TB"
-
-
-@contextmanager
-def compilation_cache(folder: str | os.PathLike[str] | None) -> Iterator[None]:
-    """Turns on JAX's persistent cache, and puts its settings back afterwards."""
-    if folder is None:
-        yield
-        return
-    from jax.experimental.compilation_cache.compilation_cache import reset_cache
-
-    def apply(settings: dict[str, Any]) -> None:
-        for name, value in settings.items():
-            jax.config.update(name, value)
-        reset_cache()
-
-    wanted = {
-        "jax_compilation_cache_dir": os.path.expanduser(folder),
-        "jax_persistent_cache_min_compile_time_secs": 0.0,
-    }
-    before = {name: getattr(jax.config, name) for name in wanted}
-    apply(wanted)
-    try:
-        yield
-    finally:
-        apply(before)
 
 
 def _installed_memory() -> int:

@@ -1,27 +1,29 @@
-"""Which cells share a program, and how their runs are cut into blocks that fit in memory."""
+"""Which cells share a program, how their runs are cut into blocks, and how many blocks share the lanes."""
 
-import functools
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jaxduel.engine.cpu.equations import Equations
 from jaxduel.engine.cpu.tiles import LANES, NARROWEST, WIDEST, even_width, widest_tile
-from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.equations import bytes_in
+from jaxduel.engine.lanes import WIDEST_ON_ACCELERATOR, Lanes, example_of, usual_width, varied_leaves
+from jaxduel.engine.memory import narrowed
 from jaxduel.experiments.sweeps.machine import Machine, in_words
 from jaxduel.experiments.sweeps.request import Request
-from jaxduel.numerics.pytree import is_key
 from jaxduel.problem.checks import InputError
 
-_WIDEST_ON_ACCELERATOR = 2**16
 _COPIES_OF_RESULTS = 3
 """The arrays themselves, and the copies that writing a file or sending to other hosts takes."""
-_COPIES_IN_PLAY = 4
+_BYTES_A_LANE = 2**12
+"""Settings that differ by more, such as long schedules, are not copied into every lane."""
+_PIECES_TO_BALANCE = 8
+"""With so many pieces of work for each worker, it no longer matters that some get one more."""
 
 
 class Block(NamedTuple):
@@ -41,15 +43,16 @@ class Program:
     """Cells that differ only in numbers.
 
     Attributes:
-        dtypes: For each leaf of an experiment, a type that holds its value in all these cells.
         width: The runs in a block. A cell's last block is padded to it.
-        block_memory: An estimate, in bytes.
+        together: The blocks in a batch, which are played side by side.
+        memory: The bytes that a batch needs, at most.
     """
 
     cells: list[int]
-    dtypes: tuple[Any, ...]
     width: int
-    block_memory: int
+    together: int
+    lanes: Lanes
+    memory: int
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Plan:
     """How a request will be run.
 
     Attributes:
-        threads: The machine's, or fewer if their blocks would not fit.
+        threads: The machine's, or fewer if their batches would not fit.
         memory: An estimate of the bytes that this host needs, beside JAX itself.
     """
 
@@ -79,9 +82,6 @@ class Plan:
             for first in range(0, seeds, program.width):
                 yield Block(cell, first, min(first + program.width, seeds) - 1)
 
-    def experiment(self, program: Program, block: Block) -> Experiment:
-        return replace(self.request.experiment(block.cell), seeds=program.width, first_run=block.first)
-
 
 def make_plan(
     request: Request, machine: Machine, hosts: int = 1, widths: Sequence[int] | None = None
@@ -91,27 +91,45 @@ def make_plan(
     results = _COPIES_OF_RESULTS * request.cells * request.seeds * per_run
     if results >= machine.memory:
         raise _too_large("The results need", results, machine.memory, "record fewer rounds, use fewer seeds")
-    devices, on_cpu = len(machine.devices), machine.device_memory is None
-    room = machine.device_memory or (machine.memory - results) // devices
+    on_cpu = machine.device_memory is None
+    room = machine.device_memory or machine.memory - results
+    each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
+    programs = [
+        _program(request, cells, widths[cells[0]] if widths else None, machine, each, workers)
+        for cells in _alike(request, widths)
+    ]
 
-    programs = []
-    for cells in _alike(request, widths):
-        dtypes, shapes = _common_types(map(request.experiment, cells))
-        shared, each = _memory(jax.tree.structure(request.experiment(cells[0])), shapes)
-        each += _COPIES_IN_PLAY * per_run
-        fastest = min(WIDEST, widest_tile(request.experiment(cells[0]))) if on_cpu else _WIDEST_ON_ACCELERATOR
-        widest = min(fastest, (room // machine.threads - shared) // each)
-        workers = hosts * devices * machine.threads
-        width = widths[cells[0]] if widths else _width(request.seeds, len(cells), workers, max(widest, 1))
-        programs.append(Program(cells, dtypes, width, shared + width * each))
-
-    largest = max(programs, key=lambda program: program.block_memory)
-    threads = min(machine.threads, room // largest.block_memory)
-    in_play = max(threads, 1) * devices * largest.block_memory
-    if threads < 1:
-        needed, budget = (results + in_play, machine.memory) if on_cpu else (largest.block_memory, room)
+    largest = max(programs, key=lambda program: program.memory)
+    if largest.memory > room:
+        needed, budget = (results + largest.memory, machine.memory) if on_cpu else (largest.memory, room)
         raise _too_large(f"{request.name_of(largest.cells[0])} needs", needed, budget, "use fewer arms")
-    return Plan(request, machine, programs, threads, results + in_play * on_cpu)
+    threads = min(machine.threads, room // largest.memory) if on_cpu else machine.threads
+    return Plan(request, machine, programs, threads, results + threads * largest.memory * on_cpu)
+
+
+def _program(
+    request: Request, cells: list[int], stored_width: int | None, machine: Machine, room: int, workers: int
+) -> Program:
+    """Whether cells share lanes does not depend on the workers, so that the rounding does not either."""
+    of_learners, of_stages = zip(*(divmod(cell, len(request.stages)) for cell in cells), strict=True)
+    learners = [request.learners[number].value for number in set(of_learners)]
+    stages, seeds = [request.stages[number] for number in set(of_stages)], request.seeds
+    example = example_of(list(map(request.experiment, cells)))
+    on_cpu = machine.device_memory is None
+    widest = min(WIDEST, widest_tile(stages[0], seeds)) if on_cpu else WIDEST_ON_ACCELERATOR
+    varied, settings = varied_leaves(learners), jax.tree.leaves(example.learner)
+    shares = len(cells) > 1 and 2 * seeds <= widest and bytes_in(settings[i] for i in varied) <= _BYTES_A_LANE
+
+    def cut(most: int) -> tuple[int, int, Lanes]:
+        width = stored_width or _width(seeds, request.cells, workers, most)
+        own_workers = -(-workers * len(cells) // request.cells)
+        together = _together(len(cells) * -(-seeds // width), width, own_workers, most) if shares else 1
+        places = min(together, len(stages)) if shares and len(stages) > 1 else None
+        lanes = min(usual_width(together * width, stages[0].num_arms), max(most, width))
+        return width, together, Lanes(example, lanes, varied if shares else frozenset(), places)
+
+    most, memory = narrowed(lambda most: cut(most)[2], widest, machine.devices[0], room)
+    return Program(cells, *cut(most), memory)
 
 
 def _too_large(subject: str, needed: int, budget: int, remedy: str) -> InputError:
@@ -122,49 +140,32 @@ def _too_large(subject: str, needed: int, budget: int, remedy: str) -> InputErro
 
 
 def _alike(request: Request, widths: Sequence[int] | None) -> list[list[int]]:
-    groups = defaultdict(list)
-    for cell in range(request.cells):
-        leaves, structure = jax.tree.flatten(request.experiment(cell))
-        groups[structure, tuple(map(jnp.shape, leaves)), widths and widths[cell]].append(cell)
+    def kinds(trees: Sequence[Any]) -> list[int]:
+        numbers: dict[Any, int] = {}
+        shapes = ((structure, *map(jnp.shape, leaves)) for leaves, structure in map(jax.tree.flatten, trees))
+        return [numbers.setdefault(shape, len(numbers)) for shape in shapes]
+
+    learners = kinds([entry.value for entry in request.learners])
+    environments, groups = kinds([stage.env for stage in request.stages]), defaultdict(list)
+    for cell, kind in enumerate(itertools.product(learners, environments)):
+        groups[kind, widths and widths[cell]].append(cell)
     return list(groups.values())
 
 
-def _common_types(experiments: Iterable[Experiment]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-    """The leaves' dtypes, so that alpha=1 and alpha=0.5 share a program, and their shapes with them."""
-    kinds = {tuple(map(jax.typeof, jax.tree.leaves(experiment))) for experiment in experiments}
-    shapes = tuple(
-        jax.ShapeDtypeStruct(
-            leaf[0].shape, leaf[0].dtype if is_key(leaf[0]) else jnp.result_type(*(x.dtype for x in leaf))
-        )
-        for leaf in zip(*kinds, strict=True)
-    )
-    return tuple(shape.dtype for shape in shapes), shapes
-
-
-@functools.lru_cache(maxsize=256)
-def _memory(structure: Any, shapes: tuple[Any, ...]) -> tuple[int, int]:
-    """The bytes that a block needs whatever its width, and those that each run adds."""
-
-    def one_round(experiment: Experiment) -> Any:
-        learner, P = experiment.learner, experiment.env(1)
-        state = learner.init(experiment.key, len(P), experiment.horizon)
-        return learner.step(state, experiment.key, P, features=experiment.env.features(1))[0]
-
-    traced = Equations(one_round, jax.tree.unflatten(structure, shapes))
-    state = _bytes(jax.tree.leaves(traced.result))
-    return _COPIES_IN_PLAY * _bytes(shapes), _COPIES_IN_PLAY * (state + traced.largest_value)
-
-
-def _bytes(shapes: Iterable[Any]) -> int:
-    return sum(math.prod(shape.shape) * shape.dtype.itemsize for shape in shapes)
-
-
-def _width(seeds: int, cells: int, workers: int, widest: int) -> int:
-    """As wide as is allowed, unless workers would idle. Only a lack of memory or of seeds idles lanes."""
-    if widest < NARROWEST or seeds <= NARROWEST:
-        return -(-seeds // -(-seeds // widest))
-    pieces = -(-seeds // (widest // LANES * LANES))
-    if cells * pieces < 8 * workers:
+def _width(seeds: int, cells: int, workers: int, most: int) -> int:
+    """As wide as is allowed, unless workers would idle."""
+    if most < NARROWEST or seeds <= NARROWEST:
+        return -(-seeds // -(-seeds // most))
+    pieces = -(-seeds // (most // LANES * LANES))
+    if cells * pieces < _PIECES_TO_BALANCE * workers:
         even = workers // math.gcd(workers, cells)
         pieces = min(-(-pieces // even) * even, -(-seeds // NARROWEST))
-    return max(NARROWEST, even_width(seeds, pieces))
+    return seeds if pieces == 1 else max(NARROWEST, even_width(seeds, pieces))
+
+
+def _together(blocks: int, width: int, workers: int, most: int) -> int:
+    """As many as fit, unless workers would idle. No batch is cut to below the narrowest tile for them."""
+    batches = -(-blocks // max(1, most // width))
+    if batches < _PIECES_TO_BALANCE * workers:
+        batches = max(batches, min(-(-batches // workers) * workers, blocks * width // NARROWEST))
+    return -(-blocks // batches)

@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxduel.engine.arguments import check_fits, prepare, recorded_rounds
+from jaxduel.engine.arguments import check_fits, recorded_rounds
 from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.stage import Stage
+from jaxduel.engine.staging import require_supported, stages_of
+from jaxduel.environments.plain import as_environment
 from jaxduel.experiments.sweeps.grid import Entry, entries
-from jaxduel.learners.uniform import Uniform
 from jaxduel.numerics.pytree import is_concrete, runs_now
 from jaxduel.problem.checks import InputError, as_key, whole_number, within
 from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
@@ -21,14 +23,14 @@ class Request:
     """Every learner on every environment. The cells are numbered with the environment changing fastest.
 
     Attributes:
-        stages: For each environment, an experiment that lacks only its learner.
-        arms: For each environment, K.
+        stages: One for each environment.
+        first: The experiment of the first cell. The others differ from it in learner and stage alone.
     """
 
     learners: list[Entry]
     environments: list[Entry]
-    stages: list[Experiment]
-    arms: list[int]
+    stages: list[Stage]
+    first: Experiment
     rounds: np.ndarray
 
     @property
@@ -37,11 +39,15 @@ class Request:
 
     @property
     def seeds(self) -> int:
-        return self.stages[0].seeds
+        return self.first.seeds
 
     @property
     def horizon(self) -> int:
-        return self.stages[0].horizon
+        return self.first.horizon
+
+    @property
+    def arms(self) -> list[int]:
+        return [stage.num_arms for stage in self.stages]
 
     def entries_of(self, cell: int) -> tuple[Entry, Entry]:
         learner, environment = divmod(cell, len(self.environments))
@@ -51,7 +57,8 @@ class Request:
         return " on ".join(repr(entry.label) for entry in self.entries_of(cell))
 
     def experiment(self, cell: int) -> Experiment:
-        return replace(self.stages[cell % len(self.stages)], learner=self.entries_of(cell)[0].value)
+        learner, stage = divmod(cell, len(self.stages))
+        return replace(self.first, learner=self.learners[learner].value, stage=self.stages[stage])
 
 
 def make_request(
@@ -69,20 +76,23 @@ def make_request(
         raise InputError("sweep cannot run inside jit, vmap or grad; use simulate or expected_regret there.")
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
     key, rounds = as_key(key), recorded_rounds(record, horizon)
-    find_objective(objective)
+    rule = find_objective(objective)
     find_choice_model(choice_model)
     players, places = entries("learner", learners), entries("environment", environments)
 
-    stages = []
+    envs = []
     for place in places:
         with within(repr(place.label)):
-            stage = prepare(
-                Uniform(), place.value, horizon=horizon, seeds=seeds, key=key, objective=objective
-            )
-        stages.append(replace(stage, choice_model=choice_model))
-    arms = [len(stage.survey.candidates) for stage in stages]
+            envs.append(as_environment(place.value))
+            envs[-1].validate(horizon)
+    stages = stages_of(envs, rule, horizon)
+    for place, stage in zip(places, stages, strict=True):
+        with within(repr(place.label)):
+            require_supported(stage)
+    sizes = sorted({stage.num_arms for stage in stages})
     for player in players:
         with within(repr(player.label)):
-            for size in sorted(set(arms)):
+            for size in sizes:
                 check_fits(player.value, size, horizon, choice_model)
-    return Request(players, places, stages, arms, rounds)
+    first = Experiment(players[0].value, stages[0], key, None, choice_model, horizon, seeds, counts=False)
+    return Request(players, places, stages, first, rounds)

@@ -7,14 +7,16 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import cycle, islice
 from typing import Any
 
 import jax
-import numpy as np
 
+from jaxduel.engine.driver import Driver, rules_for
+from jaxduel.experiments.sweeps.batch import Batch, Tally
 from jaxduel.experiments.sweeps.folder import Folder
 from jaxduel.experiments.sweeps.plan import Block, Plan, Program
-from jaxduel.experiments.sweeps.program import Playing, Tally, on_devices
+from jaxduel.experiments.threads import as_here
 
 _SECONDS_A_CALL = 0.4
 """Long enough to hide a call's overhead, and short enough to answer Ctrl-C."""
@@ -25,8 +27,6 @@ class _Pace:
     """What the threads have learnt of one program."""
 
     program: Program
-    compiling: threading.Lock = field(default_factory=threading.Lock)
-    compiled: bool = False
     rounds_a_call: int = 16
 
     def learn(self, rounds: int, seconds: float, aim: float) -> None:
@@ -52,73 +52,66 @@ class Runner:
     resumed: Callable[[int], None]
     _stop: threading.Event = field(default_factory=threading.Event, init=False)
 
-    def run(self, blocks: Mapping[int, list[Block]]) -> None:
-        """`blocks` are listed by the index of their program."""
-        size, batches = len(self.plan.machine.devices), []
+    def run(self, blocks: Mapping[int, list[Block]], meanwhile: Callable[[], Any]) -> None:
+        """`blocks` are listed by the index of their program. This thread is free to call `meanwhile`."""
+        batches = []
         for index, own in blocks.items():
             pace = _Pace(self.plan.programs[index])
-            batches += [(at > 0, pace, own[at : at + size]) for at in range(0, len(own), size)]
-        # Each program's first batch goes ahead, so that programs compile side by side and fail early.
+            size, length = pace.program.together, rules_for(pace.program.lanes).length
+            batches += [((at > 0, -length), pace, own[at : at + size]) for at in range(0, len(own), size)]
+        # Each program's first batch goes ahead, so that programs compile side by side and fail early. The
+        # longest go first, so that none is left to compile alone at the end.
         queue = deque(sorted(batches, key=lambda batch: batch[0]))
-        x64 = jax.enable_x64.value  # A caller's `with` does not reach other threads.
 
-        def work() -> None:
-            with jax.enable_x64(x64):
+        all_begun = threading.Event()  # The pool would not wait for a thread whose start Ctrl-C cut short.
+
+        def work(device: Any) -> None:
+            all_begun.wait()
+            with jax.disable_jit(False):
                 while not self._stop.is_set() and (batch := _take(queue)):
-                    self._play(*batch[1:])
+                    self._play(device, *batch[1:])
 
         with ThreadPoolExecutor(self.plan.threads) as pool:
             try:
-                workers = [pool.submit(work) for _ in range(self.plan.threads)]
+                devices = islice(cycle(self.plan.machine.devices), self.plan.threads)
+                workers = [pool.submit(as_here(work), device) for device in devices]
+                all_begun.set()
+                meanwhile()
                 wait(workers, return_when=FIRST_EXCEPTION)
             finally:
                 self._stop.set()
+                all_begun.set()
         for worker in workers:
             worker.result()
 
-    def _play(self, pace: _Pace, blocks: list[Block]) -> None:
-        devices, rounds = on_devices(self.plan.machine.devices), self.plan.request.rounds
-        experiments = devices.spread(
-            [self.plan.experiment(pace.program, b) for b in blocks], pace.program.dtypes
-        )
-        with pace.compiling:
-            playing = devices.start(experiments, rounds)
-            if not pace.compiled:
-                playing, pace.compiled = devices.advance(experiments, playing, rounds, np.int32(0)), True
-        playing, runs = self._resume(blocks, playing), np.array([block.runs for block in blocks])
-        reached = np.array(playing.progress.round)[: len(blocks)].astype(np.int64)
-        self.resumed(int(reached @ runs))
+    def _play(self, device: Any, pace: _Pace, blocks: list[Block]) -> None:
+        request, driver = self.plan.request, Driver(pace.program.lanes, device)
+        driver.compile()  # First, since threads that all began with the shared pieces would wait in line.
+        batch = Batch(request, driver, blocks, pace.program.width)
+        if self.folder is not None and any(map(self.folder.has_unfinished, blocks)):
+            self.resumed(batch.resume([self.folder.unfinished(*fresh) for fresh in batch.playing().items()]))
 
         saved = time.monotonic()
-        while (least := int(reached.min())) < rounds[-1]:
+        while (before := batch.round) < request.horizon:
             if self._stop.is_set() or time.monotonic() - saved > self.save_every:
-                self._save(blocks, playing)
+                self._save(batch)
                 saved = time.monotonic()
                 if self._stop.is_set():
                     return
-            stop, began = min(least + pace.rounds_a_call, int(rounds[-1])), time.monotonic()
-            playing = jax.block_until_ready(devices.advance(experiments, playing, rounds, np.int32(stop)))
-            pace.learn(stop - least, time.monotonic() - began, min(_SECONDS_A_CALL, self.save_every))
-            self.played(int(np.maximum(stop - reached, 0) @ runs))
-            reached = np.maximum(reached, stop)
+            began = time.monotonic()
+            played = batch.advance(pace.rounds_a_call)
+            pace.learn(batch.round - before, time.monotonic() - began, min(_SECONDS_A_CALL, self.save_every))
+            self.played(played)
 
-        for block, padded in zip(blocks, devices.collect(playing.tally, len(blocks)), strict=True):
-            tally = Tally(*(values[: block.runs] for values in padded))
+        for block, tally in batch.tallies().items():
             if self.folder is not None:
                 self.folder.save_finished(block, tally)
             self.finished(block, tally)
 
-    def _resume(self, blocks: list[Block], fresh: Playing) -> Playing:
-        if self.folder is None or not any(map(self.folder.has_unfinished, blocks)):
-            return fresh
-        devices = on_devices(self.plan.machine.devices)
-        return devices.spread(list(map(self.folder.unfinished, blocks, devices.collect(fresh, len(blocks)))))
-
-    def _save(self, blocks: list[Block], playing: Playing) -> None:
+    def _save(self, batch: Batch) -> None:
         if self.folder is not None:
-            each = on_devices(self.plan.machine.devices).collect(playing, len(blocks))
-            for block, one in zip(blocks, each, strict=True):
-                self.folder.save_unfinished(block, one)
+            for block, playing in batch.playing().items():
+                self.folder.save_unfinished(block, playing)
 
 
 def _take(queue: deque[Any]) -> Any:

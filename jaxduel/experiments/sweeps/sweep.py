@@ -1,27 +1,29 @@
 """`sweep`: from a request to its results, on every host."""
 
 import errno
+import functools
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxduel.engine.cache import keeping_programs
 from jaxduel.experiments.progress import progress_bar
 from jaxduel.experiments.results import RESULTS, load_results, write_results
+from jaxduel.experiments.sweeps.batch import Tally
 from jaxduel.experiments.sweeps.configuration import configuration_of, differences
 from jaxduel.experiments.sweeps.dataset import as_dataset
 from jaxduel.experiments.sweeps.folder import Folder
 from jaxduel.experiments.sweeps.hosts import share
-from jaxduel.experiments.sweeps.machine import compilation_cache, this_machine
+from jaxduel.experiments.sweeps.machine import this_machine
 from jaxduel.experiments.sweeps.plan import Block, Plan, make_plan
-from jaxduel.experiments.sweeps.program import Tally
 from jaxduel.experiments.sweeps.request import Request, make_request
 from jaxduel.experiments.sweeps.runner import Runner
 from jaxduel.problem.checks import InputError, check_number
@@ -46,7 +48,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     save_every: float = SAVE_EVERY,
     memory: int | str | None = None,
-    cache: str | os.PathLike[str] | None = None,
+    cache: str | os.PathLike[str] | bool | None = None,
     progress: bool | None = None,
 ) -> "xarray.Dataset":
     """Simulates every learner on every environment, on all cores, devices and hosts.
@@ -60,7 +62,8 @@ def sweep(
         out: A folder in which to keep the work, and `results.nc`. The same call again resumes.
         save_every: The seconds after which a block that is still running is saved.
         memory: The budget of each host, in bytes or as "8GB". By default, 80% of what it has.
-        cache: A folder for JAX's persistent compilation cache.
+        cache: A folder in which to keep compiled programs for next time, or True for the one that the
+            command uses.
         progress: Whether to show a bar. By default, only in a terminal or a notebook.
 
     Returns:
@@ -71,17 +74,18 @@ def sweep(
         InputError: If an argument is unusable, the work cannot fit in memory, or `out` is in use or holds
             a different sweep.
     """
-    request = make_request(
-        learners,
-        environments,
-        horizon=horizon,
-        seeds=seeds,
-        key=key,
-        objective=objective,
-        choice_model=choice_model,
-        record=record,
-    )
-    return run_request(request, out=out, save_every=save_every, memory=memory, cache=cache, progress=progress)
+    with keeping_programs(cache):
+        request = make_request(
+            learners,
+            environments,
+            horizon=horizon,
+            seeds=seeds,
+            key=key,
+            objective=objective,
+            choice_model=choice_model,
+            record=record,
+        )
+        return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
 
 
 def run_request(
@@ -90,23 +94,26 @@ def run_request(
     out: str | os.PathLike[str] | None = None,
     save_every: float = SAVE_EVERY,
     memory: int | str | None = None,
-    cache: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    imports: Sequence[str] = (),
 ) -> "xarray.Dataset":
+    """`imports` are modules that the caller will need. They are loaded while the other threads compile."""
     check_number("save_every", save_every, 0, strict=True)
-    machine, configuration = this_machine(memory), configuration_of(request)
-    folder = None if out is None else Folder(Path(out).expanduser(), request, configuration)
+    machine, configuration = this_machine(memory), functools.cache(lambda: configuration_of(request))
+    folder = None if out is None else Folder(Path(out).expanduser(), request, configuration())
     leads = jax.process_index() == 0
 
-    with ExitStack() as held, _explaining(folder), compilation_cache(cache):
+    with ExitStack() as held, _explaining(folder):
+        hosts = jax.process_count()
+        planned = functools.cache(lambda widths: make_plan(request, machine, hosts, widths))
 
         def open_up() -> bytes:
-            widths, whole = make_plan(request, machine, jax.process_count()).widths, False
+            widths, whole = planned(None).widths, False
             if leads and folder is not None:
                 held.enter_context(folder.locked())
                 widths, whole = folder.stored_widths() or widths, folder.has_results()
                 folder.begin(widths)
-            return json.dumps([configuration, widths, whole]).encode()
+            return json.dumps([configuration() if hosts > 1 else None, widths, whole]).encode()
 
         openings = list(map(json.loads, share(open_up)))
         for host, (theirs, _, _) in enumerate(openings):
@@ -116,28 +123,39 @@ def run_request(
         if folder is not None and whole and not folder.has_blocks():
             return load_results(folder.path)
 
-        tally = _empty_tally(request)
+        tally = Tally.empty(request.cells * request.seeds, len(request.rounds))
+
+        @functools.cache
+        def results() -> "xarray.Dataset":
+            """It holds the tally's own arrays, so it can be made while they are being filled."""
+            for name in imports:
+                import_module(name)
+            return as_dataset(request, configuration(), tally)
 
         def play() -> bytes:
-            plan = make_plan(request, machine, widths=widths)
-            rows = _play_own_blocks(plan, folder, save_every, tally, progress if leads else False)
-            return _packed(rows, tally) if jax.process_count() > 1 else b""
+            plan = planned(None if widths == planned(None).widths else tuple(widths))
+            rows = _play_own_blocks(plan, folder, save_every, tally, progress if leads else False, results)
+            return _packed(rows, tally) if hosts > 1 else b""
 
         for message in filter(None, share(play)):
             _unpack(message, tally)
-        results = as_dataset(request, configuration, tally)
 
         def finish() -> bytes:
             if leads and folder is not None and not whole:
-                write_results(folder.path / RESULTS, results)
+                write_results(folder.path / RESULTS, results())
             return b""
 
         share(finish)
-        return results
+        return results()
 
 
 def _play_own_blocks(
-    plan: Plan, folder: Folder | None, save_every: float, tally: Tally, progress: bool | None
+    plan: Plan,
+    folder: Folder | None,
+    save_every: float,
+    tally: Tally,
+    progress: bool | None,
+    meanwhile: Callable[[], Any],
 ) -> np.ndarray:
     """Fills in this host's rows of `tally`, from the folder or by playing, and returns which they are."""
     request, filled = plan.request, np.zeros(len(tally.regret), bool)
@@ -161,15 +179,8 @@ def _play_own_blocks(
     done, to_do = int(filled.sum()), sum(block.runs for blocks in left.values() for block in blocks)
     with progress_bar((done + to_do) * request.horizon, "rounds", progress) as bar:
         bar.skip(done * request.horizon)
-        Runner(plan, folder, save_every, fill, bar.advance, bar.skip).run(left)
+        Runner(plan, folder, save_every, fill, bar.advance, bar.skip).run(left, meanwhile)
     return filled
-
-
-def _empty_tally(request: Request) -> Tally:
-    runs, floats = request.cells * request.seeds, jnp.result_type(float)
-    return Tally(
-        np.zeros((runs, len(request.rounds)), floats), np.zeros(runs, np.int32), np.zeros(runs, bool)
-    )
 
 
 def _packed(rows: np.ndarray, tally: Tally) -> bytes:

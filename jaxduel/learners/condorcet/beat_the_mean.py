@@ -90,7 +90,7 @@ class BeatTheMean(Learner[BeatTheMeanState]):
         spread = jnp.where(active, record.margin, -1).max() - jnp.where(active, record.margin, 1).min()
         drops = spread * jnp.sqrt(fewest.astype(float)) >= 2 * state.width
         worst = first_ranked(largest(-record.margin, active), state.ranks)
-        forgotten = jnp.where(drops, by_opponent[worst], 0)
+        forgotten = [jnp.where(drops, counts, 0) for counts in by_opponent[worst]]
         return replace(
             state,
             active=active & ~(drops & one_hot(worst, len(active))),

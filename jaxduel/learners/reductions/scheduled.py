@@ -14,7 +14,7 @@ from jaxduel.learners.live import checked_update
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.problem.checks import InputError, compiled_result
 
-_ROUNDS_AT_ONCE = 2**16
+_ROUNDS_AT_ONCE = 2**10
 
 
 @pytree
@@ -109,10 +109,10 @@ class Scheduled(Learner[ScheduledState]):
     def _size(self, t: Array) -> Array:
         return jnp.asarray(self.m(t)) if callable(self.m) else self.m.at[t - 1].get(mode="clip")
 
-    @jax.jit(static_argnames="horizon")
-    def _first_misfit(self, horizon: int) -> Array:
+    @jax.jit
+    def _first_misfit(self, horizon: ArrayLike) -> Array:
         """How many rounds come before the first whose size does not fit, or `horizon` if all fit."""
-        width = min(horizon, _ROUNDS_AT_ONCE)
+        width, horizon = _ROUNDS_AT_ONCE, jnp.asarray(horizon, jnp.int32)
 
         def search(chunk: Array, first: Array) -> Array:
             earlier = jnp.clip(
@@ -121,7 +121,7 @@ class Scheduled(Learner[ScheduledState]):
             sizes = jax.vmap(self._size)(earlier + 1)
             return jnp.where((sizes < 2) | (sizes > self.base.m), earlier, first).min(initial=first)
 
-        return jax.lax.fori_loop(0, -(-horizon // width), search, jnp.int32(horizon))
+        return jax.lax.fori_loop(0, (horizon - 1) // width + 1, search, horizon)
 
 
 def _as_sizes(m: Any) -> Array:

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 import jaxduel as jd
+from jaxduel.experiments.sweeps import machine
 
 P = np.array([[0.5, 0.7, 0.8], [0.3, 0.5, 0.6], [0.2, 0.4, 0.5]])
 OPTIONS = {"horizon": 600, "seeds": 5, "key": 3, "objective": "borda", "record": 4}
@@ -23,6 +24,8 @@ def command(devices=1, process=None, port=None, **options):
 
 def _work(devices, process, port, options):
     jax.config.update("jax_num_cpu_devices", devices)
+    if devices > 1:  # As on a node with several accelerators.
+        machine.cores, machine._CALLS_AT_ONCE = lambda: devices, 1
     if process is not None:
         jax.config.update("jax_cpu_collectives_implementation", None)  # Gloo would bind other interfaces.
         address = f"127.0.0.1:{port}"

@@ -17,7 +17,7 @@ import jaxduel as jd
 from jaxduel.experiments.progress import Bar
 from jaxduel.experiments.sweeps.folder import Folder
 from jaxduel.experiments.sweeps.runner import Runner
-from tests.experiments.sweeps.small import P, command, small_sweep
+from tests.experiments.sweeps.small import OPTIONS, P, command, small_sweep
 from tests.helpers import ROOT
 
 FIRST_BLOCK = "blocks/cell-0-seeds-0-4.npz"
@@ -148,6 +148,17 @@ def test_a_full_disk_leaves_a_folder_that_resumes(tmp_path):
     xarray.testing.assert_identical(small_sweep(out=tmp_path), small_sweep())
 
 
+@pytest.mark.filterwarnings("ignore:The sweep resumes with other libraries")
+def test_an_unfinished_folder_of_format_1_goes_on_from_where_each_block_stood(tmp_path, played):
+    """Its six cells had played 600, 100, 300, 0, 200 and 400 rounds, each in lanes of its own."""
+    learners = {"RUCB": jd.grid(jd.RUCB, alpha=[0.51, 1]), "MiDEX": jd.MiDEX(m=3, eta=0.01, gamma=0.2)}
+    environments = {"first": P, "last": P[::-1, ::-1]}
+    shutil.copytree(ROOT / "tests/experiments/fixtures/unfinished-1", tmp_path / "old")
+    resumed = jd.sweep(learners, environments, out=tmp_path / "old", **OPTIONS)
+    assert sum(played) == 5 * (0 + 500 + 300 + 600 + 400 + 200)
+    xarray.testing.assert_allclose(resumed, jd.sweep(learners, environments, **OPTIONS))
+
+
 @pytest.mark.slow
 def test_twenty_kills_change_no_bit(tmp_path):
     options = {"horizon": 2_000_000, "seeds": 70, "record": 50, "etas": [1e-5, 1e-4]}
@@ -166,7 +177,7 @@ def test_twenty_kills_change_no_bit(tmp_path):
             time.sleep(random.uniform(0, 0.7 if kill % 4 else 2.5))  # Every fourth kill lands in the start.
             worker.kill()
         assert worker.returncode == -signal.SIGKILL
-    assert any((tmp_path / "cache").glob("jit_advance*"))
+    assert any((tmp_path / "cache").glob("jaxduel-*/*"))
 
     last = subprocess.run(line, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "damaged" not in last.stderr

@@ -3,15 +3,18 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.experiments.sweeps import program
+from jaxduel.engine.driver import Driver
+from jaxduel.engine.memory import at_most
 from jaxduel.experiments.sweeps.machine import this_machine
 from jaxduel.experiments.sweeps.plan import make_plan
 from jaxduel.experiments.sweeps.request import make_request
 
 
-def plan_for(learner, arms, seeds, threads=2, memory="8GB", hosts=1):
+def plan_for(learner, arms, seeds, threads=2, memory="8GB", hosts=1, device_memory=None):
     request = make_request({"a": learner}, {"b": np.full((arms, arms), 0.5)}, horizon=1000, seeds=seeds)
-    return make_plan(request, this_machine(memory)._replace(threads=threads), hosts)
+    return make_plan(
+        request, this_machine(memory)._replace(threads=threads, device_memory=device_memory), hosts
+    )
 
 
 @pytest.mark.parametrize(
@@ -32,13 +35,46 @@ def test_blocks_cover_every_seed_once_and_occupy_the_workers(seeds, threads, hos
     assert covered == list(range(seeds))
 
 
-def test_blocks_shrink_to_fit_and_then_the_request_is_refused():
-    roomy, tight, tiny = (plan_for(jd.RUCB(), 100, 256, memory=size) for size in ("1GB", "20MB", "1.4MB"))
-    assert roomy.widths[0] > tight.widths[0] > tiny.widths[0] == 1
-    assert (tight.threads, tiny.threads) == (2, 1)
-    assert tight.memory <= 20e6
+@pytest.mark.parametrize(
+    ("cells", "seeds", "threads", "together", "lanes"),
+    [
+        (1024, 1, 2, 256, 256),
+        (128, 8, 8, 16, 128),
+        (128, 8, 64, 8, 64),
+        (3, 5, 4, 3, 16),
+        (10, 100, 1, 2, 208),
+    ],
+)
+def test_cells_with_few_seeds_share_the_lanes(cells, seeds, threads, together, lanes):
+    (program,) = plan_for(jd.grid(jd.RUCB, alpha=range(cells)), 3, seeds, threads).programs
+    assert (program.width, program.together, program.lanes.width) == (seeds, together, lanes)
+
+
+def test_long_schedules_are_not_copied_into_every_lane():
+    schedules = {size: jd.Scheduled(jd.Uniform(m=3), np.full(2000, size)) for size in (2, 3)}
+    (program,) = plan_for(jd.grid(lambda one: one, one=schedules), 3, 8).programs
+    assert (program.together, program.lanes.varied) == (1, set())
+
+
+def test_an_accelerator_takes_a_whole_grid_at_once():
+    (program,) = plan_for(jd.grid(jd.RUCB, alpha=range(40)), 3, 1000, 1, device_memory=10**10).programs
+    assert (program.together, program.lanes.width) == (40, 40_000)
+
+
+def test_blocks_shrink_to_what_the_compiler_allots_and_then_the_request_is_refused():
+    """A run of RUCB with 100 arms holds 80 kB, and is copied once."""
+    roomy, tight = (plan_for(jd.RUCB(), 100, 256, 1, device_memory=size) for size in (10**9, 6 * 10**6))
+    (program,) = tight.programs
+    assert (roomy.widths, tight.widths) == ([256], [32])
+    assert Driver(program.lanes, jax.devices()[0]).memory < program.memory <= 6e6 < at_most(program.lanes)
     with pytest.raises(jd.InputError, match=r"'a' on 'b' needs about .* budget is 400 kB"):
         plan_for(jd.RUCB(), 100, 256, memory="0.4MB")
+
+
+def test_fewer_threads_play_if_one_run_each_would_not_fit():
+    plan = plan_for(jd.RUCB(), 100, 256, memory="0.6MB")
+    assert (plan.widths, plan.threads) == ([1], 1)
+    assert plan.memory <= 0.6e6
 
 
 @pytest.mark.slow
@@ -47,11 +83,6 @@ def test_blocks_shrink_to_fit_and_then_the_request_is_refused():
 )
 @pytest.mark.filterwarnings("ignore:SA-MiDEX")
 def test_the_estimate_covers_what_the_compiler_allots(learner):
-    plan = plan_for(learner, 48, 128, threads=1)
-    (only,) = plan.programs
-    experiment, rounds = plan.experiment(only, next(plan.blocks(only))), plan.request.rounds
-    playing = jax.eval_shape(program.start, experiment, rounds)
-    lowered = jax.jit(program.advance, donate_argnums=1).lower(experiment, playing, rounds, 1)
-    used = lowered.compile().memory_analysis()
-    allotted = used.temp_size_in_bytes + used.argument_size_in_bytes
-    assert allotted <= only.block_memory <= 20 * allotted
+    (only,) = plan_for(learner, 48, 128, threads=1).programs
+    allotted = Driver(only.lanes, jax.devices()[0]).memory
+    assert allotted <= only.memory <= 20 * allotted

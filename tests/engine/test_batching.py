@@ -1,14 +1,15 @@
-"""The tuned CPU path against plain `vmap`, on the built-in learners and on unusual JAX."""
+"""The CPU's loop against that of accelerators, on the built-in learners and on unusual JAX."""
 
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+import pytest
 
 import jaxduel as jd
-from jaxduel.engine import loop
-from jaxduel.engine.arguments import prepare
-from jaxduel.engine.cpu import batching
+from jaxduel.engine import driver
+from jaxduel.engine.batching import Batching, stretches_for
 from tests.helpers import assert_same_trees, every_learner, random_matrix
 
 
@@ -47,40 +48,43 @@ class Chatty(jd.Uniform):
 
 
 def both_ways(learner, size, monkeypatch):
-    options = {"horizon": 200, "seeds": size, "key": 0, "objective": "borda"}
-    experiment = prepare(learner, random_matrix(size), **options)
-
-    def run(choose):
-        monkeypatch.setattr(batching, "for_cpu", choose)
-        return jax.jit(lambda one: loop.advance(one, loop.start(one), jnp.array([45, 200])))(experiment)
-
-    def tuned(*arguments, choose=batching.for_cpu):
-        batched = choose(*arguments)
-        assert isinstance(batched, batching.Tuned)
-        return batched
-
-    return run(tuned), run(lambda *arguments: batching.Plain(*arguments[:3]))
+    """The rounds take stretches of every length."""
+    options = {"horizon": 270, "seeds": size, "objective": "borda", "record": [1, 45], "counts": True}
+    on_cpu, used = jd.simulate(learner, random_matrix(size), **options), []
+    monkeypatch.setattr(driver, "batching_on", lambda _, rules: used.append(rules) or Batching(rules))
+    elsewhere = jd.simulate(learner, random_matrix(size), **options)
+    assert used
+    np.testing.assert_array_equal(on_cpu.counts, elsewhere.counts)
+    return on_cpu, elsewhere
 
 
 @every_learner
-def test_tuned_equals_plain_with_as_many_runs_as_arms(learner, monkeypatch):
+def test_both_loops_agree_with_as_many_runs_as_arms(learner, monkeypatch):
     assert_same_trees(*both_ways(learner, 3, monkeypatch), tolerance=1e-2)
 
 
-def test_tuned_equals_plain_with_many_arms(monkeypatch):
+def test_both_loops_agree_with_many_arms(monkeypatch):
     assert_same_trees(*both_ways(jd.VersatileDB(), 40, monkeypatch), tolerance=1e-2)
 
 
-def test_tuned_equals_plain_for_a_users_learner(monkeypatch):
+def test_both_loops_agree_for_a_users_learner(monkeypatch):
     assert_same_trees(*both_ways(Eclectic(), 4, monkeypatch))
 
 
-def test_tuned_equals_plain_with_the_older_random_bits(monkeypatch):
+def test_both_loops_agree_with_the_older_random_bits(monkeypatch):
     with jax.threefry_partitionable(False):
         assert_same_trees(*both_ways(jd.Uniform(m=3), 4, monkeypatch))
 
 
 def test_a_learner_with_effects_runs_once_a_round(capsys):
-    jax.block_until_ready(jd.simulate(Chatty(), jd.instances.cyclic(), horizon=3, seeds=2))
+    jax.block_until_ready(jd.simulate(Chatty(), jd.instances.cyclic(), horizon=3, seeds=3))
     jax.effects_barrier()
-    assert capsys.readouterr().out.count("slot") == 6
+    assert capsys.readouterr().out.count("slot") == 9
+
+
+@pytest.mark.parametrize(
+    ("rounds", "lengths"),
+    [([1000, 2000], (100,)), ([250, 500], (100, 10)), ([7, 107], (100, 1)), ([3], (1,))],
+)
+def test_only_the_stretches_that_the_records_need_are_compiled(rounds, lengths):
+    assert stretches_for(np.array(rounds)) == lengths

@@ -1,0 +1,133 @@
+"""Batches a function of one run an equation at a time, so that the runs stay on the last axis.
+
+Sums over arms then use the vector lanes. `vmap` would move the runs to the front.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxduel.engine.cpu.reductions import REDUCTIONS, reduce_in_groups
+from jaxduel.engine.equations import Equation, Equations
+from jaxduel.numerics import threefry
+
+_ELEMENTWISE = frozenset(
+    """
+    abs add and ceil convert_element_type div eq exp floor ge gt integer_pow le log log1p lt max min mul ne
+    neg not or pow rem rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sqrt sub xor
+    """.split()  # noqa: SIM905
+)
+
+
+class Value(NamedTuple):
+    """An array whose runs lie along `axis`, 0 or -1. With no axis, all runs share it."""
+
+    array: Any
+    axis: int | None = None
+
+    def along(self, axis: int, runs: int) -> Array:
+        if self.axis == axis:
+            return self.array
+        if self.axis is not None:
+            return jnp.moveaxis(self.array, self.axis, axis)
+        return jax.vmap(lambda: self.array, axis_size=runs, out_axes=axis)()
+
+
+def evaluate(function: Equations, inputs: Sequence[Value], store: Callable[[Any], Any]) -> list[Value]:
+    """Evaluates for all runs.
+
+    Values that XLA should compute once pass through `store`: derived keys, and rows read from a table.
+    It would otherwise fuse their arithmetic with the indexing, and not vectorise it.
+    """
+
+    def apply(equation: Equation, operands: list[Any]) -> list[Value]:
+        values = [x if isinstance(x, Value) else Value(x) for x in operands]
+        shapes = [getattr(function.types[name], "shape", ()) for name in equation.inputs + equation.outputs]
+        if not any(shapes[: len(values)]) and (drawn := _draw_unrolled(equation, values)) is not None:
+            return [Value(_stored_key(drawn, store) if isinstance(drawn, threefry.Key) else drawn, -1)]
+        name, axes = equation.primitive.name, equation.params.get("axes", ())
+        if name in REDUCTIONS and values[0].axis == -1 and len(axes) == 1:
+            return [Value(reduce_in_groups(name, values[0].array, axes[0], store), -1)]
+        results = _apply_batched(equation, list(map(_wrapped, values)), shapes[-1])
+        if _reads(equation) and values[0].axis == 0 and math.prod(shapes[-1]) > 1:
+            return [Value(store(result.array), result.axis) for result in results]
+        return results
+
+    return list(map(_wrapped, function.evaluate(inputs, apply)))
+
+
+def tables(function: Equations) -> list[bool]:
+    """For each input, whether it is written to by index. XLA does that in place if the runs come first."""
+    written = {equation.inputs[0] for equation in function.equations if _writes(equation)}
+    return [name in written for name in function.inputs]
+
+
+def _apply_batched(equation: Equation, inputs: list[Value], shape: tuple[int, ...]) -> list[Value]:
+    """Runs an equation whose result has this shape. The runs end last, except in a table written by index."""
+    arrays, axes = [value.array for value in inputs], [value.axis for value in inputs]
+    runs = next((value.array.shape[value.axis] for value in inputs if value.axis is not None), None)
+    name, params = equation.primitive.name, equation.params
+    if runs is None:
+        return list(map(Value, equation.bind(arrays)))
+    if name in _ELEMENTWISE:
+        return [Value(equation.bind([_spread(value, (*shape, runs)) for value in inputs])[0], -1)]
+    if (
+        name in ("reshape", "squeeze")
+        and axes == [-1]
+        and (name == "squeeze" or params["dimensions"] is None)
+    ):
+        return [Value(lax.reshape(arrays[0], (*shape, runs)), -1)]
+    if name == "broadcast_in_dim" and axes == [-1]:
+        kept = (*params["broadcast_dimensions"], len(shape))
+        return [Value(lax.broadcast_in_dim(arrays[0], (*shape, runs), kept), -1)]
+    axis = 0 if _writes(equation) else -1
+    return [Value(x, axis) for x in jax.vmap(lambda *one: equation.bind(one), axes, axis)(*arrays)]
+
+
+def _spread(value: Value, shape: tuple[int, ...]) -> Array:
+    """An operand of an elementwise equation, which is a scalar or has all its axes."""
+    if value.axis is None:
+        return lax.broadcast_in_dim(value.array, shape, range(jnp.ndim(value.array)))
+    array = value.along(-1, shape[-1])
+    if array.shape == shape:
+        return array
+    return lax.broadcast_in_dim(array, shape, range(len(shape) - array.ndim, len(shape)))
+
+
+def _draw_unrolled(equation: Equation, inputs: list[Value]) -> Array | threefry.Key | None:
+    """The result of an equation on one key a run, if the unrolled generator gives the same bits."""
+    name, params = equation.primitive.name, equation.params
+    if name not in ("random_fold_in", "random_split", "random_bits"):
+        return None
+    if inputs[0].axis is None or (key := threefry.unwrap(inputs[0].array)) is None:
+        return None
+    if name == "random_fold_in":
+        return threefry.fold_in(key, inputs[1].array)
+    if name == "random_split":
+        return threefry.split(key, params["shape"])
+    one_word = params["bit_width"] == 32 and params.get("num_streams", 1) == 1
+    return threefry.bits(key, params["shape"]) if one_word else None
+
+
+def _stored_key(key: threefry.Key, store: Callable[[Any], Any]) -> threefry.Key:
+    """XLA would hash once for each of the two words. A complex number carries the bits of both."""
+    both = store(lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in key)))
+    return threefry.Key(*(lax.bitcast_convert_type(x, jnp.uint32) for x in (lax.real(both), lax.imag(both))))
+
+
+def _wrapped(value: Any) -> Value:
+    if not isinstance(value, Value):
+        return Value(value)
+    return Value(value.array.wrap(), value.axis) if isinstance(value.array, threefry.Key) else value
+
+
+def _writes(equation: Equation) -> bool:
+    return equation.primitive.name.startswith(("scatter", "dynamic_update_slice"))
+
+
+def _reads(equation: Equation) -> bool:
+    return equation.primitive.name in ("gather", "dynamic_slice")

@@ -1,0 +1,96 @@
+"""Tells whether two traced functions compute the same thing, in this process or in another."""
+
+import dataclasses
+import enum
+import functools
+import hashlib
+import re
+import sys
+import uuid
+import weakref
+from collections import defaultdict
+from collections.abc import Mapping
+from itertools import count
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, Primitive
+
+from jaxduel.engine.equations import Equations, flattened
+from jaxduel.numerics.pytree import key_words
+
+PRIVATE = "private:"
+"""Marks the fingerprint of a function whose trace does not say all that it does. No other has the same."""
+
+_GENERATORS = ("threefry2x32", "rbg", "unsafe_rbg")
+_known: weakref.WeakKeyDictionary[Equations, str] = weakref.WeakKeyDictionary()
+
+
+class _OpaqueError(Exception):
+    """Code that the trace only points to, such as a callback or a user's own primitive."""
+
+
+def fingerprint(function: Equations) -> str:
+    """Covers every operation, constant, shape and type, and no name, comment or line number."""
+    if function not in _known:
+        try:
+            found = hashlib.sha256(repr(_spelt_out(function)).encode()).hexdigest()
+        except _OpaqueError:
+            found = PRIVATE + uuid.uuid4().hex
+        _known.setdefault(function, found)
+    return _known[function]
+
+
+def _spelt_out(function: Equations) -> list[Any]:
+    numbers: dict[int, int] = defaultdict(count().__next__)
+
+    def values(names: Any) -> list[Any]:
+        return [
+            _described(np.asarray(key_words(function.constants[name])), function.types[name])
+            if name in function.constants
+            else (numbers[name], _described(function.types[name]))
+            for name in names
+        ]
+
+    steps = [values(function.inputs)]
+    for one in function.equations:
+        if one.has_effects or one.primitive not in _primitives_of_jax():
+            raise _OpaqueError
+        steps.append([one.primitive.name, _described(one.params), values(one.inputs), values(one.outputs)])
+    return [*steps, values(function.outputs)]
+
+
+def _described(value: Any, *others: Any) -> Any:
+    if others:
+        return [_described(one) for one in (value, *others)]
+    if value is None or isinstance(
+        value, bool | int | float | str | bytes | np.dtype | np.generic | enum.Enum
+    ):
+        return repr(value)
+    if isinstance(value, jax.core.ShapedArray):
+        return value.shape, str(value.dtype)
+    if isinstance(value, np.ndarray | jax.Array):
+        array = np.asarray(value)
+        return array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()
+    if isinstance(value, Jaxpr | ClosedJaxpr):
+        return _spelt_out(flattened(value))
+    if type(value).__name__ == "PRNGImpl" and value.name in _GENERATORS:
+        return value.name
+    if isinstance(value, tuple | list):
+        return list(map(_described, value))
+    if isinstance(value, Mapping):
+        return [(name, _described(value[name])) for name in sorted(value)]
+    if callable(value) or not type(value).__module__.startswith("jax"):
+        raise _OpaqueError
+    if dataclasses.is_dataclass(value):
+        return [_described(getattr(value, field.name)) for field in dataclasses.fields(value)]
+    if re.search(r" at 0x|\.\.\.", text := repr(value)):
+        raise _OpaqueError
+    return text
+
+
+@functools.cache
+def _primitives_of_jax() -> set[Primitive]:
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("jax.")]
+    return {one for module in modules for one in list(vars(module).values()) if isinstance(one, Primitive)}

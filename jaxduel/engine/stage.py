@@ -1,0 +1,95 @@
+"""An environment made ready for play, and what it shows in each round."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxduel.engine.survey import Survey, survey
+from jaxduel.environments.base import Environment
+from jaxduel.numerics.pytree import STATIC, pytree
+from jaxduel.problem.objectives import Objective
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """`table[where]`, which can only be indexed further. A real one would be copied for each run."""
+
+    table: Array
+    where: tuple[Array, ...]
+
+    def __getitem__(self, index: Any) -> Array:
+        return self.table[(*self.where, *(index if isinstance(index, tuple) else (index,)))]
+
+    def __len__(self) -> int:
+        return self.table.shape[len(self.where)]
+
+
+class Scene(NamedTuple):
+    """One round. If runs meet several environments, those lie along a first axis of every field.
+
+    Attributes:
+        matrix, costs: [K, K] and [K, ...], or if there is a `phase`, one of each for every phase.
+    """
+
+    matrix: Any
+    costs: Any
+    features: Array | None
+    phase: Array | None
+
+    def at(self, place: Array | None) -> "Scene":
+        """What a run meets in environment number `place`, or with None in the only one."""
+        where: tuple[Array, ...] = () if place is None else (place,)
+        features = self.features if place is None else jax.tree.map(lambda x: x[place], self.features)
+        where += () if self.phase is None else (self.phase[where],)
+        matrix, costs = (_Entry(table, where) if where else table for table in (self.matrix, self.costs))
+        return Scene(matrix, costs, features, None)
+
+
+@pytree
+@dataclass(frozen=True)
+class Stage:
+    """An environment, with all that can be worked out before a round is played.
+
+    Attributes:
+        winner: The arm that is a Condorcet winner in every round, or -1.
+        supported: Whether regret is defined.
+        last_costs: [K], the most that each arm costs at the horizon.
+        phases: The matrices and their costs, if they are few. Otherwise each round computes its own.
+    """
+
+    env: Environment
+    objective: Objective = field(metadata=STATIC)
+    survey: Survey
+    winner: Array
+    supported: Array
+    last_costs: Array
+    phases: tuple[Array, Array] | None
+
+    @property
+    def num_arms(self) -> int:
+        return self.last_costs.shape[-1]
+
+    def scene(self, t: Array) -> Scene:
+        features, changes = self.env.features(t), self.env.changes_after()
+        if self.phases is None or changes is None:
+            return Scene(P := self.env(t), self.objective.costs(P, self.winner), features, None)
+        return Scene(*self.phases, features, (changes < t).sum() if len(changes) else None)
+
+
+def findings(env: Environment, objective: Objective, horizon: Array) -> tuple[Any, ...]:
+    """The fields of a stage that follow its environment and objective."""
+    found = survey(env, horizon)
+    winner, changes = found.winner, env.changes_after()
+
+    def scored(t: Any) -> tuple[Array, Array]:
+        return (P := env(t)), objective.costs(P, winner)
+
+    phases = None
+    if changes is not None:
+        firsts = jnp.concatenate([jnp.ones(1, jnp.int32), changes + 1])
+        phases = jax.vmap(scored)(firsts) if len(changes) else scored(horizon)
+    costs = scored(horizon)[1]
+    return found, winner, found.supports(objective), costs.reshape(len(costs), -1).max(1), phases

@@ -150,7 +150,7 @@ LINEAR_ALGEBRA = """
 import jax.numpy as jnp, jaxduel as jd
 
 def env(t):
-    return jnp.linalg.inv(jnp.eye(2) * t)[0, 0] * t * jnp.array([[0.5, 0.75], [0.25, 0.5]])
+    return jnp.linalg.cholesky(jnp.eye(2) * t * t)[0, 0] / t * jnp.array([[0.5, 0.75], [0.25, 0.5]])
 
 print(jd.sweep({"a": jd.Uniform()}, {"b": env}, horizon=2, seeds=4, cache="programs").regret.values)
 """

@@ -13,6 +13,7 @@ from jaxduel.cli.catalogue import CATALOGUE
 from jaxduel.cli.learner_names import find_learner
 from jaxduel.engine import driver
 from jaxduel.engine.batching import Batching
+from jaxduel.experiments.sweeps.batch import Batch
 from jaxduel.experiments.sweeps.machine import this_machine
 from jaxduel.experiments.sweeps.plan import make_plan
 from jaxduel.experiments.sweeps.request import make_request
@@ -56,6 +57,26 @@ def test_settings_and_changing_environments(make, objective, batching, monkeypat
         monkeypatch.setattr(driver, "batching_on", lambda _, rules: batching(rules))
     learners = [jd.MetaDueling(jd.RUCB(alpha=alpha), m=3) for alpha in (0.1, 2.0)]
     assert_each_cell_is_simulate(learners, map(make, range(3)), objective=objective)
+
+
+def test_blocks_that_were_saved_at_different_rounds_end_as_they_would_have():
+    learners = {alpha: jd.MetaDueling(jd.RUCB(alpha=alpha), m=3) for alpha in (0.1, 2.0)}
+    environments = {seed: switching(seed) for seed in range(3)}
+    plan = make_plan(
+        make_request(learners, environments, horizon=130, seeds=3, objective="borda"), this_machine()
+    )
+    (program,) = plan.programs
+    blocks, player = list(plan.blocks(program)), driver.Driver(program.lanes, jax.devices()[0])
+    straight, resumed = (Batch(plan.request, player, blocks, program.width) for _ in range(2))
+    saved = []
+    for block in blocks:
+        straight.advance(17)
+        saved.append(straight.playing()[block])
+    assert resumed.resume(saved) == 3 * 17 * (1 + 2 + 3 + 4 + 5 + 6)
+    for batch in (straight, resumed):
+        while batch.round < 130:
+            batch.advance(40)
+    jax.tree.map(assert_array_equal, resumed.tallies(), straight.tallies())
 
 
 @slow

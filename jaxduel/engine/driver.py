@@ -23,7 +23,7 @@ from jaxduel.engine.piecewise import call_piecewise
 from jaxduel.engine.platforms import batching_on
 from jaxduel.engine.programs import Compiler
 
-_POINTS_A_CALL, _BYTES_RECORDED_A_CALL = 128, 2**22
+POINTS_A_CALL, _BYTES_RECORDED_A_CALL = 128, 2**22
 _BYTES_WORTH_DONATING = 2**20
 """Smaller states are copied at each call, since some loops are slower in the memory of their arguments."""
 
@@ -41,7 +41,7 @@ class Driver:
         self._game = Game(self.rules, keys, *lanes.types())
         self._opening = _opening(self._batching, self._game)
         recorded = lanes.width * bytes_in(jax.tree.leaves(self.rules.record.result))
-        self._points = max(1, min(_POINTS_A_CALL, _BYTES_RECORDED_A_CALL // recorded))
+        self._points = max(1, min(POINTS_A_CALL, _BYTES_RECORDED_A_CALL // recorded))
 
     def seat(self, parts: Sequence[tuple[Experiment, range]]) -> Game:
         """The game of these runs of these experiments, which share a key."""

@@ -54,7 +54,7 @@ class Equations:
         """`vmap` over the leaves that have one axis more than was traced. The runs share the others."""
         leaves = jax.tree.leaves(arguments)
         axes = [0 if more else None for more in self.has_runs(leaves)]
-        return jax.vmap(self, axes and tuple(axes))(*leaves)
+        return jax.vmap(self, tuple(axes))(*leaves)
 
     def has_runs(self, leaves: Sequence[Any]) -> list[bool]:
         return [jnp.ndim(x) > self.types[name].ndim for x, name in zip(leaves, self.inputs, strict=True)]
@@ -89,7 +89,7 @@ class Equations:
             if equation.has_effects or needed.intersection(equation.outputs):
                 needed.update(equation.inputs)
                 kept.append(equation)
-        constants = {name: self.constants[name] for name in needed & self.constants.keys() - set(inputs)}
+        constants = {name: self.constants[name] for name in needed & self.constants.keys()}
         result = [self.types[name] for name in outputs]
         return Equations(self.types, constants, list(inputs), kept[::-1], list(outputs), result)
 

@@ -47,7 +47,7 @@ def _spelt_out(function: Equations) -> list[Any]:
 
     def values(names: Any) -> list[Any]:
         return [
-            _described(np.asarray(key_words(function.constants[name])), function.types[name])
+            _described([np.asarray(key_words(function.constants[name])), function.types[name]])
             if name in function.constants
             else (numbers[name], _described(function.types[name]))
             for name in names
@@ -61,9 +61,7 @@ def _spelt_out(function: Equations) -> list[Any]:
     return [*steps, values(function.outputs)]
 
 
-def _described(value: Any, *others: Any) -> Any:
-    if others:
-        return [_described(one) for one in (value, *others)]
+def _described(value: Any) -> Any:
     if value is None or isinstance(
         value, bool | int | float | str | bytes | np.dtype | np.generic | enum.Enum
     ):

@@ -6,13 +6,13 @@ from typing import Any
 import jax
 
 from jaxduel.engine.cpu.tiles import LANES
-from jaxduel.engine.driver import Driver, rules_for
+from jaxduel.engine.driver import POINTS_A_CALL, Driver, rules_for
 from jaxduel.engine.equations import bytes_in
 from jaxduel.engine.lanes import Lanes
 
 USABLE = 0.8
 _COPIES_AT_MOST = 4
-_RECORDED_AT_MOST = 128 * 8
+_RECORDED_AT_MOST = POINTS_A_CALL * 8
 
 
 def device_memory(device: Any) -> int | None:

@@ -24,6 +24,7 @@ from jaxduel.engine import cache
 from jaxduel.engine.cpu import compiler as cpu
 from jaxduel.engine.equations import Equation, Equations, bytes_in
 from jaxduel.engine.fingerprints import PRIVATE, fingerprint
+from jaxduel.engine.host import committed
 from jaxduel.numerics.pytree import is_key
 
 Lowering = Callable[[], jax.stages.Lowered]
@@ -118,7 +119,7 @@ class Compiler:
         return call
 
     def _here(self, array: Any) -> Any:
-        elsewhere = getattr(array, "committed", False) and array.devices() != {self.device}
+        elsewhere = committed(array) and array.devices() != {self.device}
         return jax.device_put(array, self.device) if elsewhere else array
 
     def _through_the_cache(self, name: str, lower: Lowering, quick: bool) -> jax.stages.Compiled:

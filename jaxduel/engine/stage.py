@@ -87,9 +87,8 @@ def findings(env: Environment, objective: Objective, horizon: Array) -> tuple[An
     def scored(t: Any) -> tuple[Array, Array]:
         return (P := env(t)), objective.costs(P, winner)
 
-    phases = None
+    last, phases = scored(horizon), None
     if changes is not None:
         firsts = jnp.concatenate([jnp.ones(1, jnp.int32), changes + 1])
-        phases = jax.vmap(scored)(firsts) if len(changes) else scored(horizon)
-    costs = scored(horizon)[1]
-    return found, winner, found.supports(objective), costs.reshape(len(costs), -1).max(1), phases
+        phases = jax.vmap(scored)(firsts) if len(changes) else last
+    return found, winner, found.supports(objective), last[1].reshape(len(last[1]), -1).max(1), phases

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxduel.engine.host import as_leaf
 from jaxduel.experiments.files import drafting
 from jaxduel.numerics.pytree import is_key, key_words
 from jaxduel.problem.checks import InputError
@@ -38,9 +38,7 @@ class Archive(NamedTuple):
             shape = jax.eval_shape(jax.random.key_data, leaf).shape if is_key(leaf) else np.shape(leaf)
             if stored.shape != shape:
                 raise UnreadableError(f"its {name!r} has shape {stored.shape}, not {shape}")
-            leaves.append(
-                jax.random.wrap_key_data(jnp.asarray(stored), dtype=leaf.dtype) if is_key(leaf) else stored
-            )
+            leaves.append(as_leaf(stored, leaf))
         return jax.tree.unflatten(jax.tree.structure(like), leaves)
 
 

@@ -54,7 +54,7 @@ class Batch:
         self._request, self._driver, self._blocks, self._width = request, driver, blocks, width
         parts = [(request.experiment(one.cell), range(one.first, one.first + width)) for one in blocks]
         self._game = driver.seat(parts)
-        self._places = None if self._game.seat.place is None else np.asarray(self._game.seat.place)[::width]
+        self._places = None if self._game.seat.place is None else np.asarray(self._game.seat.place)
         self._progress, self.round = driver.start(self._game), 0
         self._tally = Tally.empty(driver.lanes.width, len(request.rounds))
         self._waiting: dict[int, Playing] = {}
@@ -102,7 +102,7 @@ class Batch:
         else:
             costs = np.asarray(totals.value) / self.round
         winners = costs <= costs.min(-1, keepdims=True) + _TIED
-        place = ... if self._game.seat.place is None else np.asarray(self._game.seat.place)
+        place = ... if self._places is None else self._places
         found = (winners[place] & (recommended[:, None] == np.arange(costs.shape[-1]))).any(-1)
         whole = Tally(self._tally.regret, recommended, found)
         return {
@@ -135,4 +135,4 @@ class Batch:
         return slice(at * self._width, (at + 1) * self._width)
 
     def _place(self, at: int) -> Any:
-        return ... if self._places is None else self._places[at]
+        return ... if self._places is None else self._places[at * self._width]

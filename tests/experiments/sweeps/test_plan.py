@@ -71,10 +71,12 @@ def test_blocks_shrink_to_what_the_compiler_allots_and_then_the_request_is_refus
         plan_for(jd.RUCB(), 100, 256, memory="0.4MB")
 
 
-def test_fewer_threads_play_if_one_run_each_would_not_fit():
-    plan = plan_for(jd.RUCB(), 100, 256, memory="0.6MB")
-    assert (plan.widths, plan.threads) == ([1], 1)
-    assert plan.memory <= 0.6e6
+def test_blocks_shrink_to_fit_the_host_and_then_fewer_threads_play():
+    roomy, tight, tiny = (plan_for(jd.RUCB(), 100, 256, memory=size) for size in ("1GB", "20MB", "0.6MB"))
+    assert roomy.widths[0] > tight.widths[0] > tiny.widths[0] == 1
+    assert (tight.threads, tiny.threads) == (2, 1)
+    assert tight.memory <= 20e6
+    assert tiny.memory <= 0.6e6
 
 
 @pytest.mark.slow

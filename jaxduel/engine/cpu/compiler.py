@@ -17,7 +17,6 @@ KERNELS_HOLD_BARRIERS = jax.__version_info__ >= (0, 12)
 _FOR_LOOPS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # A library call costs more than a small sum.
     "xla_cpu_prefer_vector_width": 512,
-    "xla_cpu_enable_fast_min_max": True,
     "xla_disable_hlo_passes": ",".join(
         [
             "cpu-parallel-task-assigner",  # So does a hand-over between threads.

@@ -61,6 +61,7 @@ from jaxduel.problem.winners import (
     borda_scores,
     borda_winner,
     condorcet_winner,
+    condorcet_winners,
     copeland_scores,
     copeland_winner,
 )
@@ -111,6 +112,7 @@ __all__ = [
     "bounds",
     "check_learner",
     "condorcet_winner",
+    "condorcet_winners",
     "copeland_scores",
     "copeland_winner",
     "expected_regret",

@@ -16,7 +16,7 @@ from jaxduel.experiments.sweeps.grid import Grid, grid
 from jaxduel.experiments.sweeps.request import Request, make_request
 from jaxduel.problem.checks import InputError, nearest, whole_number, within
 
-_OF_THE_REQUEST = ("horizon", "seeds", "key", "objective", "choice_model", "record")
+_OF_THE_REQUEST = ("horizon", "seeds", "key", "objective", "choice_model", "record", "shuffle_arms")
 _LARGEST = 2**24
 _SECTIONS = ("learners", "environments")
 _WHOLE_VALUES = ("arms", "columns", "outcomes")

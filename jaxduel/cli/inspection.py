@@ -58,14 +58,10 @@ def _show(facts: dict[str, Any]) -> None:
     def named(key: str) -> str:
         return listed(arms[arm]["name"] for arm in facts[key]) or "none"
 
-    tied = (
-        f" ({named('unbeaten')} unbeaten, with ties)"
-        if facts["unbeaten"] != facts["condorcet_winners"]
-        else ""
-    )
+    tied = ", with ties, so not strict" * (facts["unbeaten"] != facts["condorcet_winners"])
     lines = [
         f"Read {facts['description']}; {size:,} arms.",
-        f"Condorcet winner: {named('condorcet_winners')}{tied}",
+        f"Condorcet winner: {named('unbeaten')}{tied}",
         f"Borda winner: {named('borda_winners')}",
         f"Copeland winner: {named('copeland_winners')}",
         f"Cycles of three arms: {facts['cyclic_triples']:,}",

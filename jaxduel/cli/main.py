@@ -17,6 +17,7 @@ from jaxduel.cli.reproduce import reproduce
 from jaxduel.cli.run import run
 from jaxduel.cli.sweep import sweep
 from jaxduel.cli.terminal import say
+from jaxduel.engine.limits import is_shortage
 from jaxduel.problem.checks import InputError
 
 # Typer has its own copy of Click in some versions, and names this class in none.
@@ -60,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             say("error", error if error.filename or not error.strerror else error.strerror)
             return 1
         except (MemoryError, jax.errors.JaxRuntimeError) as error:
-            if not isinstance(error, MemoryError) and "out of memory" not in str(error).lower():
+            if not is_shortage(error):
                 raise
             say("error", "Out of memory; use fewer seeds, slots or arms.")
             return 1

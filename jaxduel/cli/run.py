@@ -48,6 +48,9 @@ def run(
     horizon: Annotated[float, Option(metavar="ROUNDS", help="The length of a run, such as 1e6.")] = 100_000,
     seeds: Annotated[int, Option(help="The number of independent runs.")] = 256,
     key: Annotated[int, Option(help="The random seed of the whole experiment.")] = 0,
+    shuffle_arms: Annotated[
+        bool, Option("--shuffle-arms", help="Show each run the arms in a random order of its own.")
+    ] = False,
     out: Annotated[Path, Option(metavar="DIR", help="Where regret.csv and regret.png go.")] = Path("results"),
     quantiles: Quantiles = False,
     log: Logarithmic = False,
@@ -65,6 +68,7 @@ def run(
             key=key,
             objective=objective,
             choice_model=choice_model,
+            shuffle_arms=shuffle_arms,
         )
         claim_folder(out, REGRET_FILES, overwrite)
         results = run_request(request, imports=REGRET_NEEDS)

@@ -15,8 +15,9 @@ from jaxduel.cli.config import read_config
 from jaxduel.cli.options import NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.limits import in_words
 from jaxduel.experiments.results import RESULTS
-from jaxduel.experiments.sweeps.machine import in_words, this_machine
+from jaxduel.experiments.sweeps.machine import this_machine
 from jaxduel.experiments.sweeps.plan import Plan, make_plan
 from jaxduel.experiments.sweeps.sweep import SAVE_EVERY, run_request
 from jaxduel.problem.checks import InputError

@@ -11,7 +11,7 @@ from jaxduel.problem.winners import borda_scores
 
 
 def facts_about(preferences: Preferences) -> dict[str, Any]:
-    """Winners are lists of indices, since arms can tie. Here a Condorcet winner has no ties."""
+    """Winners are lists of indices, since arms can tie. `condorcet_winners` holds only a strict one."""
     P, counts, size = preferences.matrix, preferences.counts, len(preferences.names)
     beats = (P > 0.5).astype(np.float32)
     wins, totals = beats.sum(1).astype(int), P.sum(1)

@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.limits import require_room
 from jaxduel.engine.staging import NO_PATHWISE_GRADIENT, require_supported, stages_of
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, check_choice_model, require_learner
+from jaxduel.learners.reductions.shuffled import shuffled
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
-from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_number
+from jaxduel.problem.checks import InputError, as_key, as_switch, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.objectives import find_objective
 
@@ -31,6 +33,7 @@ def prepare(
     choice_model: str = PAIRWISE,
     counts: bool = False,
     track: Callable[[Any], Any] | None = None,
+    shuffle_arms: bool = False,
 ) -> Experiment:
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
     rule, key, env = find_objective(objective), as_key(key), as_environment(env)
@@ -43,16 +46,29 @@ def prepare(
     if counts:
         _check_counts_fit(learner, key, stage.num_arms, horizon)
     track = None if track is None else as_pytree_function(track)
+    learner = shuffled(learner, as_switch("shuffle_arms", shuffle_arms))
     return Experiment(learner, stage, key, track, choice_model, horizon, seeds, bool(counts))
 
 
-def recorded_rounds(record: Any, horizon: int) -> np.ndarray:
+def recorded_rounds(record: Any, horizon: int, seeds: int = 1) -> np.ndarray:
     """int32[points]: increasing, and ending at the horizon."""
+
+    def check_room(points: int) -> None:
+        """A regret for each run, and the rounds themselves while they are worked out."""
+        remedy = "use fewer seeds, or record fewer rounds"
+        require_room(f"{seeds:,} runs with {points:,} records need", {remedy: points * (4 * seeds + 12)})
+
     if not is_concrete(record):
         raise InputError("record fixes the shape of the result, so it cannot be traced; pass a NumPy array.")
+    if isinstance(record, range):
+        check_room(len(record))
+        record = np.arange(record.start, record.stop, record.step)
     if record is None or np.ndim(record) == 0:
         points = min(horizon, _DEFAULT_POINTS if record is None else whole_number("record", record, least=1))
-        return (np.arange(1, points + 1, dtype=np.int64) * horizon // points).astype(np.int32)
+        check_room(points)
+        ends = np.arange(1, points + 1, dtype=np.int64)
+        ends *= horizon
+        return np.floor_divide(ends, points, out=ends).astype(np.int32)
     rounds = np.asarray(record)
     if rounds.ndim != 1 or rounds.dtype.kind not in "iuf":
         raise InputError("record must be a number of points, or a flat list of rounds.")

@@ -42,7 +42,7 @@ class Batching:
 
     @property
     def draws_little(self) -> bool:
-        return bytes_in(self.rules.draw.result) <= _BYTES_DRAWN_AHEAD
+        return self.rules.can_be_batched and bytes_in(self.rules.draw.result) <= _BYTES_DRAWN_AHEAD
 
     def draw(self, game: Game, t: Array) -> list[Array]:
         return self.rules.draw.over_runs(game.keys, t)

@@ -10,13 +10,17 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import check_registered
+from jaxduel.engine.faults import holds_nan
+from jaxduel.engine.game import run_keys
+from jaxduel.engine.labels import warn_of_labels
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Choice, Learner, play_and_learn, slots_in_play
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.numerics.indexing import are_below, first_of
 from jaxduel.numerics.pytree import key_words
-from jaxduel.problem.checks import InputError, whole_number
+from jaxduel.problem.checks import InputError, JaxduelWarning, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 
 _RUNS, _SINGLE_ROUNDS = 8, 20
@@ -37,6 +41,9 @@ def check_learner(learner: Learner, env: Any = None, *, horizon: int = 300) -> N
     - Play depends on the state and the key alone, and no warning is raised.
     - Calls from Python, `jit`, `vmap` and `simulate` agree. Rounding may part a few runs.
 
+    It then plays relabelled copies of an easy matrix for at least 2,000 rounds, and warns if play or
+    recommendations follow the labels and not the outcomes, as they do where an index is NaN.
+
     Args:
         learner: Any learner.
         env: What to play against in place of four built-in matrices, as a contextual learner needs.
@@ -47,12 +54,14 @@ def check_learner(learner: Learner, env: Any = None, *, horizon: int = 300) -> N
     """
     check_registered(learner)
     rounds = whole_number("horizon", horizon, least=1)
+    envs = _MATRICES if env is None else {"env": env}
     for x64 in (False, True):
         with jax.enable_x64(x64), warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.filterwarnings("ignore", module="jaxduel")  # Advice on the short horizon.
+            warnings.simplefilter("ignore", JaxduelWarning)  # The longer runs will give these.
             try:
-                for name, one in (_MATRICES if env is None else {"env": env}).items():
+                for name, one in envs.items():
                     _check_on(name, learner, as_environment(one), rounds)
             except Exception as error:
                 cause = str(error).splitlines()[0] if str(error) else ""
@@ -60,11 +69,12 @@ def check_learner(learner: Learner, env: Any = None, *, horizon: int = 300) -> N
                 raise InputError(
                     f"{type(learner).__name__} fails with x64 {'on' if x64 else 'off'}: {kind}{cause}"
                 ) from error
+    warn_of_labels(learner, as_environment(next(iter(envs.values()))), rounds)
 
 
 def _check_on(name: str, learner: Learner, env: Environment, horizon: int) -> None:
     env.validate(horizon)
-    keys = jax.vmap(partial(jax.random.fold_in, jax.random.key(0)))(jnp.arange(_RUNS))
+    keys = run_keys(key := jax.random.key(0, impl="threefry2x32"), jnp.arange(_RUNS, dtype=jnp.int32))
     _check_structure(learner, env, keys[0], horizon)
 
     arms, faults = jax.device_get(_play_all(learner, env, keys, horizon))
@@ -74,7 +84,7 @@ def _check_on(name: str, learner: Learner, env: Environment, horizon: int) -> No
 
     counts = (arms[..., None] == np.arange(len(env(1)))).sum(2).cumsum(1)
     result = simulate(
-        learner, env, horizon=horizon, seeds=_RUNS, objective="static", record=horizon, counts=True
+        learner, env, horizon=horizon, seeds=_RUNS, key=key, objective="static", record=horizon, counts=True
     )
     if (np.asarray(result.counts) == counts).all((1, 2)).mean() < 0.5:
         raise InputError(
@@ -90,12 +100,12 @@ def _check_on(name: str, learner: Learner, env: Environment, horizon: int) -> No
 
 
 def _start(learner: Learner, env: Environment, key: Array, horizon: int) -> Any:
-    return learner.init(jax.random.fold_in(key, 0), len(env(1)), horizon)
+    return hide(learner.init(jax.random.fold_in(key, 0), len(env(1)), horizon))
 
 
 def _round(learner: Learner, env: Environment, key: Array, state: Any, t: Any) -> tuple[Any, Choice]:
-    state = learner.observe(state, env.features(t))
-    return play_and_learn(learner, state, jax.random.fold_in(key, t), env(t), PAIRWISE)[:2]
+    state = learner.observe(reveal(state), env.features(t))
+    return hide(play_and_learn(learner, state, jax.random.fold_in(key, t), env(t), PAIRWISE)[:2])
 
 
 def _check_structure(learner: Learner, env: Environment, key: Array, horizon: int) -> None:
@@ -134,21 +144,20 @@ def _play_all(
     """The arms as [runs, rounds, m], and for each kind of fault, the runs and rounds in which it occurs."""
 
     def is_arm(arms: Array) -> Array:
-        return one_hot(arms, len(env(1))).any(-1) & jnp.issubdtype(jnp.asarray(arms).dtype, jnp.integer)
+        return are_below(arms, len(env(1))) & jnp.issubdtype(arms.dtype, jnp.integer)
 
     def one_round(key: Array, state: Any, t: Array) -> tuple[Any, Any]:
         state, choice = _round(learner, env, key, state, t)
         idle, best = (
-            jnp.arange(len(choice.arms)) >= slots_in_play(choice),
-            jnp.asarray(learner.recommend(state)),
+            ~first_of(slots_in_play(choice), len(choice.arms)),
+            jnp.asarray(learner.recommend(reveal(state))),
         )
-        floats = [x for x in jax.tree.leaves(state) if jnp.issubdtype(jnp.asarray(x).dtype, jnp.floating)]
         faults = {
             "a slot holds no arm from 0 to K - 1": ~jnp.where(
                 idle, choice.arms == -1, is_arm(choice.arms)
             ).all(),
             "recommend gives no one arm from 0 to K - 1": ~is_arm(best).all() | (best.ndim > 0),
-            "the state holds NaN": jnp.array([jnp.isnan(x).any() for x in floats], bool).any(),
+            "the state holds NaN": holds_nan(state, jnp.int32(-1), t),
         }
         return state, (choice.arms, faults)
 

@@ -22,6 +22,7 @@ from jaxduel.engine.one_round import Records, Run
 from jaxduel.engine.piecewise import call_piecewise
 from jaxduel.engine.platforms import batching_on
 from jaxduel.engine.programs import Compiler
+from jaxduel.numerics.hidden import reveal
 
 POINTS_A_CALL, _BYTES_RECORDED_A_CALL = 128, 2**22
 _BYTES_WORTH_DONATING = 2**20
@@ -58,7 +59,8 @@ class Driver:
         given, (leaves, structure), pieces = jax.tree.leaves(game), jax.tree.flatten(progress), []
         for first in range(0, len(rounds), self._points):
             own = rounds[first : first + self._points].astype(np.int32)
-            leaves, records = self._loop(given, leaves, np.resize(own, self._points), np.int32(len(own)))
+            with jax.debug_nans(False):  # It could name no line; see `debug_first_nan`.
+                leaves, records = self._loop(given, leaves, np.resize(own, self._points), np.int32(len(own)))
             pieces.append(records)
         records = joined(pieces, lambda x: np.concatenate(x)[: len(rounds)].swapaxes(0, 1))
         return jax.tree.unflatten(structure, leaves), self.rules.record.packed(records)
@@ -123,7 +125,7 @@ def _opening(batching: Batching, game: Game) -> Equations:
 @remembered
 def _advice(batching: Batching, game: Game, learner: Any, progress: Progress) -> Equations:
     def of_one(learner: Any, run: Run) -> Array:
-        return jnp.asarray(learner.recommend(run.state), jnp.int32)
+        return jnp.asarray(learner.recommend(reveal(run.state)), jnp.int32)
 
     one = trace(of_one, learner, game.rules.begin.result)
     return trace(

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Literal, Primitive
 
+from jaxduel.numerics.pytree import is_rbg
+
 T = TypeVar("T")
 
 # Calls that only wrap a body, and the parameter that holds it. No equation here is ever differentiated.
@@ -53,8 +55,20 @@ class Equations:
     def over_runs(self, *arguments: Any) -> Any:
         """`vmap` over the leaves that have one axis more than was traced. The runs share the others."""
         leaves = jax.tree.leaves(arguments)
-        axes = [0 if more else None for more in self.has_runs(leaves)]
-        return jax.vmap(self, tuple(axes))(*leaves)
+        owned = self.has_runs(leaves)
+        if self.can_be_batched:
+            return jax.vmap(self, tuple(0 if own else None for own in owned))(*leaves)
+
+        def of_one(row: list[Any]) -> Any:
+            return self([shared if x is None else x for x, shared in zip(row, leaves, strict=True)])
+
+        return jax.lax.map(of_one, [x if own else None for x, own in zip(leaves, owned, strict=True)])
+
+    @functools.cached_property
+    def can_be_batched(self) -> bool:
+        """Whether `vmap` leaves its random numbers as they are."""
+        names = (name for equation in self.equations for name in equation.inputs)
+        return not any(is_rbg(self.types[name]) for name in names)
 
     def has_runs(self, leaves: Sequence[Any]) -> list[bool]:
         return [jnp.ndim(x) > self.types[name].ndim for x, name in zip(leaves, self.inputs, strict=True)]

@@ -14,7 +14,8 @@ from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.fingerprints import fingerprint
 from jaxduel.engine.one_round import Run, Seat, duel, learn, logged_round, record
 from jaxduel.engine.stage import Scene, Stage
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, vary_together
+from jaxduel.numerics.hidden import hide
+from jaxduel.numerics.pytree import STATIC, is_concrete, is_rbg, pytree, vary_together
 from jaxduel.numerics.sums import Sum
 
 
@@ -28,7 +29,7 @@ class Rules:
         draw: (key, t) -> the random bits that do not depend on the run's state.
         duel: (those bits, run, seat, scene) -> outcome.
         learn: (run, seat, scene, outcome) -> run.
-        record: (run, seat, totals) -> records.
+        record: (run, seat, totals, an earlier round, t) -> records.
     """
 
     begin: Equations
@@ -41,6 +42,10 @@ class Rules:
     @property
     def has_effects(self) -> bool:
         return self.duel.has_effects or self.learn.has_effects
+
+    @property
+    def can_be_batched(self) -> bool:
+        return self.draw.can_be_batched and self.duel.can_be_batched and self.learn.can_be_batched
 
     @property
     def parts(self) -> tuple[Equations, ...]:
@@ -92,7 +97,8 @@ def game_of(experiment: Experiment, logged: bool = False) -> Game:
 
 
 def run_keys(key: Array, numbers: Array) -> Array:
-    return jax.vmap(partial(jax.random.fold_in, key))(numbers)
+    fold = partial(jax.random.fold_in, key)
+    return jax.lax.map(fold, numbers) if is_rbg(key) else jax.vmap(fold)(numbers)
 
 
 def rules_of(experiment: Experiment, place: Array | None, logged: bool = False) -> Rules:
@@ -105,7 +111,7 @@ def rules_of(experiment: Experiment, place: Array | None, logged: bool = False) 
         scene = stage.scene(t)
         return scene, None if totals is None else totals.add(scene.at(None).costs[...])
 
-    totals = Sum.zeros(stage.last_costs.shape) if stage.objective.hindsight else None
+    totals = Sum.zeros(stage.winners.shape) if stage.objective.hindsight else None
     scenes = next_scene if place is None else jax.vmap(next_scene, (0, None, 0))
     traced_scene = trace(scenes, stage, t, vary_together(totals, key))
     scene, totals = traced_scene.result
@@ -116,7 +122,7 @@ def rules_of(experiment: Experiment, place: Array | None, logged: bool = False) 
         return learn(run, seat, scene, outcome), logged_round(*outcome, run.cost)
 
     def begin(key: Array, seat: Seat) -> Run:
-        state = seat.learner.init(jax.random.fold_in(key, 0), num_arms, experiment.horizon)
+        state = hide(seat.learner.init(jax.random.fold_in(key, 0), num_arms, experiment.horizon))
         run = Run(
             state, Sum.zeros(rivals), jnp.zeros(num_arms, jnp.int32) if experiment.counts else None, None
         )
@@ -131,5 +137,5 @@ def rules_of(experiment: Experiment, place: Array | None, logged: bool = False) 
     run = traced_begin.result
     traced_duel = trace(one_duel, key, t, run, seat, scene)
     traced_learn = trace(learn, run, seat, scene, traced_duel.result)
-    traced_record = trace(record, run, seat, totals)
+    traced_record = trace(record, run, seat, totals, t, t)
     return Rules(traced_begin, traced_scene, *traced_duel.split_off_draws(2), traced_learn, traced_record)

@@ -79,7 +79,10 @@ def example_of(experiments: Sequence[Experiment]) -> Experiment:
 
     def common(*column: Any) -> jax.ShapeDtypeStruct:
         first, *others = kinds = set(map(jax.typeof, {leaf_kind(x): x for x in column}.values()))
-        dtype = jnp.result_type(*(x.dtype for x in kinds)) if others and not is_key(first) else first.dtype
+        with jax.numpy_dtype_promotion("standard"):
+            dtype = (
+                jnp.result_type(*(x.dtype for x in kinds)) if others and not is_key(first) else first.dtype
+            )
         return jax.ShapeDtypeStruct(first.shape, dtype, weak_type=all(x.weak_type for x in kinds))
 
     return replace(jax.tree.map(common, *experiments), seeds=0)

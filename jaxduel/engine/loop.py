@@ -55,7 +55,8 @@ def advance(
         (played, *rest), records = carry
         last = jax.lax.dynamic_index_in_dim(rounds, point, keepdims=False, allow_negative_indices=False)
         progress = Progress(last, *batching.repeat(game, one_round, played, last, tuple(rest)))
-        latest = game.rules.record.over_runs(batching.restore(progress.runs), game.seat, progress.totals)
+        runs, since = batching.restore(progress.runs), jnp.where(point + 1 < count, played, -1)
+        latest = game.rules.record.over_runs(runs, game.seat, progress.totals, since, last)
         return progress, jax.tree.map(partial(_put, point), records, latest)
 
     size = len(rounds), len(game.keys)

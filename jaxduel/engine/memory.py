@@ -8,24 +8,26 @@ import jax
 from jaxduel.engine.cpu.tiles import LANES
 from jaxduel.engine.driver import POINTS_A_CALL, Driver, rules_for
 from jaxduel.engine.equations import bytes_in
+from jaxduel.engine.game import Rules
 from jaxduel.engine.lanes import Lanes
 
-USABLE = 0.8
 _COPIES_AT_MOST = 4
 _RECORDED_AT_MOST = POINTS_A_CALL * 8
 
 
-def device_memory(device: Any) -> int | None:
-    """The bytes that may be taken on an accelerator, or None on a device that has no memory of its own."""
-    if "bytes_limit" not in (stats := device.memory_stats() or {}):
-        return None
-    return int(USABLE * (stats["bytes_limit"] - stats.get("bytes_in_use", 0)))
+def least_needs(rules: Rules, seeds: int, points: int, states: int) -> dict[str, int]:
+    """For `require_room`: the runs' records, and so many of their states."""
+    recorded = bytes_in(jax.tree.leaves(rules.record.result))
+    return {
+        "use fewer seeds or arms": states * run_bytes(rules),
+        "use fewer seeds, or record fewer rounds or less of each": seeds * points * recorded,
+    }
 
 
 def at_most(lanes: Lanes) -> int:
     """A generous estimate of the bytes in play, from shapes alone."""
     rules = rules_for(lanes)
-    each = _run_bytes(lanes) + max(rules.duel.largest_made, rules.learn.largest_made) + _RECORDED_AT_MOST
+    each = run_bytes(rules) + max(rules.duel.largest_made, rules.learn.largest_made) + _RECORDED_AT_MOST
     shared = bytes_in(jax.tree.leaves(lanes.types())) + rules.scene.largest_made
     return _COPIES_AT_MOST * (shared + lanes.width * each)
 
@@ -41,7 +43,7 @@ def narrowed(lanes_for: Callable[[int], Lanes], most: int, device: Any, room: in
     if (need := at_most(lanes)) <= room:
         return most, need
     while True:
-        copy = lanes.width * _run_bytes(lanes)
+        copy = lanes.width * run_bytes(rules_for(lanes))
         need = 2 * copy if 2 * copy > room else Driver(lanes, device).memory + copy
         fewer = max(1, lanes.width * room // need)
         fewer -= fewer % LANES if fewer > LANES else 0
@@ -50,5 +52,5 @@ def narrowed(lanes_for: Callable[[int], Lanes], most: int, device: Any, room: in
         most, lanes = fewer, narrower
 
 
-def _run_bytes(lanes: Lanes) -> int:
-    return bytes_in(jax.tree.leaves(rules_for(lanes).begin.result))
+def run_bytes(rules: Rules) -> int:
+    return bytes_in(jax.tree.leaves(rules.begin.result))

@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxduel.engine.faults import holds_nan
 from jaxduel.engine.stage import Scene
 from jaxduel.learners.base import Choice, Learner, play
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.numerics.indexing import are_below, first_of, one_hot
 from jaxduel.numerics.sums import Sum
 
 
@@ -34,7 +36,7 @@ class Played(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One run's learner state, what its play has cost, and if a log is kept, its latest round."""
+    """One run's learner state as `hide` leaves it, what its play has cost, and any latest round to log."""
 
     state: Any
     cost: Sum
@@ -43,36 +45,43 @@ class Run(NamedTuple):
 
 
 class Records(NamedTuple):
-    """What is kept of a run at a recorded round."""
+    """What is kept of a run at a recorded round.
+
+    Attributes:
+        nan_state: Whether the learner's state or its fields hold NaN.
+    """
 
     regret: Array
+    nan_state: Array
     counts: Array | None
     tracked: Any
 
 
 def duel(choice_model: str, key: Array, t: Array, run: Run, seat: Seat, scene: Scene) -> tuple[Choice, Array]:
     scene = scene.at(seat.place)
-    state = seat.learner.observe(run.state, scene.features)
+    state = seat.learner.observe(reveal(run.state), scene.features)
     return play(seat.learner, state, jax.random.fold_in(key, t), scene.matrix, choice_model)
 
 
 def learn(run: Run, seat: Seat, scene: Scene, outcome: tuple[Choice, Array]) -> Run:
     (choice, winner), scene = outcome, scene.at(seat.place)
     cost, counts = run.cost.add(mean_cost(choice, scene.costs)), run.counts
+    state = seat.learner.observe(reveal(run.state), scene.features)
     return Run(
-        seat.learner.update(seat.learner.observe(run.state, scene.features), choice, winner),
+        hide(seat.learner.update(state, choice, winner)),
         cost,
         None if counts is None else counts + one_hot(choice.arms, len(counts)).sum(0, dtype=jnp.int32),
         None if run.latest is None else logged_round(choice, winner, cost),
     )
 
 
-def record(run: Run, seat: Seat, totals: Sum | None) -> Records:
-    """`totals` are what each arm would have cost, for regret in hindsight."""
+def record(run: Run, seat: Seat, totals: Sum | None, since: Array, t: Array) -> Records:
+    """`totals` are what each arm would have cost, for regret in hindsight. See `holds_nan` for the rounds."""
     regret = run.cost.value.max()
     if totals is not None:
         regret -= totals.value.min() if seat.place is None else totals.value.min(-1)[seat.place]
-    return Records(regret, run.counts, None if seat.track is None else seat.track(run.state))
+    tracked = None if seat.track is None else seat.track(reveal(run.state))
+    return Records(regret, holds_nan((run.state, seat.learner), since, t), run.counts, tracked)
 
 
 def logged_round(choice: Choice, winner: Array, cost: Sum) -> Played:
@@ -80,9 +89,11 @@ def logged_round(choice: Choice, winner: Array, cost: Sum) -> Played:
 
 
 def mean_cost(choice: Choice, costs: Array) -> Array:
-    """The mean over the slots in play. It is NaN if a traced schedule asked for an impossible number."""
+    """The mean over the slots in play. It is NaN unless there are two or more, each with an arm."""
+    each, valid = costs[choice.arms], are_below(choice.arms, len(costs))
     if choice.size is None:
-        return costs[choice.arms].mean(0)
-    possible = (choice.size >= 2) & (choice.size <= len(choice.arms))
-    total = jnp.where(choice.arms >= 0, costs[choice.arms].T, 0).sum(-1)
-    return jnp.where(possible, total / choice.size, jnp.nan)
+        return jnp.where(valid.all(), each.mean(0), jnp.nan)
+    in_play = first_of(choice.size, len(valid))
+    possible = (choice.size >= 2) & (choice.size <= len(valid)) & (valid == in_play).all()
+    total = jnp.where(in_play.reshape(-1, *[1] * (each.ndim - 1)), each, 0).sum(0)
+    return jnp.where(possible, total / jnp.asarray(choice.size, float), jnp.nan)

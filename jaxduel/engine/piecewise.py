@@ -42,8 +42,7 @@ def call_piecewise(compiler: Compiler, function: Equations, *arguments: Any) -> 
         return [move(np.asarray(inputs[0], piece.types[0].dtype), piece.types[-1].shape, equation.params)]
 
     if _comes_apart(function):
-        # A later piece may mask an earlier one's NaN.
-        with jax.debug_nans(False), jax.debug_infs(False):
+        with jax.debug_infs(False):  # A later piece may mask an earlier one's infinity.
             found = function.evaluate(jax.tree.leaves(arguments), apply)
     else:
         found = jax.tree.leaves(compiler.whole(function)(*arguments))

@@ -16,7 +16,7 @@ T = TypeVar("T")
 def batching_on(platform: str, rules: Rules, stretches: tuple[int, ...] = STRETCHES) -> Batching:
     if platform != "cpu":
         return Batching(rules, stretches)
-    return Batching(rules, (1,)) if rules.has_effects else CpuBatching(rules)
+    return CpuBatching(rules) if rules.can_be_batched and not rules.has_effects else Batching(rules, (1,))
 
 
 def on_its_platform(function: Callable[[str], T]) -> T:

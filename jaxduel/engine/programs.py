@@ -114,7 +114,9 @@ class Compiler:
         program = self.program(fingerprint(function), once, *types, quick=quick)
 
         def call(*arguments: Any) -> Any:
-            return function.packed(program(*map(self._here, as_types(jax.tree.leaves(arguments), types))))
+            given = map(self._here, as_types(jax.tree.leaves(arguments), types))
+            with jax.debug_nans(False):  # It could name no line, and what follows may mask or explain a NaN.
+                return function.packed(program(*given))
 
         return call
 

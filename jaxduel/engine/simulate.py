@@ -15,13 +15,17 @@ from jaxduel.engine.arguments import prepare, recorded_rounds
 from jaxduel.engine.batching import Batching, stretches_for
 from jaxduel.engine.blocks import driver_for, play_in_blocks
 from jaxduel.engine.cpu.compiler import tuned_jit
-from jaxduel.engine.cpu.tiles import in_tiles
+from jaxduel.engine.cpu.tiles import in_tiles, widest_tile
 from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.faults import warn_of_faults
 from jaxduel.engine.game import Game, game_of
+from jaxduel.engine.limits import explaining_shortage, require_room
+from jaxduel.engine.memory import least_needs
 from jaxduel.engine.one_round import Records
 from jaxduel.engine.platforms import batching_on, on_its_platform
 from jaxduel.learners.base import Learner
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+from jaxduel.numerics.hidden import reveal
+from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, runs_now
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import PAIRWISE
 
@@ -55,6 +59,7 @@ class Result:
         return jnp.quantile(self.regret, q, axis=-2)
 
 
+@explaining_shortage("use fewer seeds, arms or slots, or record fewer rounds")
 def simulate(
     learner: Learner,
     env: Any,
@@ -67,6 +72,7 @@ def simulate(
     record: Any = None,
     counts: bool = False,
     track: Callable[[Any], Any] | None = None,
+    shuffle_arms: bool = False,
 ) -> Result:
     """Plays independent runs of a learner, and records their regret.
 
@@ -89,10 +95,18 @@ def simulate(
             ones. By default 100.
         counts: Whether to record how often each arm was played.
         track: A function of one run's state to record, such as `learner.recommend`.
+        shuffle_arms: Whether each run sees the arms in a random order of its own, so that no learner
+            profits from where the winner stands. Regret, counts and `learner.recommend` are in your
+            order. The states, and what `track` is given, are then pairs: the learner's own `base`, and
+            `order`, which holds your arm for each of the run's.
+
+    Warns:
+        UserWarning: If the learner's state holds NaN, or it plays an invalid arm, which makes that run's
+            regret NaN from then on. Inside `jit` and `vmap` there are no warnings.
 
     Raises:
-        InputError: If an argument is unusable. Where traced values hide an invalid matrix or the
-            lack of a Condorcet winner, the regret is NaN instead.
+        InputError: If an argument is unusable, or the work cannot fit in memory. Where traced values
+            hide an invalid matrix or the lack of a Condorcet winner, the regret is NaN instead.
 
     Example:
         >>> import jaxduel as jd
@@ -110,22 +124,32 @@ def simulate(
         choice_model=choice_model,
         counts=counts,
         track=track,
+        shuffle_arms=shuffle_arms,
     )
-    return play(experiment, recorded_rounds(record, experiment.horizon))
+    return play(experiment, recorded_rounds(record, experiment.horizon, experiment.seeds))
 
 
 def play(experiment: Experiment, rounds: np.ndarray, reached: Callable[[int], None] | None = None) -> Result:
     """`reached` is called with each of `rounds` as runs get there, unless they are traced."""
-    if (driver := driver_for(experiment)) is None:
-        state, records = _in_one_program(experiment, rounds, stretches_for(rounds))
+    if (driver := driver_for(experiment, len(rounds))) is None:
+        state, records = _in_one_program(experiment, rounds, stretches_for(rounds), runs_now())
     else:
         state, records = play_in_blocks(driver, experiment, rounds, reached)
-    objective = experiment.stage.objective.name
-    return Result(rounds=jax.device_put(rounds), state=state, objective=objective, **records._asdict())
+    warn_of_faults(experiment, rounds, records.regret, records.nan_state)
+    return Result(
+        rounds=jax.device_put(rounds),
+        regret=records.regret,
+        state=reveal(state),
+        counts=records.counts,
+        tracked=records.tracked,
+        objective=experiment.stage.objective.name,
+    )
 
 
-@partial(tuned_jit, static_argnums=2)
-def _in_one_program(experiment: Experiment, rounds: Any, stretches: tuple[int, ...]) -> tuple[Any, Records]:
+@partial(tuned_jit, static_argnums=(2, 3))
+def _in_one_program(
+    experiment: Experiment, rounds: Any, stretches: tuple[int, ...], outermost: bool
+) -> tuple[Any, Records]:
     def play_through(batching: Batching, game: Game) -> tuple[Any, Records]:
         progress, records = loop.advance(batching, game, loop.start(batching, game), rounds, len(rounds))
         return batching.restore(progress.runs).state, jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), records)
@@ -134,6 +158,9 @@ def _in_one_program(experiment: Experiment, rounds: Any, stretches: tuple[int, .
         through = partial(play_through, batching_on(platform, game.rules, stretches))
         return in_tiles(through, game) if platform == "cpu" else through(game)
 
-    game = game_of(experiment)
+    game, seeds = game_of(experiment), experiment.seeds
+    # A caller's program may drop the states, and then only a tile of them is ever held.
+    states = seeds if outermost else min(seeds, widest_tile(experiment.stage, seeds))
+    require_room("The runs need", least_needs(game.rules, seeds, len(rounds), states))
     state, records = on_its_platform(play_on)
     return state, records._replace(regret=jnp.where(experiment.stage.supported, records.regret, jnp.nan))

@@ -12,6 +12,9 @@ from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import STATIC, pytree
 from jaxduel.problem.objectives import Objective
 
+_TIED = 1e-6
+"""Arms whose costs per round are this close are all winners."""
+
 
 @dataclass(frozen=True)
 class _Entry:
@@ -56,7 +59,7 @@ class Stage:
     Attributes:
         winner: The arm that is a Condorcet winner in every round, or -1.
         supported: Whether regret is defined.
-        last_costs: [K], the most that each arm costs at the horizon.
+        winners: bool[K], the arms that it is right to recommend, unless that is judged in hindsight.
         phases: The matrices and their costs, if they are few. Otherwise each round computes its own.
     """
 
@@ -65,12 +68,12 @@ class Stage:
     survey: Survey
     winner: Array
     supported: Array
-    last_costs: Array
+    winners: Array
     phases: tuple[Array, Array] | None
 
     @property
     def num_arms(self) -> int:
-        return self.last_costs.shape[-1]
+        return self.winners.shape[-1]
 
     def scene(self, t: Array) -> Scene:
         features, changes = self.env.features(t), self.env.changes_after()
@@ -81,7 +84,7 @@ class Stage:
 
 def findings(env: Environment, objective: Objective, horizon: Array) -> tuple[Any, ...]:
     """The fields of a stage that follow its environment and objective."""
-    found = survey(env, horizon)
+    found = survey(env, horizon, objective.has_rivals)
     winner, changes = found.winner, env.changes_after()
 
     def scored(t: Any) -> tuple[Array, Array]:
@@ -91,4 +94,13 @@ def findings(env: Environment, objective: Objective, horizon: Array) -> tuple[An
     if changes is not None:
         firsts = jnp.concatenate([jnp.ones(1, jnp.int32), changes + 1])
         phases = jax.vmap(scored)(firsts) if len(changes) else last
-    return found, winner, found.supports(objective), last[1].reshape(len(last[1]), -1).max(1), phases
+    if found.leads is None:
+        winners = cheapest(last[1])
+    else:
+        winners = (found.leads.value >= -_TIED * horizon.astype(float)).all(-1)
+    return found, winner, found.supports(objective), winners, phases
+
+
+def cheapest(costs: Any) -> Any:
+    """A mask of the arms with the least cost per round, along the last axis."""
+    return costs <= costs.min(-1, keepdims=True) + _TIED

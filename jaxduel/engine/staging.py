@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxduel.engine.equations import Equations, remembered, trace
 from jaxduel.engine.host import device_for, joined
+from jaxduel.engine.limits import require_room
 from jaxduel.engine.programs import Compiler
 from jaxduel.engine.stage import Stage, findings
 from jaxduel.engine.survey import refuse_unsupported
@@ -24,6 +25,7 @@ NO_PATHWISE_GRADIENT = (
     "environment is unbiased, or jax.lax.stop_gradient on the inputs."
 )
 _AT_ONCE = 64
+_BYTES_A_PAIR = 4
 _BYTES_IN_A_SMALL_ONE = 2**14
 
 
@@ -50,6 +52,8 @@ def _findings(envs: list[Environment], objective: Objective, horizon: np.int32) 
     """A sweep may have thousands of small ones, which are taken many at a call."""
     first, computes = envs[0], envs[0].changes_after() is None
     one = None if (device := device_for(first)) is None else _traced(objective)(first, horizon)
+    num_arms = len(jax.eval_shape(lambda: first(1)) if one is None else one.result[0].candidates)
+    require_room(f"A matrix of {num_arms:,} arms needs", {"use fewer arms": _BYTES_A_PAIR * num_arms**2})
     if one is None or not is_concrete(one.constants):
         refuse_gradients((envs, first(1)), NO_PATHWISE_GRADIENT)
         return [_jitted(env, objective, horizon) for env in envs]

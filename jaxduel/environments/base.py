@@ -1,7 +1,7 @@
 """What an environment is: a pytree that maps a round to that round's preference matrix."""
 
 import abc
-from typing import ClassVar
+from typing import Any
 
 from jax import Array
 from jax.typing import ArrayLike
@@ -10,9 +10,6 @@ from jax.typing import ArrayLike
 class Environment(abc.ABC):
     """The base of the built-in environments. They are oblivious: P_t depends on t alone."""
 
-    given: ClassVar[tuple[str, ...]] = ()
-    """The fields that hold data, which training leaves alone."""
-
     @abc.abstractmethod
     def __call__(self, t: ArrayLike) -> Array:
         """[K, K]: the matrix of round t, counting from 1."""
@@ -20,6 +17,10 @@ class Environment(abc.ABC):
     def features(self, t: ArrayLike) -> Array | None:
         """[K, d]: what the learner is shown of the arms in round t, if anything."""
         return None
+
+    def is_given(self, path: tuple[Any, ...]) -> bool:
+        """Whether the leaf at this path holds data, which training leaves alone."""
+        return False
 
     def validate(self, horizon: int) -> None:  # noqa: B027 (an optional hook)
         """Refuses concrete parameters that cannot give `horizon` rounds."""

@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
-from jaxduel.numerics.pytree import as_pytree_function, pytree
+from jaxduel.numerics.pytree import as_pytree_function, is_rbg, pytree
 from jaxduel.problem.checks import InputError, as_key, compiled_result, whole_number
 from jaxduel.problem.matrices import as_numbers
 
@@ -35,8 +35,6 @@ class Contextual(Environment):
     theta: Any
     contexts: Any
 
-    given = ("contexts",)
-
     def __post_init__(self) -> None:
         given = self.contexts
         contexts = as_pytree_function(given) if callable(given) else jnp.asarray(as_numbers(given), float)
@@ -47,20 +45,26 @@ class Contextual(Environment):
         """A standard normal theta, and fresh normal features of variance 1 / d. All runs share them."""
         shape = whole_number("num_arms", num_arms, least=2), whole_number("dimension", dimension, least=1)
         for_theta, for_features = jax.random.split(as_key(key))
+        if is_rbg(for_features):  # Rounds are checked and differentiated under `vmap`.
+            words = jax.random.bits(for_features, (2,), jnp.uint32)
+            for_features = jax.random.wrap_key_data(words, impl="threefry2x32")
         scales = jnp.full(shape, shape[1] ** -0.5)
         return cls(
             jax.random.normal(for_theta, shape[1:]), jax.tree_util.Partial(_normal, for_features, scales)
         )
 
     def __call__(self, t: ArrayLike) -> Array:
-        utilities = (self.features(t) * self.theta).sum(-1)
+        utilities = (self.features(t) * self.theta[None]).sum(-1)
         ties = jnp.eye(len(utilities), dtype=bool)  # Exactly, however the utilities are rounded.
-        return jax.nn.sigmoid(jnp.where(ties, 0, utilities[:, None] - utilities))
+        return jax.nn.sigmoid(jnp.where(ties, 0, utilities[:, None] - utilities[None]))
 
     def features(self, t: ArrayLike) -> Array:
         if callable(self.contexts):
             return jnp.asarray(self.contexts(jnp.asarray(t, jnp.int32)), float)
         return self.contexts[t - 1] if self.contexts.ndim == 3 else self.contexts
+
+    def is_given(self, path: tuple[Any, ...]) -> bool:
+        return path[0].name == "contexts"
 
     def validate(self, horizon: int) -> None:
         shape = compiled_result("The function for the features", self.features).shape

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from jaxduel.engine.host import as_leaf
 from jaxduel.experiments.files import drafting
+from jaxduel.numerics.hidden import is_hidden
 from jaxduel.numerics.pytree import is_key, key_words
 from jaxduel.problem.checks import InputError
 
@@ -27,14 +29,16 @@ class Archive(NamedTuple):
     header: dict[str, Any]
     arrays: dict[str, np.ndarray]
 
-    def restore(self, like: T) -> T:
-        """The arrays in the structure of `like`, whose shapes they must have."""
+    def restore(self, like: T, optional: Collection[str] = ()) -> T:
+        """The arrays in the structure of `like`, whose shapes they must have. Optional ones default to 0."""
         wanted = _named_leaves(like)
-        for name in sorted(wanted.keys() ^ self.arrays.keys())[:1]:
+        arrays = {name: np.zeros_like(wanted[name]) for name in optional if name in wanted} | self.arrays
+        settings = _named_leaves(like, is_hidden).keys() - wanted.keys()  # A file may have them as arrays.
+        for name in sorted((wanted.keys() ^ arrays.keys()) - settings)[:1]:
             raise UnreadableError(f"it {'lacks' if name in wanted else 'has a surplus'} {name!r}")
         leaves = []
         for name, leaf in wanted.items():
-            stored = self.arrays[name]
+            stored = arrays[name]
             shape = jax.eval_shape(jax.random.key_data, leaf).shape if is_key(leaf) else np.shape(leaf)
             if stored.shape != shape:
                 raise UnreadableError(f"its {name!r} has shape {stored.shape}, not {shape}")
@@ -42,11 +46,13 @@ class Archive(NamedTuple):
         return jax.tree.unflatten(jax.tree.structure(like), leaves)
 
 
-def write_archive(path: Path, tree: Any, header: dict[str, Any]) -> None:
+def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Collection[str] = ()) -> None:
+    """The arrays that `optional` names are left out if they are all 0."""
     arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in _named_leaves(tree).items()}
     for name, array in arrays.items():
         if array.dtype.kind not in "biufc":
             raise InputError(f"Cannot store {name!r}, which is of type {array.dtype}; use ordinary numbers.")
+    arrays = {name: array for name, array in arrays.items() if name not in optional or array.any()}
     arrays[_HEADER] = np.array(json.dumps(header))
     with drafting(path) as file:
         np.savez(file, **arrays)
@@ -65,5 +71,6 @@ def read_archive(path: Path) -> Archive:
             raise UnreadableError("it is damaged, or jaxduel did not write it") from None
 
 
-def _named_leaves(tree: Any) -> dict[str, Any]:
-    return {f"tree{jax.tree_util.keystr(path)}": leaf for path, leaf in jax.tree.leaves_with_path(tree)}
+def _named_leaves(tree: Any, is_leaf: Any = None) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(tree, is_leaf)
+    return {f"tree{jax.tree_util.keystr(path)}": leaf for path, leaf in leaves}

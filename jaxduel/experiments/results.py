@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxduel.experiments.archives import UnreadableError
 from jaxduel.experiments.files import write_whole
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, warn
 
 if TYPE_CHECKING:
     import xarray
@@ -26,11 +26,26 @@ NOT_FROM_GRIDS = (*DIMENSIONS, "learner_name", "environment_name", "arms")
 
 
 def load_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
-    """What `sweep` returned, from its folder or its `results.nc`.
+    """What `sweep` returned, from its folder or its `results.nc`. Its warnings are given again.
 
     Raises:
         InputError: If the sweep is unfinished, or the file is damaged or of a newer format.
     """
+    return with_its_warnings(read_results(path))
+
+
+def with_its_warnings(results: "xarray.Dataset") -> "xarray.Dataset":
+    for line in str(results.attrs.get("warnings", "")).splitlines():
+        warn(line)
+    if results.attrs.get("objective") == "static" and "winner" not in results.attrs:
+        warn(
+            "In these results found_winner is judged by the last round alone, which is wrong for static "
+            "regret if the matrix changes or has no Condorcet winner; run the sweep again with its blocks, or in a new folder."
+        )
+    return results
+
+
+def read_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
     import xarray
 
     file = Path(path).expanduser()

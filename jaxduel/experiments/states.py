@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 from jaxduel.experiments.archives import UnreadableError, read_archive, write_archive
 from jaxduel.experiments.results import check_format
+from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.problem.checks import InputError
 
 State = TypeVar("State")
@@ -21,7 +22,7 @@ def save_state(path: str | os.PathLike[str], state: Any) -> None:
     Any pytree of arrays will do, so a key or a choice that awaits its winner can go with the state.
     """
     header = {"format_version": _FORMAT_VERSION, "class": type(state).__name__}
-    write_archive(Path(path).expanduser(), state, header)
+    write_archive(Path(path).expanduser(), hide(state), header)
 
 
 def load_state(path: str | os.PathLike[str], like: State) -> State:
@@ -44,7 +45,7 @@ def load_state(path: str | os.PathLike[str], like: State) -> State:
     try:
         if (stored := archive.header.get("class")) != type(like).__name__:
             raise UnreadableError(f"it holds a {stored}, not a {type(like).__name__}")
-        return jax.tree.map(jnp.asarray, archive.restore(like))
+        return reveal(jax.tree.map(jnp.asarray, archive.restore(hide(like))))
     except UnreadableError as error:
         raise InputError(
             f"Cannot restore {str(file)!r}: {error}; make `like` with the same learner and number of arms."

@@ -35,7 +35,8 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
 
     The columns are `learner`, `environment`, the grids' axes, `mean` with its 95% interval `low` to `high`,
     the runs' quantiles `q05`, `median` and `q95`, and `found_winner`: the share of runs that, at the
-    horizon, recommend a winner.
+    horizon, recommend a winner. That is known at the horizon alone, so it is NaN if earlier rounds have
+    been selected.
     """
     import pandas
 
@@ -46,7 +47,8 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
     columns = {name: final[name].broadcast_like(cell).transpose(*sides).values for name in names}
     columns |= statistics(final.regret.transpose("seed", *sides).values)
     if "found_winner" in final:
-        columns["found_winner"] = final.found_winner.mean("seed").values
+        earlier = int(final["round"]) != results.attrs.get("horizon", int(final["round"]))
+        columns["found_winner"] = final.found_winner.mean("seed").values * (np.nan if earlier else 1)
     return pandas.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
@@ -79,8 +81,8 @@ def readable_rows(results: "xarray.Dataset") -> Rows:
     for row in summarize(results).to_dict("records"):
         places = 1 if abs(row["mean"]) >= 10 else 3
         mean, low, high, *quantiles = (f"{row[name]:,.{places}f}" for name in STATISTICS)
-        interval = "needs 2 runs" if np.isnan(row["low"]) else f"{low} to {high}"
-        found = f"{row['found_winner']:.1%}" if "found_winner" in row else ""
+        interval = "needs 2 runs" if results["seed"].size == 1 else f"{low} to {high}"
+        found = "" if np.isnan(share := row.get("found_winner", np.nan)) else f"{share:.1%}"
         rows.append([row["learner"], row["environment"], mean, interval, *quantiles, found])
     return rows
 

@@ -1,17 +1,23 @@
 """What a learner is, and the round that is derived from its methods."""
 
 import abc
+import inspect
 import warnings
+import weakref
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.learners.outcomes import with_checks
+from jaxduel.learners.runs import for_any_runs
 from jaxduel.numerics.draws import side_key
+from jaxduel.numerics.hidden import jit_hiding
+from jaxduel.numerics.indexing import first_of
 from jaxduel.numerics.pytree import STATIC, pytree
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.choice_model import PAIRWISE, draw_winner, find_choice_model
@@ -20,6 +26,9 @@ from jaxduel.problem.matrices import as_matrix
 State = TypeVar("State")
 
 _DUEL_STREAM = 0
+
+GUARDED: weakref.WeakSet[Any] = weakref.WeakSet()
+"""The methods that already have what `Learner.__init_subclass__` adds."""
 
 
 @pytree
@@ -42,7 +51,8 @@ def first_slots(arms: Array, memo: Any, m: ArrayLike | None) -> Choice:
     """A choice of the first m of `arms`, or of them all."""
     if m is None:
         return Choice(arms, memo)
-    return Choice(jnp.where(jnp.arange(len(arms)) < m, arms, -1), memo, jnp.asarray(m, jnp.int32))
+    size = jnp.asarray(m, jnp.int32)
+    return Choice(jnp.where(first_of(size, len(arms)), arms, -1), memo, size)
 
 
 def slots_in_play(choice: Choice) -> int | Array:
@@ -69,6 +79,16 @@ class Learner(abc.ABC, Generic[State]):
     A subclass is a frozen pytree of hyperparameters. All that it learns lives in a separate state.
     """
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Gives `update` its checks, and lets `recommend` take the states of many runs."""
+        super().__init_subclass__(**keywords)
+        for name, guard in (("update", with_checks), ("recommend", for_any_runs)):
+            method = getattr(cls, name)
+            binds = not isinstance(inspect.getattr_static(cls, name), staticmethod | classmethod)
+            if binds and method not in GUARDED and not getattr(method, "__isabstractmethod__", False):
+                setattr(cls, name, guarded := guard(method))
+                GUARDED.add(guarded)
+
     @abc.abstractmethod
     def init(self, key: Array, num_arms: int, horizon: int) -> State:
         """The state before round 1."""
@@ -83,7 +103,7 @@ class Learner(abc.ABC, Generic[State]):
 
     @abc.abstractmethod
     def recommend(self, state: State) -> Array:
-        """The arm that the learner now takes for the best."""
+        """The arm that the learner now takes for the best. Written for one run, it also takes many."""
 
     def validate(self, num_arms: int, horizon: int) -> None:
         """Refuses settings that cannot work. `simulate` calls it before anything is traced."""
@@ -101,6 +121,10 @@ class Learner(abc.ABC, Generic[State]):
     def relies_on_rescaling(self) -> bool:
         """Whether its estimates or its bounds rest on alpha_m and beta_m."""
         return False
+
+    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        """Makes a choice that has no memo, and its winner, fit for `update`, or refuses them."""
+        return choice, winner
 
     def step(
         self,
@@ -134,6 +158,12 @@ class MultiDuelingLearner(Learner[State]):
     @abc.abstractmethod
     def select(self, state: State, key: Array, m: ArrayLike | None = None) -> Choice:
         """Chooses this round's arms. With `m`, from 2 to the learner's own, only that many slots play."""
+
+
+def name_of(learner: Learner) -> str:
+    """With what it wraps, as in MetaDueling(RUCB)."""
+    base = getattr(learner, "base", None)
+    return type(learner).__name__ + (f"({name_of(base)})" if isinstance(base, Learner) else "")
 
 
 def require_learner(name: str, value: Any) -> None:
@@ -170,7 +200,7 @@ def play_and_learn(
     return learner.update(state, choice, winner), choice, winner
 
 
-@jax.jit(static_argnames="choice_model")
+@partial(jit_hiding, static_argnums=4)
 def _step(
     learner: Learner[State], state: State, key: Array, P: Array, choice_model: str
 ) -> tuple[State, Info]:

@@ -4,11 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import jax
 import numpy as np
 from jax import Array
 
-from jaxduel.learners.base import Choice, MultiDuelingLearner, slots_in_play
+from jaxduel.learners.base import GUARDED, Choice, Learner, MultiDuelingLearner
+from jaxduel.learners.outcomes import as_slot, with_array_of_arms
+from jaxduel.numerics.hidden import jit_hiding
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, whole_number
 
@@ -17,7 +18,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 def checked_select(select: Method) -> Method:
     """Compiles a `select` method, once for all m, and has it refuse a concrete m that does not fit."""
-    compiled = jax.jit(select)
+    compiled = jit_hiding(select)
 
     @functools.wraps(select)
     def checked(self: MultiDuelingLearner, state: Any, key: Array, m: Any = None) -> Choice:
@@ -31,21 +32,17 @@ def checked_select(select: Method) -> Method:
 
 
 def checked_update(update: Method) -> Method:
-    """Compiles an `update` method, and has it refuse a concrete winner that is not a slot."""
-    compiled = jax.jit(update)
+    """Compiles an `update` method, checks its winner, and has the learner adopt a choice made by hand."""
+    compiled = jit_hiding(update)
 
     @functools.wraps(update)
-    def checked(self: Any, state: Any, choice: Choice, winner: Any) -> Any:
-        if isinstance(winner, int) or is_concrete(winner):
-            known = choice.size is not None and is_concrete(choice.size)
-            slots = range(int(slots_in_play(choice)) if known else choice.arms.shape[0])
-            number = winner.item() if getattr(winner, "shape", None) == () else winner
-            if not isinstance(number, int | float) or number not in slots:
-                raise InputError(
-                    f"winner must be a slot from 0 to {slots[-1]}, not {number!r}; "
-                    "give the winner's position in choice.arms, not its arm."
-                )
-            winner = int(number)
+    def checked(self: Learner, state: Any, choice: Choice, winner: Any) -> Any:
+        if not isinstance(choice, Choice):
+            raise InputError("choice must be what select returned, or for an old duel, Choice([arm, arm]).")
+        winner = as_slot(choice := with_array_of_arms(choice), winner)
+        if choice.memo is None:
+            choice, winner = self._adopt(state, choice, winner)
         return compiled(self, state, choice, winner)
 
+    GUARDED.add(checked)
     return cast(Method, checked)

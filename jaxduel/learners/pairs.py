@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Learner, State, count_zero
 from jaxduel.numerics.beta import divergence
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.ties import first_ranked, largest, random_argmax, random_ranks
 from jaxduel.problem.checks import check_number
@@ -47,6 +47,10 @@ class Record(NamedTuple):
     def divergence(self) -> Array:
         """n kl(the share of wins, 1/2)."""
         return divergence(self.wins, self.losses)
+
+    def after(self, played: Array, won: ArrayLike) -> "Record":
+        """With one more duel wherever it was `played`."""
+        return Record(tick(self.wins, played & won), tick(self.losses, played & jnp.logical_not(won)))
 
     def upper_margin(self, level: ArrayLike) -> Array:
         """The upper confidence bound less 1/2. It is infinite with no duels."""
@@ -97,7 +101,7 @@ class Tally:
 
     def add(self, arms: Array, winner: ArrayLike, counts: ArrayLike = True) -> "Tally":
         """After one more round, in which slot `winner` of the two `arms` won."""
-        lost = (jnp.arange(2) != winner).astype(jnp.int32)
+        lost = (~one_hot(winner, 2)).astype(jnp.int32)
         step = ((arms[0] != arms[1]) & counts).astype(jnp.int32)
         table = self.table.at[arms, lost, arms[::-1]].add(
             step, mode="promise_in_bounds", wrap_negative_indices=False

@@ -50,7 +50,7 @@ class Posterior:
         both_ways = arms, *jnp.divmod(arms[::-1], self.tickets.shape[-1])
         return Posterior(
             self.tickets.at[both_ways].set(tickets),
-            self.leads.at[both_ways].set(record.lead * jnp.array([1, -1])),
+            self.leads.at[both_ways].set(record.lead * jnp.array([1.0, -1.0])),
         )
 
     def drawn_wins(self, words: Array) -> Array:

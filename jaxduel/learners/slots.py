@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, MultiDuelingLearner, State, first_slots, slots_in_play
 from jaxduel.numerics.draws import random_words, side_key
+from jaxduel.numerics.indexing import first_of
 from jaxduel.problem.rescaling import transformed_feedback
 
 _COIN_STREAM = 1
@@ -41,7 +42,7 @@ def spread(duel: Choice, key: Array, slots: int, m: ArrayLike | None) -> Choice:
     size = slots if m is None else jnp.asarray(m, jnp.int32)
     x_slots = slots // 2 if m is None and slots % 2 == 0 else (size + coin) >> 1
     x, y = duel.arms
-    return first_slots(jnp.where(jnp.arange(slots) < x_slots, x, y), Split(duel, jnp.int32(x_slots)), m)
+    return first_slots(jnp.where(first_of(x_slots, slots), x, y), Split(duel, jnp.int32(x_slots)), m)
 
 
 def duel_winner(choice: Choice, winner: ArrayLike) -> Array:
@@ -50,7 +51,7 @@ def duel_winner(choice: Choice, winner: ArrayLike) -> Array:
     The paper compares arms instead of slots. Then x would win every duel with itself, the feedback
     would be biased, and Versatile-DB's regret would be linear.
     """
-    return (winner >= choice.memo.x_slots).astype(jnp.int32)
+    return (jnp.asarray(winner, jnp.int32) >= choice.memo.x_slots).astype(jnp.int32)
 
 
 def unbiased_feedback(choice: Choice, winner: ArrayLike) -> Array:

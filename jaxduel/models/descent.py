@@ -1,6 +1,7 @@
 """Minimisation with any optax optimiser."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import jax
@@ -26,6 +27,11 @@ def check_optimizer(optimizer: Any) -> None:
         )
 
 
+def as_optax_needs() -> AbstractContextManager[Any]:
+    """Its line searches and schedules mix integers with floats, which a caller may have forbidden."""
+    return jax.numpy_dtype_promotion("standard")
+
+
 def all_finite(tree: Any) -> Array:
     return jnp.array([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(tree)], bool).all()
 
@@ -40,9 +46,10 @@ def minimise(
 
     def step(carry: tuple[Descent, Array]) -> tuple[Descent, Array]:
         now, _ = carry
-        updates, state = optimizer.update(
-            now.gradient, now.state, now.point, value=now.loss, grad=now.gradient, value_fn=loss
-        )
+        with as_optax_needs():
+            updates, state = optimizer.update(
+                now.gradient, now.state, now.point, value=now.loss, grad=now.gradient, value_fn=loss
+            )
         point = optax.apply_updates(now.point, updates)
         then = Descent(point, *jax.value_and_grad(loss)(point), state, now.steps + 1)
         finite = all_finite((then.point, then.loss, then.gradient))

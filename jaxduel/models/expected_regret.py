@@ -8,10 +8,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.cpu.compiler import tuned_jit
+from jaxduel.engine.faults import warn_of_faults
+from jaxduel.engine.limits import explaining_shortage
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
@@ -20,7 +23,7 @@ from jaxduel.models.closures import without_closures
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.models.score_function import in_groups, regrets_and_gradients
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
-from jaxduel.problem.checks import as_key, refuse_gradients, whole_number
+from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.matrices import as_numbers
 
@@ -101,6 +104,10 @@ def regret_gradient(
     options = {"horizon": horizon, "seeds": seeds, "objective": objective, "choice_model": choice_model}
     env = as_pytree_function(env) if callable(env) else jnp.asarray(as_numbers(env), float)
     size = -(-seeds // _MOST_GROUPS)
+    if not jax.tree.leaves(parameters_of(env)):
+        raise InputError(
+            "env has no parameters; give a matrix or a model, or use jax.grad of expected_regret."
+        )
 
     def grouped(parameters: Any) -> tuple[Array, Array]:
         return _grouped_regret(learner, with_parameters(env, parameters), key, size, options)
@@ -120,6 +127,7 @@ def regret_gradient(
     )
 
 
+@explaining_shortage("use fewer seeds, arms or slots")
 def _grouped_regret(
     learner: Learner, env: Any, key: Any, size: int, options: dict[str, Any]
 ) -> tuple[Array, Array]:
@@ -140,7 +148,8 @@ def _grouped_regret(
         refuse_gradients(env, _NOT_TWICE)
         experiment = prepare(learner, env, key=key, **options)
         _warn_of_certain_outcomes(env)
-        regrets, gradients = _estimator(size)(experiment)
+        regrets, nan_state, gradients = _estimator(size)(experiment)
+        warn_of_faults(experiment, np.array([experiment.horizon]), regrets[:, None], nan_state[:, None])
         products = jax.tree.map(_along, gradients, tangents[1], is_leaf=lambda x: x is None)
         sums = in_groups(regrets, size).sum(1)
         return (sums, regrets), (
@@ -152,7 +161,7 @@ def _grouped_regret(
 
 
 @cache
-def _estimator(group_size: int) -> Callable[..., tuple[Array, Any]]:
+def _estimator(group_size: int) -> Callable[..., tuple[Array, Array, Any]]:
     return tuned_jit(partial(regrets_and_gradients, group_size=group_size))
 
 

@@ -153,8 +153,8 @@ def _precision(path: tuple[Any, ...], penalty: Any) -> Any:
 
 
 def _centred(model: Any, groups: Array) -> Any:
-    together = groups[:, None] == groups
-    means = jnp.where(together, model.scores, 0).sum(-1) / together.sum(-1)
+    together = groups[:, None] == groups[None]
+    means = jnp.where(together, model.scores, 0).sum(-1) / together.sum(-1, dtype=model.scores.dtype)
     return type(model)(**vars(model) | {"scores": model.scores - means})
 
 

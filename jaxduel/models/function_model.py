@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import jax
@@ -11,6 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.models.base import Model, antisymmetric, differences
+from jaxduel.models.trainable import trained_leaves
+from jaxduel.numerics.hidden import hide
 from jaxduel.numerics.pytree import STATIC, as_pytree_function, pytree
 from jaxduel.problem.checks import InputError, compiled_result
 
@@ -25,10 +28,13 @@ class FunctionModel(Model):
 
     Args:
         apply: A pure function. A new function object compiles again.
-        params: Any pytree. Its floats are trained, and leaves that are not numbers, such as
-            activation functions, are kept aside. The attribute `params` gives it back whole.
+        params: Any pytree. Leaves that are not numbers, such as activation functions, are kept aside.
+            The attribute `params` gives it back whole.
         features: Any pytree of arrays, or a pure function from the round to one. They are not
             trained, and the learner is not shown them.
+        trainable: Which floats of `params` are trained: True or False for each leaf or for whole branches,
+            as in {"params": True, "stats": False}; or a function of a leaf's path, which is a text such
+            as "params/Dense_0/bias". By default all are, except for a Flax or Equinox network's state.
 
     Example:
         >>> model = FunctionModel(lambda w, x: x @ w, jnp.array([1.0, -1.0]), jnp.eye(2))
@@ -40,20 +46,27 @@ class FunctionModel(Model):
     inputs: Any
     apply: Callable[[Any, Any], Any] = field(metadata=STATIC)
     skeleton: tuple[Any, tuple[Any, ...]] = field(metadata=STATIC)
+    trained: tuple[bool, ...] | None = field(default=None, metadata=STATIC)
 
-    given = ("inputs",)
-
-    def __init__(self, apply: Callable[[Any, Any], Any], params: Any, features: Any = None) -> None:
+    def __init__(
+        self, apply: Callable[[Any, Any], Any], params: Any, features: Any = None, *, trainable: Any = None
+    ) -> None:
         if not callable(apply):
             raise InputError(f"apply must be a function of the parameters and the features, not {apply!r}.")
         leaves, structure = jax.tree.flatten(params)
+        visible = dict(jax.tree.leaves_with_path(hide(params)))
+        numbers = [_is_array(leaf) and path in visible for path, leaf in jax.tree.leaves_with_path(params)]
         vars(self).update(
-            arrays=[jnp.asarray(leaf) for leaf in leaves if _is_array(leaf)],
+            arrays=list(map(jnp.asarray, compress(leaves, numbers))),
             inputs=as_pytree_function(features)
             if callable(features)
             else jax.tree.map(jnp.asarray, features),
             apply=apply,
-            skeleton=(structure, tuple(None if _is_array(leaf) else leaf for leaf in leaves)),
+            skeleton=(
+                structure,
+                tuple(None if number else x for x, number in zip(leaves, numbers, strict=True)),
+            ),
+            trained=tuple(compress(trained_leaves(apply, params, trainable), numbers)),
         )
         compiled_result("The model", self.margins)
 
@@ -61,6 +74,9 @@ class FunctionModel(Model):
     def params(self) -> Any:
         (structure, others), arrays = self.skeleton, iter(self.arrays)
         return jax.tree.unflatten(structure, [next(arrays) if leaf is None else leaf for leaf in others])
+
+    def is_given(self, path: tuple[Any, ...]) -> bool:
+        return path[0].name == "inputs" or not (self.trained is None or self.trained[path[1].idx])
 
     @property
     def varies(self) -> bool:

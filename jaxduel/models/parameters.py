@@ -5,13 +5,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from jaxduel.environments.base import Environment
+
 
 def parameters_of(env: Any) -> Any:
-    """`env`, with None for each leaf that is not a float, or that lies in a field of given data."""
-    given = [(jax.tree_util.GetAttrKey(name),) for name in getattr(env, "given", ())]
+    """`env`, with None for each leaf that is not a float, or that holds given data."""
 
     def keep(path: tuple[Any, ...], leaf: Any) -> Any:
-        trained = path[:1] not in given and jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+        given = isinstance(env, Environment) and env.is_given(path)
+        trained = not given and jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
         return jnp.asarray(leaf, float) if trained else None
 
     return jax.tree.map_with_path(keep, env)

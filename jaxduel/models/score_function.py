@@ -18,8 +18,11 @@ from jax import Array
 from jaxduel.engine import loop
 from jaxduel.engine.batching import Batching
 from jaxduel.engine.cpu.one_kernel import outside_kernels
+from jaxduel.engine.equations import bytes_in
 from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.game import Game, game_of
+from jaxduel.engine.limits import require_room
+from jaxduel.engine.memory import least_needs
 from jaxduel.engine.one_round import mean_cost
 from jaxduel.engine.platforms import batching_on, on_its_platform
 from jaxduel.learners.base import Choice, slots_in_play
@@ -30,6 +33,8 @@ from jaxduel.problem.choice_model import find_choice_model
 
 _NUMBERS_IN_CHUNK = 2**18
 _LONGEST_CHUNK = 1024
+_COPIES = 2
+"""At least, of the runs, which start twice, and of the gradients, whose sums are compensated."""
 
 
 class _Ending(NamedTuple):
@@ -37,12 +42,14 @@ class _Ending(NamedTuple):
 
     Attributes:
         regret: [seeds].
+        nan_state: bool[seeds], whether NaN has been seen in the state.
         cost: [seeds], the regret before that of the best fixed arm is taken off.
         rival: int[seeds], the arm that each run's cost is measured against, where there is a choice.
         best: The best fixed arm, for regret in hindsight.
     """
 
     regret: Array
+    nan_state: Array
     cost: Array
     rival: Array
     best: Array | None
@@ -54,66 +61,71 @@ def in_groups(values: Array, size: int) -> Array:
     return jnp.pad(values, [(0, 0)] * len(others) + [(0, -runs % size)]).reshape(*others, -1, size)
 
 
-def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Array, Any]:
-    """Each run's final regret, and for each group of runs, the sum of their gradients.
+def regrets_and_gradients(experiment: Experiment, group_size: int) -> tuple[Array, Array, Any]:
+    """Each run's final regret, whether its state has held NaN, and each group of runs' summed gradient.
 
     The gradients have the structure of `parameters_of(experiment.stage.env)`, with groups first.
     """
     horizon, groups = experiment.horizon, -(-experiment.seeds // group_size)
     length = _chunk_length(experiment, groups)
     game = game_of(experiment, logged=True)
-    first = loop.start(Batching(game.rules), game, logged=length)
     parameters = parameters_of(experiment.stage.env)
+    needs = least_needs(game.rules, experiment.seeds, 1, _COPIES * experiment.seeds)
+    needs["use fewer parameters"] = _COPIES * groups * bytes_in(jax.tree.leaves(parameters))
+    require_room("The gradient needs", needs)
+    first = loop.start(Batching(game.rules), game, logged=length)
     zeros = jax.tree.map(lambda x: Sum.zeros((groups, *x.shape)), parameters)
 
     # Both passes are one piece of compiled code: two might round differently, and then part ways.
     def one_pass(again: Array, carry: tuple[_Ending, Any]) -> tuple[_Ending, Any]:
         ending, sums = carry
 
-        def one_chunk(carry: tuple[loop.Progress, Array, Any]) -> tuple[loop.Progress, Array, Any]:
-            before, _, sums = carry
+        def one_chunk(carry: tuple[loop.Progress, Array, Array, Any]) -> tuple[Any, ...]:
+            before, _, nan_before, sums = carry
             last = before.round + jnp.minimum(length, horizon - before.round)
-            progress, regret = on_its_platform(partial(_advance, game, before, last))
+            progress, regret, nan_now = on_its_platform(partial(_advance, game, before, last))
 
             def add_gradients() -> Any:
                 found = _gradients(experiment, ending, outside_kernels(before.round), progress, group_size)
                 return jax.tree.map(lambda term, total: total.add(term), found, sums)
 
-            return progress, regret, jax.lax.cond(again, add_gradients, lambda: sums)
+            return progress, regret, nan_before | nan_now, jax.lax.cond(again, add_gradients, lambda: sums)
 
-        progress, regret, sums = jax.lax.while_loop(
-            lambda carry: carry[0].round < horizon, one_chunk, (first, ending.regret, sums)
+        progress, regret, nan_state, sums = jax.lax.while_loop(
+            lambda carry: carry[0].round < horizon, one_chunk, (first, ending.regret, ending.nan_state, sums)
         )
-        return _ending(progress, regret), sums
+        return _ending(progress, regret, nan_state), sums
 
-    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, jnp.zeros(experiment.seeds)))
+    blank = jnp.zeros(experiment.seeds), jnp.zeros(experiment.seeds, bool)
+    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, *blank))
     carry = vary_together((unknown, zeros), first.runs)
     # If JAX could see the count, it would hoist a copy of the runs out of the loop.
     ending, sums = jax.lax.fori_loop(0, jax.lax.optimization_barrier(2), one_pass, carry)
     regret = jnp.where(experiment.stage.supported, ending.regret, jnp.nan)
     undefined = jnp.isnan(regret).any()
-    return regret, jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
+    gradients = jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
+    return regret, ending.nan_state, gradients
 
 
-def _advance(game: Game, before: loop.Progress, last: Array, platform: str) -> tuple[loop.Progress, Array]:
-    """The runs after round `last`, along a first axis as they came, and their regret."""
+def _advance(game: Game, before: loop.Progress, last: Array, platform: str) -> tuple[Any, ...]:
+    """The runs after round `last`, along a first axis as they came, their regret, and any NaN."""
     batching = batching_on(platform, game.rules)
     arranged = before._replace(runs=batching.arrange(before.runs))
     after, records = loop.advance(batching, game, arranged, last[None], 1)
-    return after._replace(runs=batching.restore(after.runs)), records.regret[0]
+    return after._replace(runs=batching.restore(after.runs)), records.regret[0], records.nan_state[0]
 
 
 def _chunk_length(experiment: Experiment, groups: int) -> int:
     changes = experiment.stage.env.changes_after()
-    cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.stage.env(1).size
+    cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.stage.num_arms**2
     fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, cells)
     return max(1, min(fitting, _LONGEST_CHUNK, experiment.horizon))
 
 
-def _ending(progress: loop.Progress, regret: Array) -> _Ending:
+def _ending(progress: loop.Progress, regret: Array, nan_state: Array) -> _Ending:
     costs = progress.runs.cost.value.reshape(len(regret), -1)
     best = None if progress.totals is None else progress.totals.value.argmin()
-    return _Ending(regret, costs.max(-1), costs.argmax(-1), best)
+    return _Ending(regret, nan_state, costs.max(-1), costs.argmax(-1), best)
 
 
 def _gradients(
@@ -125,7 +137,7 @@ def _gradients(
     offsets = jnp.arange(len(log.winner), dtype=jnp.int32)
     fresh = offsets < progress.round - before  # The last chunk may not fill the log.
     rounds = before + 1 + jnp.where(fresh, offsets, 0)
-    to_go = ending.cost - log.cost
+    to_go = ending.cost[None] - log.cost
     advantage = to_go if seeds == 1 else (to_go - to_go.mean(-1, keepdims=True)) * seeds / (seeds - 1)
     counted = jnp.broadcast_to(fresh[:, None], advantage.shape)
 

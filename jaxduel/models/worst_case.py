@@ -1,6 +1,5 @@
 """The search for the instance on which a learner does worst."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,18 +7,23 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.cpu.compiler import tuned_jit
+from jaxduel.engine.limits import explaining_shortage, require_room
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
-from jaxduel.models.descent import all_finite, check_optimizer
+from jaxduel.models.descent import all_finite, as_optax_needs, check_optimizer
 from jaxduel.models.expected_regret import expected_regret
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.problem.checks import InputError, whole_number
+from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
+
+_BYTES_A_STEP = 12
+"""Its key and its regret."""
 
 
 @pytree
@@ -36,6 +40,7 @@ class WorstCase:
     regret: Array
 
 
+@explaining_shortage("use fewer seeds, arms or slots")
 def worst_case(
     learner: Learner,
     model: Model,
@@ -64,19 +69,23 @@ def worst_case(
     first = prepare(
         learner, model, horizon=horizon, seeds=seeds, key=key, objective=objective, choice_model=choice_model
     )
-    options = {
+    options: dict[str, Any] = {
         "horizon": first.horizon,
         "seeds": first.seeds,
         "objective": objective,
         "choice_model": choice_model,
     }
-    result = _search(optimizer, whole_number("steps", steps, least=1), **options)(learner, model, first.key)
-    if is_concrete(result) and jnp.isnan(result.regret).any():
-        warnings.warn(
-            f"The search stopped after {int(jnp.isnan(result.regret).argmax()):,} steps, at a model "
-            'whose regret is undefined. If it lost its Condorcet winner, use the objective "borda".',
-            stacklevel=2,
-        )
+    steps = whole_number("steps", steps, least=1)
+    require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
+    result = _search(optimizer, steps, **options)(learner, model, first.key)
+    if is_concrete(result):
+        # The search is traced, so it takes plain runs to warn of a learner that breaks down.
+        expected_regret(learner, result.model, key=first.key, **options)
+        if np.isnan(result.regret).any():
+            warn(
+                f"The search stopped after {np.isnan(result.regret).argmax():,} steps, at a model whose "
+                'regret is undefined. If it lost its Condorcet winner, use the objective "borda".'
+            )
     return result
 
 
@@ -95,7 +104,8 @@ def _search(optimizer: Any, steps: int, **options: Any) -> Callable[[Learner, Mo
         def step(carry: tuple[Any, Any, Any], key: Array) -> tuple[Any, Array]:
             _, parameters, state = carry
             value, gradient = jax.value_and_grad(loss)(parameters, key)
-            updates, state = optimizer.update(gradient, state, parameters)
+            with as_optax_needs():
+                updates, state = optimizer.update(gradient, state, parameters)
             moved = parameters, optax.apply_updates(parameters, updates), state
             finite = all_finite((value, gradient))
             return optax.tree_utils.tree_where(finite, moved, carry), jnp.where(finite, -value, jnp.nan)

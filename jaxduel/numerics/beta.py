@@ -34,7 +34,9 @@ def chance_above_half(wins: Array, losses: Array) -> Array:
     n = (wins + losses).astype(float) + 1
     deviate = jnp.sqrt(2 * jnp.maximum(divergence(wins, losses, prior=0.5), 0) / (1 + 1 / (6 * n)))
     exact = jnp.asarray(_table(), float).at[wins, losses].get(mode="clip")
-    return jnp.where(jnp.maximum(wins, losses) < _TABULATED, exact, ndtr(jnp.sign(wins - losses) * deviate))
+    return jnp.where(
+        jnp.maximum(wins, losses) < _TABULATED, exact, ndtr(jnp.sign(wins - losses).astype(float) * deviate)
+    )
 
 
 @functools.cache

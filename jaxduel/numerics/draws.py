@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.indexing import one_hot, tick
 
 # Tickets shared out by a categorical draw. They are signed, since without AVX-512 a CPU is slow to
 # convert and compare unsigned integers. The margin below 2**31 absorbs rounding.
@@ -52,7 +52,8 @@ def side_key(key: Array, stream: int) -> Array:
 
 def bernoulli(word: Array, probability: ArrayLike) -> Array:
     """True with the given probability: never at 0, always at 1."""
-    return (word.astype(float) * 2.0**-32 < probability) | (jnp.asarray(probability) >= 1)
+    chance = jnp.asarray(probability, float)
+    return (word.astype(float) * 2.0**-32 < chance) | (chance >= 1)
 
 
 def integer_below(word: Array, bound: ArrayLike) -> Array:
@@ -63,7 +64,7 @@ def integer_below(word: Array, bound: ArrayLike) -> Array:
 def other_than(word: Array, index: Array, size: ArrayLike) -> Array:
     """A uniform int32 in [0, size) that differs from `index`."""
     other = integer_below(word, size - 1)
-    return other + (other >= index)
+    return tick(other, other >= index)
 
 
 def distinct_pair(index: Array, size: ArrayLike) -> tuple[Array, Array]:
@@ -71,7 +72,7 @@ def distinct_pair(index: Array, size: ArrayLike) -> tuple[Array, Array]:
     others = jnp.asarray(size - 1, index.dtype)
     first = jax.lax.div(index, others)
     second = index - first * others
-    return first, second + (second >= first)
+    return first, tick(second, second >= first)
 
 
 def categorical(word: Array, weights: Array) -> tuple[Array, Array]:
@@ -93,7 +94,8 @@ def categorical(word: Array, weights: Array) -> tuple[Array, Array]:
 def uniform_among(word: Array, mask: Array) -> Array:
     """A uniform index at which `mask` holds, along its last axis. It must hold somewhere."""
     indices = jnp.arange(mask.shape[-1], dtype=jnp.int32)
-    priorities = _mix(_mix(indices.astype(jnp.uint32)) + word[..., None]).astype(jnp.int32)  # All distinct.
+    offsets = jnp.expand_dims(_mix(indices.astype(jnp.uint32)), range(word.ndim))
+    priorities = _mix(offsets + word[..., None]).astype(jnp.int32)  # All distinct.
     highest = jnp.where(mask, priorities, jnp.iinfo(jnp.int32).min).max(-1, keepdims=True)
     return jnp.where(priorities == highest, indices, 0).max(-1)
 
@@ -108,7 +110,7 @@ def _find_holder(tickets: Array, ticket: Array) -> tuple[Array, Array, Array]:
         for i in range(1, size):
             running += tickets[..., i - 1]
             reached = running <= ticket
-            index += reached
+            index = tick(index, reached)
             held = jnp.where(reached, tickets[..., i], held)
             place = jnp.where(reached, ticket - running, place)
         return index, held, place

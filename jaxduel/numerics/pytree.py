@@ -1,6 +1,7 @@
 """Frozen dataclasses as JAX pytrees."""
 
 import dataclasses
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -8,17 +9,21 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from jaxduel.numerics.hidden import HIDE_THEIR_OWN, hide, reveal
+
 T = TypeVar("T")
 
 STATIC = {"static": True}
 """Field metadata for a shape or a variant: `m: int = field(metadata=STATIC)`."""
+_HIDDEN = "_hidden_fields"
 
 
 def pytree(cls: type[T]) -> type[T]:
     """Registers a frozen dataclass as a pytree.
 
     Fields are leaves, except those declared with `field(metadata={"static": True})`, which must be
-    hashable and select the compiled program.
+    hashable and select the compiled program. Functions inside a field are static by themselves, so it can
+    hold an optax optimiser or an Equinox network.
     """
     if "__dataclass_fields__" not in vars(cls):
         raise TypeError(f"{cls.__name__} is not a dataclass; put @dataclass(frozen=True) under @pytree.")
@@ -31,6 +36,8 @@ def pytree(cls: type[T]) -> type[T]:
     children_of, data_of, names = _getter(dynamic), _getter(["__class__", *static]), static + dynamic
 
     def flatten(node: T) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        if _HIDDEN in node.__dict__:
+            return node.__dict__[_HIDDEN], (*data_of(node), _HIDDEN)
         return children_of(node), data_of(node)
 
     def flatten_with_paths(node: T) -> tuple[list[Any], tuple[Any, ...]]:
@@ -40,9 +47,20 @@ def pytree(cls: type[T]) -> type[T]:
     def unflatten(data: tuple[Any, ...], children: Any) -> T:
         # Skips __init__, since JAX rebuilds nodes from tracers and placeholders.
         node = object.__new__(cls)
+        if len(data) > 1 + len(static):
+            node.__dict__[_HIDDEN] = tuple(children)
+            data, children = data[:-1], reveal(children)
         node.__dict__.update(zip(names, (*data[1:], *children)))  # noqa: B905 (strict is slow)
         return node
 
+    @functools.wraps(construct := cls.__init__)
+    def construct_and_hide(node: T, /, *arguments: Any, **keywords: Any) -> None:
+        construct(node, *arguments, **keywords)
+        if (hidden := hide(children := tuple(getattr(node, name, None) for name in dynamic))) is not children:
+            node.__dict__[_HIDDEN] = hidden
+
+    cls.__init__ = construct_and_hide  # type: ignore[assignment]
+    HIDE_THEIR_OWN.add(cls)
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_paths, unflatten, flatten)
     return cls
 
@@ -67,6 +85,11 @@ def runs_now() -> bool:
 
 def is_key(leaf: Any) -> bool:
     return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def is_rbg(leaf: Any) -> bool:
+    """Whether it is one of the kinds of key that draw other numbers under `vmap`."""
+    return is_key(leaf) and str(leaf.dtype) in ("key<rbg>", "key<urbg>")
 
 
 def key_words(leaf: Any) -> Any:

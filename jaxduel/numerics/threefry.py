@@ -49,6 +49,9 @@ def split(key: Key, shape: tuple[int, ...]) -> Key:
 @jax.jit
 def fold_in(key: Key, data: Array) -> Key:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011) of the block (0, data)."""
+    rank = max(key.first.ndim, jnp.ndim(data))
+    *words, data = (jax.lax.broadcast_to_rank(x, rank) for x in (*key, data))
+    key = Key(*words)
     schedule = (key.first, key.second, key.first ^ key.second ^ _PARITY)
     a, b = key.first, data.astype(jnp.uint32) + key.second
     for group in range(1, 6):

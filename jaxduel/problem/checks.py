@@ -3,6 +3,8 @@
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -15,10 +17,23 @@ from jax import Array
 from jaxduel.numerics.pytree import is_concrete, is_key
 
 MAX_HORIZON = 2**31 - 1
+_LIBRARIES = ("jaxduel", "jax", "contextlib")
 
 
 class InputError(ValueError):
     """An argument or a file that jaxduel cannot use. The message gives the cause and the remedy."""
+
+
+class JaxduelWarning(UserWarning):
+    """A call goes ahead, but its result may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    """Warns at the user's own line, however deep in the library the cause is found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxduelWarning, stacklevel=level)
 
 
 @contextmanager
@@ -50,6 +65,13 @@ def whole_number(name: str, value: Any, least: int, most: int = MAX_HORIZON) -> 
     if whole > most:
         raise InputError(f"{name} must be at most {most:,}, not {whole:,}.")
     return whole
+
+
+def as_switch(name: str, value: Any) -> bool:
+    """Refuses the likes of the text "false", which Python takes for true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 def as_round(name: str, value: Any) -> Array:

@@ -10,12 +10,14 @@ from jax.nn import logsumexp
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.draws import bernoulli, categorical, distinct_pair, integer_below, random_words
-from jaxduel.numerics.indexing import pick
+from jaxduel.numerics.indexing import first_of, one_hot, pick
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.matrices import as_matrix
 
 PAIRWISE = "pairwise-subset"
+_MOST_SLOTS = 2**16
+"""One 32-bit word must be able to choose any ordered pair of slots."""
 
 
 def slot_probabilities(matrix: ArrayLike, arms: ArrayLike, *, choice_model: str = PAIRWISE) -> Array:
@@ -53,7 +55,14 @@ def draw_winner(key: Array, P: Array, arms: Array, m: int | Array, choice_model:
 
 def two_slots(word: Array, m: int | Array) -> tuple[Array, Array]:
     """A uniform ordered pair of distinct slots."""
-    return distinct_pair(integer_below(word, m * (m - 1)), m)
+    size = jnp.asarray(m).astype(jnp.uint32)
+    first, second = distinct_pair(integer_below(word, size * (size - 1)).astype(jnp.uint32), size)
+    return first.astype(jnp.int32), second.astype(jnp.int32)
+
+
+def check_slots(m: int) -> None:
+    if m > _MOST_SLOTS:
+        raise InputError(f"m is {m:,}, but a round can have at most {_MOST_SLOTS:,} slots; lower it.")
 
 
 def _pairwise_weights(P: Array, arms: Array, m: int | Array) -> Array:
@@ -67,15 +76,16 @@ def _draw_pairwise(key: Array, P: Array, arms: Array, m: int | Array) -> Array:
 
 
 def _pairwise_log_likelihood(P: Array, arms: Array, m: int | Array, winner: Array) -> Array:
-    slots = jnp.arange(len(arms))
-    against = jnp.where((slots < m) & (slots != winner), P[pick(arms, winner), arms], 0)
-    return _log(against.sum()) - jnp.log(m * (m - 1) / 2)
+    against = jnp.where(first_of(m, len(arms)) & ~one_hot(winner, len(arms)), P[pick(arms, winner), arms], 0)
+    size = jnp.asarray(m, float)
+    return _log(against.sum()) - jnp.log(size * (size - 1) / 2)
 
 
 def _luce_weights(P: Array, arms: Array, m: int | Array) -> Array:
-    in_play, p = jnp.arange(len(arms)) < m, P[arms[:, None], arms]
+    in_play, p = first_of(m, len(arms)), P[arms[:, None], arms]
     weights = jnp.where(in_play, 1 / jnp.where(in_play, p.T / p, 0).sum(-1), 0)
-    return jnp.where(weights.sum() > 0, weights / weights.max(), in_play)
+    weights = jnp.where(weights.sum() > 0, weights, in_play.astype(float))
+    return weights / weights.max()
 
 
 def _draw_luce(key: Array, P: Array, arms: Array, m: int | Array) -> Array:
@@ -83,7 +93,7 @@ def _draw_luce(key: Array, P: Array, arms: Array, m: int | Array) -> Array:
 
 
 def _luce_log_likelihood(P: Array, arms: Array, m: int | Array, winner: Array) -> Array:
-    in_play, log_p = jnp.arange(len(arms)) < m, _log(P[arms[:, None], arms])
+    in_play, log_p = first_of(m, len(arms)), _log(P[arms[:, None], arms])
     log_weights = -logsumexp(log_p.T - log_p, -1, where=in_play)
     return pick(log_weights, winner) - logsumexp(log_weights, where=in_play)
 
@@ -125,4 +135,5 @@ def _as_vector(arms: Any) -> Array:
         raise InputError(
             f"arms must be a vector of at least 2 integers, not {slots.dtype.name}{list(slots.shape)}."
         )
+    check_slots(len(slots))
     return slots

@@ -35,12 +35,14 @@ class Objective:
             regret is the largest total over rivals.
         needs: The Condorcet winners that it needs.
         hindsight: Whether the cost of the best fixed arm so far is subtracted.
+        has_rivals: Whether `costs` has that second axis.
     """
 
     name: str
     costs: Callable[[Array, Array], Array]
     needs: Needs = Needs.NOTHING
     hindsight: bool = False
+    has_rivals: bool = False
 
 
 def _condorcet_gaps(P: Array, winner: Array) -> Array:
@@ -66,7 +68,7 @@ OBJECTIVES = {
         Objective("condorcet", _condorcet_gaps, Needs.ONE_WINNER),
         Objective("borda", _shortfalls(borda_scores), hindsight=True),
         Objective("copeland", _shortfalls(copeland_scores), hindsight=True),
-        Objective("static", lambda P, _: P.T - 0.5),
+        Objective("static", lambda P, _: P.T - 0.5, has_rivals=True),
         Objective("dynamic", lambda P, _: _condorcet_gaps(P, condorcet_winner(P)), Needs.A_WINNER_EACH_ROUND),
         Objective("dynamic-borda", _shortfalls(borda_scores)),
         Objective("dynamic-copeland", _shortfalls(copeland_scores)),
@@ -97,8 +99,7 @@ def gaps(matrix: ArrayLike, objective: str = "condorcet") -> Array:
     """
     rule, P = find_objective(objective), as_matrix(matrix)
     winner = condorcet_winner(P)
-    costs = rule.costs(P, winner)
-    if costs.ndim > 1:
+    if rule.has_rivals:
         raise InputError(
             f'{objective!r} regret has no gaps, since its rival depends on the play; use "condorcet", '
             '"borda" or "copeland".'
@@ -106,4 +107,4 @@ def gaps(matrix: ArrayLike, objective: str = "condorcet") -> Array:
     undefined = (rule.needs is not Needs.NOTHING) & (winner < 0)
     if is_concrete(undefined) and undefined:
         raise InputError(NO_CONDORCET_WINNER)
-    return jnp.where(undefined, jnp.nan, costs)
+    return jnp.where(undefined, jnp.nan, rule.costs(P, winner))

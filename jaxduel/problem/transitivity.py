@@ -22,7 +22,7 @@ def is_strongly_transitive(matrix: ArrayLike, *, tolerance: ArrayLike = 1e-6) ->
     P = as_matrix(matrix)
 
     def holds_through(j: Array) -> Array:
-        into, onward = P[:, j, None], P[j]
+        into, onward = P[:, j, None], P[None, j]
         chained = (into >= 0.5) & (onward >= 0.5)
         return (~chained | (jnp.maximum(into, onward) - tolerance <= P)).all()
 

@@ -1,9 +1,12 @@
 """Condorcet, Copeland and Borda winners and scores. Where arms tie, the lowest index is returned."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.numerics.pytree import is_concrete
+from jaxduel.problem.checks import InputError
 from jaxduel.problem.matrices import as_matrix
 
 
@@ -30,8 +33,24 @@ def copeland_winner(matrix: ArrayLike) -> Array:
 
 
 def condorcet_winner(matrix: ArrayLike) -> Array:
-    """The arm that beats every other with probability at least 1/2, or -1 if there is none."""
+    """The arm that beats every other with probability at least 1/2, or -1 if there is none.
+
+    It works under `jit`. As an index, -1 gives the last arm, so look up names with `condorcet_winners`.
+    """
     return first_or_none(unbeaten(as_matrix(matrix)))
+
+
+def condorcet_winners(matrix: ArrayLike) -> list[int]:
+    """All arms that beat every other with probability at least 1/2: none, one, or with ties several.
+
+    Example:
+        >>> names = ["rock", "paper", "scissors"]
+        >>> [names[arm] for arm in condorcet_winners([[0.5, 0, 1], [1, 0.5, 0], [0, 1, 0.5]])]
+        []
+    """
+    if not is_concrete(winners := unbeaten(as_matrix(matrix))):
+        raise InputError("condorcet_winners gives a list, so it cannot be traced; use condorcet_winner.")
+    return np.flatnonzero(winners).tolist()
 
 
 def unbeaten(P: Array) -> Array:

@@ -1,30 +1,10 @@
 import random
-from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 import pytest
 
 import jaxduel as jd
-
-
-@dataclass(frozen=True)
-class Sound(jd.Learner):
-    def init(self, key, num_arms, horizon):
-        return jnp.zeros(num_arms)
-
-    def select(self, state, key):
-        return jd.Choice(jax.random.randint(key, (2,), 0, len(state)))
-
-    def update(self, state, choice, winner):
-        return state.at[choice.arms[winner]].add(1)
-
-    def recommend(self, state):
-        return jnp.argmax(state)
-
-
-def with_methods(**methods):
-    return jd.pytree(dataclass(frozen=True)(type("Mine", (Sound,), methods)))()
+from tests.authors import with_methods
 
 
 @pytest.mark.slow

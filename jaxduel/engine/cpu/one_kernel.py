@@ -43,7 +43,7 @@ def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: A
 
     def kernel(last_round: Array, *inputs: list[Any]) -> Any:
         # XLA aborts the process if a kernel has an input that it never reads. No round is negative.
-        reads = sum(key_words(x).ravel()[0] == 0 for x in jax.tree.leaves(inputs))
+        reads = sum(jnp.int32(key_words(x).ravel()[0].astype(bool)) for x in jax.tree.leaves(inputs))
         return evaluate(jnp.where(last_round < 0, jnp.int32(reads), last_round), *inputs)
 
     if primitives_in(traced.jaxpr) <= _HELD and all(map(jnp.size, jax.tree.leaves(inputs))):

@@ -64,4 +64,4 @@ class StochasticallyConstrained(Environment):
         middle = jnp.asarray(t, float) - 0.5  # Of the round, so that rounding cannot move a boundary.
         phase = jnp.floor(jnp.log1p(middle * excess / self.first_phase) / jnp.log1p(excess))
         swung = jnp.where(phase % 2 == 0, among_losers, among_losers.T)
-        return jnp.where(winner < 0, jnp.nan, jnp.where(losers & losers[:, None], swung, P))
+        return jnp.where(winner < 0, jnp.nan, jnp.where(losers[None] & losers[:, None], swung, P))

@@ -62,4 +62,4 @@ class Corrupted(Environment):
     def _rounds(self) -> Array:
         """How many rounds the budget pays for."""
         price = abs(self.decoy - self.matrix).max()
-        return jnp.minimum(self.budget / jnp.maximum(price, 1e-30), 2.0**31)
+        return jnp.minimum(self.budget / jnp.where(price > 0, price, 1), 2.0**31)

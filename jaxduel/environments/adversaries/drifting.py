@@ -39,6 +39,8 @@ class Drifting(Environment):
 
     def __call__(self, t: ArrayLike) -> Array:
         legs, into_leg = jnp.divmod(t - 1, self.over)  # In integers, which stay exact in late rounds.
-        progress = jnp.where(legs % 2 == 0, into_leg, self.over - into_leg).astype(float) / self.over
+        progress = jnp.where(legs % 2 == 0, into_leg, self.over - into_leg).astype(float) / jnp.asarray(
+            self.over, float
+        )
         share = (1 - jnp.cos(jnp.pi * progress)) / 2
         return jnp.clip(self.matrix + share * (self.target - self.matrix), 0, 1)

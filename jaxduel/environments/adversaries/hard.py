@@ -53,7 +53,7 @@ def hard_borda(num_arms: int, horizon: ArrayLike, *, scale: ArrayLike = 1.0, bes
     edge = _shrinking(size, horizon, scale, power=1 / 3)
     good = jnp.arange(size) < size // 2
     leads = jnp.minimum(0.4 + edge * _marked(best, size // 2, size), 0.5)
-    return _from_leads(jnp.where(good[:, None] & ~good, leads[:, None], 0))
+    return _from_leads(jnp.where(good[:, None] & ~good[None], leads[:, None], 0))
 
 
 def _shrinking(num_arms: int, horizon: ArrayLike, scale: ArrayLike, power: float) -> Array:
@@ -64,7 +64,7 @@ def _shrinking(num_arms: int, horizon: ArrayLike, scale: ArrayLike, power: float
 def _marked(best: ArrayLike, candidates: int, num_arms: int) -> Array:
     """1 for the best arm and 0 for the rest, or NaN if a traced `best` is no candidate."""
     arm = jnp.asarray(whole_number("best", best, 0, candidates - 1) if is_concrete(best) else best)
-    return jnp.where((arm >= 0) & (arm < candidates), one_hot(arm, num_arms), jnp.nan)
+    return jnp.where((arm >= 0) & (arm < candidates), one_hot(arm, num_arms).astype(float), jnp.nan)
 
 
 def _from_leads(leads: Array) -> Array:

@@ -27,7 +27,7 @@ def random_bradley_terry(key: int | Array, num_arms: int, *, spread: ArrayLike =
 
 @jax.jit
 def _bradley_terry(strengths: Array) -> Array:
-    return 0.5 + jnp.tanh((strengths[:, None] - strengths) / 2) / 2
+    return 0.5 + jnp.tanh((strengths[:, None] - strengths[None]) / 2) / 2
 
 
 def random_intransitive(key: int | Array, num_arms: int) -> Array:

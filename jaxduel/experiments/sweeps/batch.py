@@ -8,13 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine.driver import Driver
+from jaxduel.engine.faults import first_rounds
 from jaxduel.engine.host import on_host
 from jaxduel.engine.loop import Progress
+from jaxduel.engine.stage import cheapest
 from jaxduel.experiments.sweeps.plan import Block
 from jaxduel.experiments.sweeps.request import Request
-
-_TIED = 1e-6
-"""Arms whose costs per round are this close are all winners."""
 
 
 class Tally(NamedTuple):
@@ -24,16 +23,18 @@ class Tally(NamedTuple):
         regret: float[runs, points].
         recommended: int[runs], the arm that the learner recommends at the end.
         found_winner: bool[runs], whether that arm is a winner under the objective.
+        nan_since: int[runs], the first recorded round by which NaN was seen in the state, or 0.
     """
 
     regret: Any
     recommended: Any
     found_winner: Any
+    nan_since: Any
 
     @classmethod
     def empty(cls, runs: int, points: int) -> "Tally":
-        floats = jnp.result_type(float)
-        return cls(np.zeros((runs, points), floats), np.zeros(runs, np.int32), np.zeros(runs, bool))
+        regret = np.zeros((runs, points), jnp.result_type(float))
+        return cls(regret, np.zeros(runs, np.int32), np.zeros(runs, bool), np.zeros(runs, np.int32))
 
 
 class Playing(NamedTuple):
@@ -89,22 +90,22 @@ class Batch:
         targets = np.union1d(rounds[first:last], [stop])
         self._progress, records = self._driver.advance(self._game, self._progress, targets)
         self._tally.regret[:, first:last] = records.regret[:, : last - first]
+        seen = first_rounds(records.nan_state, rounds[np.searchsorted(rounds, targets)])
+        np.copyto(self._tally.nan_since, seen, where=self._tally.nan_since == 0)
         runs = sum(block.runs for at, block in enumerate(self._blocks) if at not in self._waiting)
         played, self.round = runs * (stop - self.round), stop
         self._join()
         return played
 
     def tallies(self) -> dict[Block, Tally]:
-        """At the horizon. The winners are the best arms in hindsight, or else those of the last round."""
+        """At the horizon."""
         recommended = self._driver.recommend(self._game, self._progress)
         if (totals := self._progress.totals) is None:
-            costs = np.asarray(self._game.stage.last_costs)
+            winners = np.asarray(self._game.stage.winners)
         else:
-            costs = np.asarray(totals.value) / self.round
-        winners = costs <= costs.min(-1, keepdims=True) + _TIED
-        place = ... if self._places is None else self._places
-        found = (winners[place] & (recommended[:, None] == np.arange(costs.shape[-1]))).any(-1)
-        whole = Tally(self._tally.regret, recommended, found)
+            winners = cheapest(np.asarray(totals.value) / self.round)
+        found = are_among(recommended, winners[... if self._places is None else self._places])
+        whole = self._tally._replace(recommended=recommended, found_winner=found)
         return {
             block: Tally(*(values[self._lanes(at)][: block.runs] for values in whole))
             for at, block in enumerate(self._blocks)
@@ -136,3 +137,8 @@ class Batch:
 
     def _place(self, at: int) -> Any:
         return ... if self._places is None else self._places[at * self._width]
+
+
+def are_among(arms: np.ndarray, winners: Any) -> np.ndarray:
+    """bool[runs]. `winners` is a mask over the arms, for all runs or for each."""
+    return (winners & (arms[:, None] == np.arange(winners.shape[-1]))).any(-1)

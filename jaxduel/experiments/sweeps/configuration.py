@@ -31,6 +31,7 @@ def configuration_of(request: Request) -> dict[str, Any]:
         "choice_model": first.choice_model,
         "x64": jax.enable_x64.value,
         "record": request.rounds.tolist(),
+        **({"shuffle_arms": True} if request.shuffle_arms else {}),
         "learners": {entry.label: _described(entry.value) for entry in request.learners},
         "environments": {
             entry.label: _described(one.env)

@@ -23,6 +23,7 @@ def as_dataset(request: Request, configuration: dict[str, Any], tally: Tally) ->
     variables = {
         name: (DIMENSIONS[: 2 + values.ndim], values.reshape(*shape, *values.shape[1:]))
         for name, values in tally._asdict().items()
+        if name != "nan_since"
     }
     coordinates: dict[str, Any] = {
         "seed": np.arange(request.seeds),
@@ -52,6 +53,8 @@ def as_dataset(request: Request, configuration: dict[str, Any], tally: Tally) ->
         "configuration": json.dumps(configuration),
         **{f"{name}_version": version for name, version in library_versions().items()},
     }
+    if request.first.stage.objective.has_rivals:
+        attributes["winner"] = "A Condorcet winner of the mean matrix"
     return xarray.Dataset(variables, coordinates, attributes)
 
 

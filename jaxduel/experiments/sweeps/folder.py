@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from jaxduel.experiments.archives import UnreadableError, read_archive, write_archive
 from jaxduel.experiments.files import claim_folder, write_whole
-from jaxduel.experiments.results import FORMAT_VERSION, RESULTS, check_format, library_versions, load_results
+from jaxduel.experiments.results import FORMAT_VERSION, RESULTS, check_format, library_versions, read_results
 from jaxduel.experiments.sweeps.batch import Playing, Tally
 from jaxduel.experiments.sweeps.configuration import differences
 from jaxduel.experiments.sweeps.plan import Block
@@ -20,6 +20,7 @@ from jaxduel.problem.checks import InputError
 
 MANIFEST = "sweep.json"
 T = TypeVar("T")
+_IF_NOT_ZERO = ("tree.nan_since", "tree.tally.nan_since")
 
 
 class Folder:
@@ -48,7 +49,7 @@ class Folder:
         """The cells' block widths, if this sweep has begun here. Refuses a folder that holds another."""
         if not (path := self.path / MANIFEST).exists():
             if (self.path / RESULTS).exists():
-                self._require_same(json.loads(load_results(self.path).attrs["configuration"]))
+                self._require_same(json.loads(read_results(self.path).attrs["configuration"]))
             return None
         try:
             manifest = json.loads(path.read_bytes())
@@ -83,7 +84,7 @@ class Folder:
         if not (self.path / RESULTS).exists():
             return False
         try:
-            stored = load_results(self.path)
+            stored = read_results(self.path)
         except UnreadableError:
             warnings.warn(
                 f"{str(self.path / RESULTS)!r} is damaged, and will be written again.", stacklevel=2
@@ -99,7 +100,7 @@ class Folder:
         return self._read(self._file(block), block, like)
 
     def save_finished(self, block: Block, tally: Tally) -> None:
-        write_archive(self._file(block), tally, self._stamp(block))
+        write_archive(self._file(block), tally, self._stamp(block), _IF_NOT_ZERO)
         self._file(block, ".unfinished").unlink(missing_ok=True)
 
     def has_unfinished(self, block: Block) -> bool:
@@ -109,7 +110,7 @@ class Folder:
         return self._read(self._file(block, ".unfinished"), block, fresh) or fresh
 
     def save_unfinished(self, block: Block, playing: Playing) -> None:
-        write_archive(self._file(block, ".unfinished"), playing, self._stamp(block))
+        write_archive(self._file(block, ".unfinished"), playing, self._stamp(block), _IF_NOT_ZERO)
 
     def _file(self, block: Block, state: str = "") -> Path:
         return self._blocks / f"cell-{block.cell}-seeds-{block.first}-{block.last}{state}.npz"
@@ -132,7 +133,7 @@ class Folder:
                     f"{str(path)!r} belongs to another sweep; move it, or choose another folder."
                 )
             if archive.header == self._stamp(block):
-                return archive.restore(like)
+                return archive.restore(like, _IF_NOT_ZERO)
         except UnreadableError:
             pass
         warnings.warn(

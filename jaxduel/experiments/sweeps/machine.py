@@ -2,13 +2,11 @@
 
 import os
 import re
-from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 import jax
 
-from jaxduel.engine.memory import USABLE, device_memory
+from jaxduel.engine.limits import USABLE, device_memory, host_memory
 from jaxduel.problem.checks import InputError, whole_number
 
 _CALLS_AT_ONCE = 32
@@ -37,7 +35,7 @@ class Machine(NamedTuple):
 
 def this_machine(memory: int | str | None = None) -> Machine:
     devices = tuple(jax.local_devices())
-    budget = int(USABLE * _installed_memory()) if memory is None else _as_bytes(memory)
+    budget = int(USABLE * host_memory()) if memory is None else _as_bytes(memory)
     if devices[0].platform == "cpu":
         return Machine(devices[: -(-cores() // _CALLS_AT_ONCE)], cores(), budget, None)
     return Machine(
@@ -48,27 +46,6 @@ def this_machine(memory: int | str | None = None) -> Machine:
 def cores() -> int:
     """Those that this process may use, which a scheduler or `taskset` can limit."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_words(size: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB"):
-        if size < 999.5:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:,.1f} TB"
-
-
-def _installed_memory() -> int:
-    """Or less, where a container or a Slurm job sets a limit."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total]
-    with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
-        for parent in (group, *group.parents):
-            with suppress(OSError, ValueError):
-                limits.append(int(Path("/sys/fs/cgroup", parent, "memory.max").read_text()))
-    return min(limits)
 
 
 def _as_bytes(memory: int | str) -> int:

@@ -13,8 +13,9 @@ import jax.numpy as jnp
 from jaxduel.engine.cpu.tiles import LANES, NARROWEST, WIDEST, even_width, widest_tile
 from jaxduel.engine.equations import bytes_in
 from jaxduel.engine.lanes import WIDEST_ON_ACCELERATOR, Lanes, example_of, usual_width, varied_leaves
+from jaxduel.engine.limits import host_memory, in_words
 from jaxduel.engine.memory import narrowed
-from jaxduel.experiments.sweeps.machine import Machine, in_words
+from jaxduel.experiments.sweeps.machine import Machine
 from jaxduel.experiments.sweeps.request import Request
 from jaxduel.problem.checks import InputError
 
@@ -90,7 +91,7 @@ def make_plan(
     per_run = (len(request.rounds) + 2) * jnp.zeros(()).itemsize
     results = _COPIES_OF_RESULTS * request.cells * request.seeds * per_run
     if results >= machine.memory:
-        raise _too_large("The results need", results, machine.memory, "record fewer rounds, use fewer seeds")
+        raise _too_large("The results need", results, machine.memory, "use fewer seeds or records")
     on_cpu = machine.device_memory is None
     room = machine.device_memory or machine.memory - results
     each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
@@ -133,9 +134,9 @@ def _program(
 
 
 def _too_large(subject: str, needed: int, budget: int, remedy: str) -> InputError:
+    more = ", or raise the sweep's option memory" * (needed < host_memory())
     return InputError(
-        f"{subject} about {in_words(needed)} of memory, and the budget is {in_words(budget)}; "
-        f"{remedy}, or raise the option memory."
+        f"{subject} about {in_words(needed)} of memory, and the budget is {in_words(budget)}; {remedy}{more}."
     )
 
 

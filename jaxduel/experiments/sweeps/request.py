@@ -12,8 +12,9 @@ from jaxduel.engine.stage import Stage
 from jaxduel.engine.staging import require_supported, stages_of
 from jaxduel.environments.plain import as_environment
 from jaxduel.experiments.sweeps.grid import Entry, entries
+from jaxduel.learners.reductions.shuffled import shuffled
 from jaxduel.numerics.pytree import is_concrete, runs_now
-from jaxduel.problem.checks import InputError, as_key, whole_number, within
+from jaxduel.problem.checks import InputError, as_key, as_switch, whole_number, within
 from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
 from jaxduel.problem.objectives import find_objective
 
@@ -24,7 +25,7 @@ class Request:
 
     Attributes:
         stages: One for each environment.
-        first: The experiment of the first cell. The others differ from it in learner and stage alone.
+        first: An experiment from which the cells differ in learner and stage alone.
     """
 
     learners: list[Entry]
@@ -32,6 +33,7 @@ class Request:
     stages: list[Stage]
     first: Experiment
     rounds: np.ndarray
+    shuffle_arms: bool
 
     @property
     def cells(self) -> int:
@@ -58,7 +60,8 @@ class Request:
 
     def experiment(self, cell: int) -> Experiment:
         learner, stage = divmod(cell, len(self.stages))
-        return replace(self.first, learner=self.learners[learner].value, stage=self.stages[stage])
+        player = shuffled(self.learners[learner].value, self.shuffle_arms)
+        return replace(self.first, learner=player, stage=self.stages[stage])
 
 
 def make_request(
@@ -71,11 +74,12 @@ def make_request(
     objective: str = "condorcet",
     choice_model: str = PAIRWISE,
     record: Any = None,
+    shuffle_arms: bool = False,
 ) -> Request:
     if not runs_now() or not is_concrete((learners, environments, key)):
         raise InputError("sweep cannot run inside jit, vmap or grad; use simulate or expected_regret there.")
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
-    key, rounds = as_key(key), recorded_rounds(record, horizon)
+    key, rounds = as_key(key), recorded_rounds(record, horizon, seeds)
     rule = find_objective(objective)
     find_choice_model(choice_model)
     players, places = entries("learner", learners), entries("environment", environments)
@@ -95,4 +99,4 @@ def make_request(
             for size in sizes:
                 check_fits(player.value, size, horizon, choice_model)
     first = Experiment(players[0].value, stages[0], key, None, choice_model, horizon, seeds, counts=False)
-    return Request(players, places, stages, first, rounds)
+    return Request(players, places, stages, first, rounds, as_switch("shuffle_arms", shuffle_arms))

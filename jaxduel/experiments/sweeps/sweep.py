@@ -16,10 +16,11 @@ import numpy as np
 
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.experiments.progress import progress_bar
-from jaxduel.experiments.results import RESULTS, load_results, write_results
-from jaxduel.experiments.sweeps.batch import Tally
+from jaxduel.experiments.results import RESULTS, load_results, with_its_warnings, write_results
+from jaxduel.experiments.sweeps.batch import Tally, are_among
 from jaxduel.experiments.sweeps.configuration import configuration_of, differences
 from jaxduel.experiments.sweeps.dataset import as_dataset
+from jaxduel.experiments.sweeps.faults import faults_in
 from jaxduel.experiments.sweeps.folder import Folder
 from jaxduel.experiments.sweeps.hosts import share
 from jaxduel.experiments.sweeps.machine import this_machine
@@ -45,6 +46,7 @@ def sweep(
     objective: str = "condorcet",
     choice_model: str = PAIRWISE,
     record: Any = None,
+    shuffle_arms: bool = False,
     out: str | os.PathLike[str] | None = None,
     save_every: float = SAVE_EVERY,
     memory: int | str | None = None,
@@ -54,7 +56,7 @@ def sweep(
     """Simulates every learner on every environment, on all cores, devices and hosts.
 
     Each cell is `simulate(learner, environment, ...)` with the same key. The arguments from `horizon` to
-    `record` are those of `simulate`.
+    `shuffle_arms` are those of `simulate`.
 
     Args:
         learners: From a name to a learner, or to a `grid` of them.
@@ -84,6 +86,7 @@ def sweep(
             objective=objective,
             choice_model=choice_model,
             record=record,
+            shuffle_arms=shuffle_arms,
         )
         return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
 
@@ -139,6 +142,8 @@ def run_request(
 
         for message in filter(None, share(play)):
             _unpack(message, tally)
+        if faults := faults_in(request, tally):
+            results().attrs["warnings"] = "\n".join(faults)
 
         def finish() -> bytes:
             if leads and folder is not None and not whole:
@@ -146,7 +151,7 @@ def run_request(
             return b""
 
         share(finish)
-        return results()
+        return with_its_warnings(results())
 
 
 def _play_own_blocks(
@@ -172,6 +177,9 @@ def _play_own_blocks(
     for index, block in every[jax.process_index() :: jax.process_count()]:
         like = Tally(*(whole[rows_of(block)] for whole in tally))
         if folder is not None and (stored := folder.finished(block, like)) is not None:
+            if (stage := request.experiment(block.cell).stage).objective.has_rivals:
+                # An older block may have been judged by the last round.
+                stored = stored._replace(found_winner=are_among(stored.recommended, stage.winners))
             fill(block, stored)
         else:
             left.setdefault(index, []).append(block)

@@ -1,14 +1,16 @@
 """BordaINF."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.by_hand import WEIGHTED
 from jaxduel.learners.live import checked_select, checked_update
+from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import bernoulli, categorical, other_than, random_words
 from jaxduel.numerics.indexing import one_hot, pick
@@ -121,11 +123,14 @@ class BordaINF(SplitsSlots[BordaINFState]):
     def recommend(self, state: BordaINFState) -> Array:
         return jnp.argmin(state.losses.value)
 
+    def _adopt(self, state: BordaINFState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        raise hand_made_error(self, WEIGHTED)
+
 
 def _doubts_and_entropy(w: Array) -> tuple[Array, Array]:
     """min(w, 1 - w)**(3/4) and sum(sqrt(w)) - 1, with no subtraction from a weight that is nearly 1."""
     leads = w > 0.5
     root = jnp.sqrt(jnp.where(leads, jnp.where(leads, 0, w).sum(), w))
     # For the leader, sqrt(w) - 1 = -(1 - w) / (1 + sqrt(w)).
-    entropy = jnp.where(leads, -root * root / (1 + jnp.sqrt(w)), root).sum() - ~leads.any()
+    entropy = jnp.where(leads, -root * root / (1 + jnp.sqrt(w)), root).sum() - (~leads.any()).astype(float)
     return root * jnp.sqrt(root), entropy

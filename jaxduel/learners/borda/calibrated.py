@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.borda.stages import SAMiDEXState, Staged
 from jaxduel.numerics.draws import categorical, other_than
-from jaxduel.numerics.indexing import one_hot, pick
+from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.checks import check_confidence, check_number
@@ -32,7 +32,7 @@ class _Evidence:
 
     @property
     def scores(self) -> Array:
-        return 0.5 + self.margins.value[..., 0, :] / jnp.maximum(self.duels[..., 0, :], 1)
+        return 0.5 + self.margins.value[..., 0, :] / jnp.maximum(self.duels[..., 0, :], 1).astype(float)
 
 
 @pytree
@@ -92,9 +92,9 @@ class CalibratedSAMiDEX(Staged):
         is_window = jnp.array([[False], [True]])
         seen = one_hot(x, num_arms) & (x != y)
         # Part of a sweep is not a fair sample of opponents, so the windows leave it out.
-        counted = seen & ~(is_window & state.exploring)
+        counted = seen[None] & ~(is_window & state.exploring)
         kept = ~(is_window & (t & (t - 1) == 0))
-        duels = jnp.where(kept, past.duels, 0) + counted
+        duels = tick(jnp.where(kept, past.duels, 0), counted)
         margins = Sum(jnp.where(kept, past.margins.value, 0), jnp.where(kept, past.margins.residual, 0))
         margins = margins.add(jnp.where(counted, g - 0.5, 0))
 

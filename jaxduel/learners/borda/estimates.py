@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
 
@@ -64,8 +64,8 @@ class BordaEstimates:
         count = self.pair_counts[at]
         before = Sum(self.pair_sums.value[at], self.pair_sums.residual[at])
         after = before.add(jnp.where(x < y, g - 0.5, 0.5 - g))
-        margin = after.value / (count + 1)
-        change = margin - before.value / jnp.maximum(count, 1)
+        margin = after.value / (count + 1).astype(float)
+        change = margin - before.value / jnp.maximum(count, 1).astype(float)
 
         is_low, is_high = one_hot(low, len(self.duels)), one_hot(high, len(self.duels))
         estimates = BordaEstimates(
@@ -74,7 +74,7 @@ class BordaEstimates:
                 self.pair_sums.value.at[at].set(after.value),
                 self.pair_sums.residual.at[at].set(after.residual),
             ),
-            self.duels + (is_low != is_high),
+            tick(self.duels, is_low != is_high),
             self.margins.add(jnp.where(is_low, change, 0) - jnp.where(is_high, change, 0)),
         )
         return estimates, Pair(at, count + 1, margin)

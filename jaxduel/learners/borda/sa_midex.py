@@ -120,12 +120,12 @@ class SAMiDEX(Staged):
         estimates, pair = evidence.estimates.add(duel, g)
         baseline = jnp.where(state.exploring, pair.margin, evidence.baselines[pair.position])
         # The duels before T0 average to the baseline, so including them adds nothing to the deviation.
-        deviation = pair.duels * abs(pair.margin - baseline)
+        deviation = pair.duels.astype(float) * abs(pair.margin - baseline)
         since = jnp.maximum(pair.duels - 2 * state.sweeps, 0).astype(float)
         alarm = (duel[0] != duel[1]) & (deviation > evidence.tau * (jnp.sqrt(since) + 1))
         baselines = evidence.baselines.at[pair.position].set(baseline)
         return replace(evidence, estimates=estimates, baselines=baselines), alarm
 
     def _intervals(self, evidence: _Evidence) -> tuple[Array, Array]:
-        radii = jnp.sqrt(evidence.squared_radius / jnp.maximum(evidence.estimates.duels, 1))
+        radii = jnp.sqrt(evidence.squared_radius / jnp.maximum(evidence.estimates.duels, 1).astype(float))
         return evidence.scores - radii, evidence.scores + radii

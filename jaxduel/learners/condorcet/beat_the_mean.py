@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +10,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import OWN, as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics.draws import random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.ties import first_ranked, largest, or_else, random_argmax, random_ranks
-from jaxduel.problem.checks import check_number
+from jaxduel.problem.checks import check_number, warn
 
 
 @pytree
@@ -74,7 +76,7 @@ class BeatTheMean(Learner[BeatTheMeanState]):
         for_arm, for_rival = random_words(key, 2)
         arm = random_argmax(for_arm, -state.record.duels, state.active)
         rivals = or_else(state.active & ~one_hot(arm, len(state.active)), state.active)
-        return Choice(jnp.stack([arm, uniform_among(for_rival, rivals)]))
+        return Choice(jnp.stack([arm, uniform_among(for_rival, rivals)]), OWN)
 
     @checked_update
     def update(self, state: BeatTheMeanState, choice: Choice, winner: ArrayLike) -> BeatTheMeanState:
@@ -82,9 +84,7 @@ class BeatTheMean(Learner[BeatTheMeanState]):
         counts = (one_hot(rival, len(active)) & active).any() & (arm != rival)
         by_opponent = state.by_opponent.at[rival, winner, arm].add(counts.astype(jnp.int32))
         started = counts & one_hot(arm, len(active))
-        record = Record(
-            state.record.wins + (started & (winner == 0)), state.record.losses + (started & (winner == 1))
-        )
+        record = state.record.after(started, winner == 0)
 
         fewest = jnp.where(active, record.duels, jnp.iinfo(jnp.int32).max).min()
         spread = jnp.where(active, record.margin, -1).max() - jnp.where(active, record.margin, 1).min()
@@ -100,3 +100,11 @@ class BeatTheMean(Learner[BeatTheMeanState]):
 
     def recommend(self, state: BeatTheMeanState) -> Array:
         return first_ranked(largest(state.record.margin, state.active), state.ranks)
+
+    def _adopt(self, state: BeatTheMeanState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        duel = as_duel(choice, len(state.ranks), OWN)
+        warn(
+            "BeatTheMean credits a duel to its first arm alone, and takes the second for a uniform draw. Old "
+            "duels that were paired otherwise mislead it; DTS, RUCB and RMED1 can start from any."
+        )
+        return duel, winner

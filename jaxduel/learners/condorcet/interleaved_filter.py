@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +10,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import OWN, as_duel
 from jaxduel.learners.live import checked_update
+from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.ties import first_ranked, random_ranks
-from jaxduel.problem.checks import check_number
+from jaxduel.problem.checks import check_number, warn
 
 
 @pytree
@@ -70,7 +73,7 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
     @jax.jit
     def select(self, state: InterleavedFilterState, key: Array) -> Choice:
         rival = jnp.where(state.waiting.any(), first_ranked(state.waiting, state.ranks), state.incumbent)
-        return Choice(jnp.stack([state.incumbent, rival]))
+        return Choice(jnp.stack([state.incumbent, rival]), OWN)
 
     @checked_update
     def update(
@@ -79,9 +82,7 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
         num_arms = len(state.ranks)
         # Feedback that was held back can concern an earlier incumbent.
         met = one_hot(choice.arms[1], num_arms) & state.challengers & (choice.arms[0] == state.incumbent)
-        record = Record(
-            state.record.wins + (met & (winner == 0)), state.record.losses + (met & (winner == 1))
-        )
+        record = state.record.after(met, winner == 0)
         waiting = state.waiting & ~met
         swept = ~waiting.any()
 
@@ -100,3 +101,14 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
 
     def recommend(self, state: InterleavedFilterState) -> Array:
         return state.incumbent
+
+    def _adopt(self, state: InterleavedFilterState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        arms = as_duel(choice, len(state.ranks)).arms
+        swapped = arms[0] != state.incumbent
+        x, y = arms = jnp.where(swapped, arms[::-1], arms)
+        reason = "it keeps only the duels of its incumbent with a challenger"
+        if not is_concrete(usable := (x == state.incumbent) & (state.challengers[y] | (x == y))):
+            warn(f"InterleavedFilter may pass over a Choice that was made by hand: {reason}.")
+        elif not usable:
+            raise hand_made_error(self, reason)
+        return Choice(arms, OWN), jnp.where(swapped, 1 - winner, winner)

@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.by_hand import OWN, as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.round_robin import first_pair, next_pair
-from jaxduel.numerics.indexing import one_hot, pick
+from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.ties import first_ranked, largest, or_else, random_ranks
-from jaxduel.problem.checks import whole_number
+from jaxduel.problem.checks import warn, whole_number
 
 
 @pytree
@@ -84,22 +86,23 @@ class PCOMP(Learner[PCOMPState]):
         return PCOMPState(count_zero() + 1, count_zero(), wins, active, pair[0], pair, plan)
 
     def select(self, state: PCOMPState, key: Array) -> Choice:
-        return Choice(state.pair)
+        return Choice(state.pair, OWN)
 
     @checked_update
     def update(self, state: PCOMPState, choice: Choice, winner: ArrayLike) -> PCOMPState:
         plan, num_arms = state.plan, len(state.active)
         won, lost = (one_hot(pick(choice.arms, slot), num_arms) for slot in (winner, 1 - jnp.asarray(winner)))
-        wins = state.wins + (won[:, None] & lost)
+        wins = tick(state.wins, won[:, None] & lost[None])
         pair, swept = next_pair(state.active, plan.ranks, choice.arms)
-        sweeps = state.sweeps + swept
-        due = jnp.floor(jnp.exp(state.batch * plan.log_growth) * (1 + 2e-6))  # So that 10**(3/3) is not 9.
-        ended = (sweeps >= due) & (state.active.sum() > 1)
+        sweeps = tick(state.sweeps, swept)
+        growth = jnp.exp(state.batch.astype(float) * plan.log_growth)
+        due = jnp.floor(growth * (1 + 2e-6))  # So that 10**(3/3) is not 9.
+        ended = (sweeps.astype(float) >= due) & (state.active.sum() > 1)
 
         worst = Record(wins, wins.T).lead.min(-1)
         active = jnp.where(ended, or_else(state.active & (worst >= -plan.level), state.active), state.active)
         return PCOMPState(
-            batch=state.batch + ended,
+            batch=tick(state.batch, ended),
             sweeps=jnp.where(ended, 0, sweeps),
             wins=jnp.where(ended, 0, wins),
             active=active,
@@ -110,3 +113,12 @@ class PCOMP(Learner[PCOMPState]):
 
     def recommend(self, state: PCOMPState) -> Array:
         return state.leader
+
+    def _adopt(self, state: PCOMPState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        duel = as_duel(choice, len(state.active), OWN)
+        if not is_concrete((duel, state)) or (duel.arms != state.pair).any():
+            warn(
+                "PCOMP counts this old duel, but learns from it only when a batch ends, which takes duels of "
+                "all pairs; DTS, RUCB and RMED1 learn from each at once."
+            )
+        return duel, winner

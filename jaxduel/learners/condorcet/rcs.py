@@ -1,6 +1,7 @@
 """RCS."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +9,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.draws import random_words
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.ties import or_else, random_argmax
 
@@ -56,8 +58,11 @@ class RCS(BoundsPairs[RCSState]):
     @checked_update
     def update(self, state: RCSState, choice: Choice, winner: ArrayLike) -> RCSState:
         tally = state.tally.add(choice.arms, winner)
-        reigns = state.reigns + one_hot(choice.arms[0], tally.num_arms)
+        reigns = tick(state.reigns, one_hot(choice.arms[0], tally.num_arms))
         return RCSState(tally, state.posterior.refreshed(tally, choice.arms), reigns)
 
     def recommend(self, state: RCSState) -> Array:
         return state.tally.leader()
+
+    def _adopt(self, state: RCSState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, state.tally.num_arms), winner

@@ -5,14 +5,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.draws import random_words
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
 from jaxduel.numerics.ties import first_ranked, or_else, random_argmax
@@ -98,13 +100,13 @@ class RMED1(Learner[RMEDState]):
         arms, in_pass = choice.arms, ~choice.memo
         tally = state.tally.add(arms, winner)
         x, y = one_hot(arms, tally.num_arms) & (arms[0] != arms[1])
-        now = tally.between(*arms)
-        before = Record(jnp.maximum(now.wins - (winner == 0), 0), jnp.maximum(now.losses - (winner == 1), 0))
+        now, lost = tally.between(*arms), jnp.asarray(winner, jnp.int32)
+        before = Record(jnp.maximum(now.wins - 1 + lost, 0), jnp.maximum(now.losses - lost, 0))
 
         def trailing(record: Record) -> Array:
             return (x & (record.wins < record.losses)) | (y & (record.wins > record.losses))
 
-        behind = state.behind + trailing(now) - trailing(before)
+        behind = tick(state.behind, trailing(now)) - trailing(before).astype(jnp.int32)
         change = jnp.where(trailing(now), now.divergence, 0) - jnp.where(
             trailing(before), before.divergence, 0
         )
@@ -121,7 +123,7 @@ class RMED1(Learner[RMEDState]):
             tally=tally,
             divergences=divergences,
             behind=behind,
-            short=state.short - ((x | y) & (now.duels == state.quota)),
+            short=state.short - ((x | y) & (now.duels == state.quota)).astype(jnp.int32),
             remaining=jnp.where(ended, queued, remaining),
             queued=queued & ~ended,
         )
@@ -129,6 +131,10 @@ class RMED1(Learner[RMEDState]):
 
     def recommend(self, state: RMEDState) -> Array:
         return state.tally.best(-state.divergences.value)
+
+    def _adopt(self, state: RMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        """The duel counts, but is no part of a pass."""
+        return as_duel(choice, state.tally.num_arms, np.True_), winner
 
     def _rival(self, state: RMEDState, arm: Array, record: Record, leader: Array, usual: Array) -> Array:
         """The opponent of `arm` in a pass, where RMED1 would take `usual`."""

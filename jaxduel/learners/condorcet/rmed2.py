@@ -103,11 +103,11 @@ def _cheapest(tally: Tally, arm: Array, leader: Array) -> Array:
     """The paper's b, or -1 if no arm leads `arm`."""
     record, gaps = tally.of(arm), tally.of(leader).margin
     leads = record.wins < record.losses
-    price = (pick(gaps, arm) + gaps) * record.duels / jnp.where(leads, record.divergence, 1)
+    price = (pick(gaps, arm) + gaps) * record.duels.astype(float) / jnp.where(leads, record.divergence, 1)
     return jnp.where(leads.any(), tally.best(-price, leads), -1)
 
 
 def _if_due(cheapest: Array, record: Record, leader: Array, log_log: Array, usual: Array) -> Array:
     still_leads = (cheapest >= 0) & (pick(record.wins - record.losses, cheapest) <= 0)
-    due = pick(record.duels, leader) * log_log >= pick(record.duels, cheapest)
+    due = pick(record.duels, leader).astype(float) * log_log >= pick(record.duels, cheapest).astype(float)
     return jnp.where(still_leads & due, cheapest, usual)

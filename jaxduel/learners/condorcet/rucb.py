@@ -1,6 +1,7 @@
 """RUCB."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.numerics.draws import bernoulli, random_words, uniform_among
@@ -75,3 +77,6 @@ class RUCB(BoundsPairs[RUCBState]):
 
     def recommend(self, state: RUCBState) -> Array:
         return state.tally.leader()
+
+    def _adopt(self, state: RUCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, state.tally.num_arms, state.favourite), winner

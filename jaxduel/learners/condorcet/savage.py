@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Tally
 from jaxduel.learners.round_robin import first_pair, next_pair
@@ -67,3 +69,6 @@ class SAVAGE(Learner[SAVAGEState]):
 
     def recommend(self, state: SAVAGEState) -> Array:
         return state.tally.leader(state.active)
+
+    def _adopt(self, state: SAVAGEState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, state.tally.num_arms), winner

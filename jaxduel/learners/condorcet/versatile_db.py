@@ -1,7 +1,7 @@
 """Versatile-DB."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.by_hand import WEIGHTED
 from jaxduel.learners.live import checked_update
+from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, pytree
@@ -105,7 +107,7 @@ class VersatileDB(Learner[VersatileDBState]):
     def update(self, state: VersatileDBState, choice: Choice, winner: ArrayLike) -> VersatileDBState:
         memo: _Memo = choice.memo
         drawn = one_hot(choice.arms, state.losses.shape[-1])
-        loss = (jnp.arange(2) != winner).astype(float)[:, None]
+        loss = (~one_hot(winner, 2)).astype(float)[:, None]
         weight = memo.importances[:, None]
         # Choices that were made from one state must not each subtract its offsets.
         centred = state.losses - jnp.where(memo.round == state.round, memo.offsets, 0)[:, None]
@@ -119,3 +121,6 @@ class VersatileDB(Learner[VersatileDBState]):
 
     def recommend(self, state: VersatileDBState) -> Array:
         return jnp.argmin(state.losses.sum(0))
+
+    def _adopt(self, state: VersatileDBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        raise hand_made_error(self, WEIGHTED)

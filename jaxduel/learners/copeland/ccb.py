@@ -1,6 +1,7 @@
 """Copeland confidence bound."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.numerics.draws import bernoulli, random_words, uniform_among
@@ -101,6 +103,9 @@ class CCB(BoundsPairs[CCBState]):
     def recommend(self, state: CCBState) -> Array:
         return state.tally.leader()
 
+    def _adopt(self, state: CCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, state.tally.num_arms, state.beliefs), winner
+
 
 def _revise(held: Beliefs, beats: Array, beaten: Array, priorities: Array) -> tuple[Beliefs, Array]:
     """The beliefs that fit the pairs now settled, and the candidates."""
@@ -109,13 +114,15 @@ def _revise(held: Beliefs, beats: Array, beaten: Array, priorities: Array) -> tu
     held = held.unless((held.threats & beats).any())
 
     ruled_out = held.shortlist & (most < least.max())
-    refill = ruled_out & (held.threats.sum(-1) != held.losses + 1)
+    refill = ruled_out & (held.threats.sum(-1, dtype=jnp.int32) != held.losses + 1)
     held = Beliefs(held.shortlist & ~ruled_out, jnp.where(refill[:, None], beaten, held.threats), held.losses)
     held = held.unless(~held.shortlist.any())
 
     candidates = largest(most)
     confirmed, losses = candidates & (most == least), K - 1 - most.max()
-    ahead = (held.threats[:, None, :] & (priorities < priorities[:, None])).sum(-1)
-    kept = (ahead <= losses) & (~confirmed & (held.threats.sum(-1) > losses))[:, None]
+    ahead = (held.threats[:, None, :] & (priorities[None] < priorities[:, None])[None]).sum(
+        -1, dtype=jnp.int32
+    )
+    kept = (ahead <= losses) & (~confirmed & (held.threats.sum(-1, dtype=jnp.int32) > losses))[:, None]
     trimmed = Beliefs(held.shortlist | confirmed, held.threats & kept, losses)
     return jax.tree.map(lambda new, old: jnp.where(confirmed.any(), new, old), trimmed, held), candidates

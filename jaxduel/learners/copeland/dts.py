@@ -1,6 +1,7 @@
 """Double Thompson sampling."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally
 from jaxduel.learners.posterior import Posterior
@@ -65,6 +67,9 @@ class DTS(BoundsPairs[DTSState]):
 
     def recommend(self, state: DTSState) -> Array:
         return state.tally.leader()
+
+    def _adopt(self, state: DTSState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, state.tally.num_arms), winner
 
     def _champions(self, state: DTSState, words: Array, candidates: Array) -> Array:
         """bool[K]: the candidates that tie for champion."""

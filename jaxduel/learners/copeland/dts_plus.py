@@ -35,8 +35,8 @@ class DTSPlus(DTS):
         pair = np.zeros((num_arms, num_arms), np.int32)
         pair[upper] = pair[upper[::-1]] = np.arange(len(upper[0]))
         side = np.sign(np.arange(num_arms) - np.arange(num_arms)[:, None], dtype=np.int32)
-        beats, informative = drawn[pair] * side > 0, (kl[pair] > 0) & (side != 0)
+        beats, informative = drawn[pair] * side.astype(drawn.dtype) > 0, (kl[pair] > 0) & (side != 0)
         wins = beats.sum(-1, dtype=jnp.int32)
         tied = largest(wins, candidates)
-        regret = 2 * jnp.where(tied, wins, 0).max() - wins[:, None] - wins
+        regret = (2 * jnp.where(tied, wins, 0).max() - wins[:, None] - wins[None]).astype(float)
         return largest(-jnp.where(informative, regret / jnp.where(informative, kl[pair], 1), 0).sum(-1), tied)

@@ -1,13 +1,16 @@
 """ECW-RMED."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Tally
 from jaxduel.numerics.indexing import one_hot
@@ -69,23 +72,23 @@ class ECWRMED(Learner[ECWRMEDState]):
         forcing, ranks = state.forced.any(), state.tally.ranks
         pairs = jnp.where(forcing, state.forced, state.remaining)
         x = first_ranked(pairs.any(-1), ranks)
-        y = first_ranked((pairs & one_hot(x, len(ranks))).any(-1), ranks)
+        y = first_ranked((pairs & one_hot(x, len(ranks))[None]).any(-1), ranks)
         return Choice(jnp.stack([x, y]), forcing)
 
     @checked_update
     def update(self, state: ECWRMEDState, choice: Choice, winner: ArrayLike) -> ECWRMEDState:
         tally, in_pass = state.tally.add(choice.arms, winner), ~choice.memo
         x, y = one_hot(choice.arms, tally.num_arms)
-        played, record = _symmetric(x[:, None] & y), tally.all
+        played, record = _symmetric(x[:, None] & y[None]), tally.all
 
         best, shares = _cheapest_confirmation(tally)
         is_best = one_hot(best, tally.num_arms)
-        wanted = _symmetric(record.divergence < shares * state.tally.log_round) | (is_best[:, None] & is_best)
+        wanted = _symmetric(record.divergence < shares * state.tally.log_round) | jnp.diag(is_best)
         remaining = state.remaining & ~(in_pass & played)
         queued = state.queued | (in_pass & wanted & ~remaining)
         ended = ~remaining.any()
 
-        rare = record.duels < jnp.sqrt(tally.log_round) * self.alpha
+        rare = record.duels.astype(float) < jnp.sqrt(tally.log_round) * self.alpha
         close = abs(record.margin) * jnp.log(jnp.maximum(tally.log_round, jnp.e)) < self.beta
         forced = jnp.where(
             ended, (rare | close) & ~jnp.eye(tally.num_arms, dtype=bool), state.forced & ~played
@@ -94,6 +97,10 @@ class ECWRMED(Learner[ECWRMEDState]):
 
     def recommend(self, state: ECWRMEDState) -> Array:
         return state.tally.leader()
+
+    def _adopt(self, state: ECWRMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        """The duel counts, but is no part of a pass."""
+        return as_duel(choice, state.tally.num_arms, np.True_), winner
 
 
 def _symmetric(mask: Array) -> Array:
@@ -110,24 +117,28 @@ def _cheapest_confirmation(tally: Tally) -> tuple[Array, Array]:
     record, ranks = tally.all, tally.ranks
     behind = record.wins < record.losses  # [i, j]: j leads i.
     losses = behind.sum(-1, dtype=jnp.int32)
-    regret = (losses[:, None] + losses - 2 * losses.min()).astype(float)
-    price = jnp.where(behind, regret * record.duels / jnp.where(behind, record.divergence, 1), 0)
+    regret = (losses[:, None] + losses[None] - 2 * losses.min()).astype(float)
+    price = jnp.where(
+        behind, regret * record.duels.astype(float) / jnp.where(behind, record.divergence, 1), 0
+    )
 
     # [i, j, k]: k leads i, and costs no more than j. Its counts and sums without a are [a, i, j].
-    tie = (price[:, None, :] == price[:, :, None]) & (ranks <= ranks[:, None])
+    tie = (price[:, None, :] == price[:, :, None]) & (ranks[None] <= ranks[:, None])[None]
     within = behind[:, None, :] & ((price[:, None, :] < price[:, :, None]) | tie)
     includes_a = jnp.moveaxis(within, 2, 0)
-    taken = within.sum(-1, dtype=jnp.int32) - includes_a
-    spent = jnp.where(within, price[:, None, :], 0).sum(-1) - jnp.where(includes_a, price.T[:, :, None], 0)
+    taken = within.sum(-1, dtype=jnp.int32)[None] - includes_a.astype(jnp.int32)
+    spent = jnp.where(within, price[:, None, :], 0).sum(-1)[None]
+    spent -= jnp.where(includes_a, price.T[:, :, None], 0)
 
     others = ~jnp.eye(len(ranks), dtype=bool)
     spare = losses.min() - 1 - behind.T.astype(jnp.int32)  # [a, i]
-    usable = (others & (spare >= 0))[:, :, None] & others[:, None, :] & behind & (taken > spare[:, :, None])
-    costs = jnp.where(usable, spent / jnp.maximum(taken - spare[:, :, None], 1), jnp.inf)
+    surplus = taken - spare[:, :, None]
+    usable = (others & (spare >= 0))[:, :, None] & others[:, None, :] & behind[None] & (surplus > 0)
+    costs = jnp.where(usable, spent / jnp.maximum(surplus, 1).astype(float), jnp.inf)
     totals = price.sum(0) + jnp.where(usable.any(-1), costs.min(-1), 0).sum(-1)
     best = tally.best(-totals, largest(-losses))
 
-    is_best = one_hot(best, len(ranks))
+    is_best = one_hot(best, len(ranks))[None]
     options = largest(-costs[best], usable[best])
     h = jnp.where(options, taken[best], len(ranks)).min(-1, keepdims=True)
     chosen = options.any(-1, keepdims=True) & behind & ~is_best & (taken[best] <= h)

@@ -1,6 +1,7 @@
 """The reduction behind the paper's lower bounds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +12,10 @@ from jaxduel.learners.base import Choice, Learner, State, require_learner, slots
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.reductions.wrapper import SharesState
 from jaxduel.numerics.draws import random_words
+from jaxduel.numerics.hidden import jit_hiding
 from jaxduel.numerics.indexing import pick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.problem.choice_model import two_slots
+from jaxduel.problem.choice_model import check_slots, two_slots
 
 
 @pytree
@@ -41,10 +43,11 @@ class AsDueling(SharesState[State]):
     def __post_init__(self) -> None:
         require_learner("base", self.base)
 
-    @jax.jit
+    @jit_hiding
     def select(self, state: State, key: Array) -> Choice:
         for_base, for_pair = jax.random.split(key)
         whole = self.base.select(state, for_base)
+        check_slots(len(whole.arms))
         slots = jnp.stack(two_slots(random_words(for_pair, 1)[0], slots_in_play(whole)))
         return Choice(pick(whole.arms, slots), (whole, slots))
 
@@ -52,3 +55,7 @@ class AsDueling(SharesState[State]):
     def update(self, state: State, choice: Choice, winner: ArrayLike) -> State:
         whole, slots = choice.memo
         return self.base.update(state, whole, pick(slots, winner))
+
+    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        whole, winner = self.base._adopt(state, choice, winner)
+        return Choice(whole.arms, (whole, jnp.arange(len(whole.arms), dtype=jnp.int32))), winner

@@ -1,6 +1,7 @@
 """Feedback that arrives in batches."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, Learner, count_zero, require_learner
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.reductions.scheduled import Scheduled
+from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError, as_round
 
@@ -77,8 +79,11 @@ class Batched(Learner[BatchedState]):
     @checked_update
     def update(self, state: BatchedState, choice: Choice, winner: ArrayLike) -> BatchedState:
         pending, t = self.base.update(state.pending, choice, winner), state.round + 1
-        base = jax.tree.map(lambda new, old: jnp.where(t % self.size == 0, new, old), pending, state.base)
-        return BatchedState(base, pending, t)
+        base = jax.tree.map(partial(jnp.where, t % self.size == 0), hide(pending), hide(state.base))
+        return BatchedState(reveal(base), pending, t)
 
     def recommend(self, state: BatchedState) -> Array:
         return self.base.recommend(state.base)
+
+    def _adopt(self, state: BatchedState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return self.base._adopt(state.pending, choice, winner)

@@ -1,14 +1,16 @@
 """MetaDueling."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, State, require_learner
+from jaxduel.learners.by_hand import duel_in_slots
 from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.learners.reductions.wrapper import SharesState
-from jaxduel.learners.slots import SplitsSlots, duel_winner, spread
+from jaxduel.learners.slots import Split, SplitsSlots, duel_winner, spread
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError
 
@@ -57,3 +59,7 @@ class MetaDueling(SplitsSlots[State], SharesState[State]):
     @checked_update
     def update(self, state: State, choice: Choice, winner: ArrayLike) -> State:
         return self.base.update(state, choice.memo.duel, duel_winner(choice, winner))
+
+    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        duel, winner = self.base._adopt(state, *duel_in_slots(self, choice, winner))
+        return Choice(duel.arms, Split(duel, 1)), winner

@@ -106,6 +106,9 @@ class Scheduled(Learner[ScheduledState]):
     def recommend(self, state: ScheduledState) -> Array:
         return self.base.recommend(state.base)
 
+    def _adopt(self, state: ScheduledState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return self.base._adopt(state.base, choice, winner)
+
     def _size(self, t: Array) -> Array:
         return jnp.asarray(self.m(t)) if callable(self.m) else self.m.at[t - 1].get(mode="clip")
 

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.numerics.draws import random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot
@@ -112,18 +113,18 @@ class MaxInP(Learner[MaxInPState]):
         X, (K, d) = state.features, state.features.shape
         inner = _times(X[:, None], _times(state.inverse_design.value, X[:, None]))
         lengths = jnp.where(jnp.eye(K, dtype=bool), inner, 0).sum(-1)
-        distances = jnp.sqrt(jnp.maximum(lengths[:, None] + lengths - inner - inner.T, 0))
+        distances = jnp.sqrt(jnp.maximum(lengths[:, None] + lengths[None] - inner - inner.T, 0))
         utilities = _times(X, state.theta.value)
-        candidates = (utilities[:, None] - utilities + state.eta * distances >= 0).all(-1) | largest(
+        candidates = (utilities[:, None] - utilities[None] + state.eta * distances >= 0).all(-1) | largest(
             utilities
         )
 
-        farthest = largest(distances.ravel(), (candidates[:, None] & candidates).ravel())
+        farthest = largest(distances.ravel(), (candidates[:, None] & candidates[None]).ravel())
         exploring = state.round < (d * K if self.explore is None else self.explore)
         pairs = jnp.where(exploring, ~jnp.eye(K, dtype=bool).ravel(), farthest)
         arms = jnp.stack(jnp.divmod(uniform_among(random_words(key, 1)[0], pairs), K))
-        first, second = one_hot(arms, K)
-        return Choice(arms, _times(X.T, first.astype(float) - second))
+        first, second = one_hot(arms, K).astype(float)
+        return Choice(arms, _times(X.T, first - second))
 
     @checked_update
     def update(self, state: MaxInPState, choice: Choice, winner: ArrayLike) -> MaxInPState:
@@ -133,7 +134,7 @@ class MaxInP(Learner[MaxInPState]):
         return replace(
             state,
             round=state.round + 1,
-            theta=state.theta.add(_times(inverse_curvature.value, z) * (1 - winner - p)),
+            theta=state.theta.add(_times(inverse_curvature.value, z) * (1 - jnp.asarray(winner, float) - p)),
             inverse_design=_inverse_after(state.inverse_design, z, 1),
             inverse_curvature=inverse_curvature,
         )
@@ -141,13 +142,17 @@ class MaxInP(Learner[MaxInPState]):
     def recommend(self, state: MaxInPState) -> Array:
         return first_ranked(largest(_times(state.features, state.theta.value)), state.ranks)
 
+    def _adopt(self, state: MaxInPState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        x, y = state.features[as_duel(choice, len(state.ranks)).arms]
+        return Choice(choice.arms, x - y), winner
+
 
 def _times(a: Array, b: Array) -> Array:
     """A product along the last axes. Unlike `@`, it keeps runs in the vector lanes, and full precision."""
-    return (a * b).sum(-1)
+    return jnp.multiply(*jnp.broadcast_arrays(a, b)).sum(-1)
 
 
 def _inverse_after(inverse: Sum, z: Array, weight: ArrayLike) -> Sum:
     """The inverse of a matrix after weight z z' is added to it (Sherman and Morrison)."""
     image = _times(inverse.value, z)
-    return inverse.add(-image[:, None] * image * (weight / (1 + weight * _times(image, z))))
+    return inverse.add(-image[:, None] * image[None] * (weight / (1 + weight * _times(image, z))))

@@ -1,6 +1,7 @@
 """MultiSBM."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
@@ -71,3 +73,6 @@ class MultiSBM(Learner[MultiSBMState]):
 
     def recommend(self, state: MultiSBMState) -> Array:
         return first_ranked(largest(state.table.sum((0, 1))), state.ranks)
+
+    def _adopt(self, state: MultiSBMState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, len(state.ranks)), winner

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +10,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import WEIGHTED
 from jaxduel.learners.exp3 import EXP3State, check_rates, draw_duel
 from jaxduel.learners.live import checked_update
+from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
@@ -52,3 +55,6 @@ class REX3(Learner[EXP3State]):
 
     def recommend(self, state: EXP3State) -> Array:
         return jnp.argmax(state.scores.value)
+
+    def _adopt(self, state: EXP3State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        raise hand_made_error(self, WEIGHTED)

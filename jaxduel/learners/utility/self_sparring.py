@@ -1,12 +1,14 @@
 """Independent self-sparring."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, MultiDuelingLearner, first_slots, slots_in_play
+from jaxduel.learners.by_hand import check_arms
 from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import random_words
@@ -59,11 +61,15 @@ class SelfSparring(MultiDuelingLearner[SelfSparringState]):
 
     @checked_update
     def update(self, state: SelfSparringState, choice: Choice, winner: ArrayLike) -> SelfSparringState:
-        held, won = one_hot(choice.arms, len(state.ranks)), one_hot(winner, self.m)[:, None]
-        wins = (held & won).any(0).astype(float) * (slots_in_play(choice) - 1)
+        held, won = one_hot(choice.arms, len(state.ranks)), one_hot(winner, len(choice.arms))[:, None]
+        wins = (held & won).any(0).astype(float) * jnp.asarray(slots_in_play(choice) - 1, float)
         return SelfSparringState(
             state.wins.add(wins), state.losses.add((held & ~won).sum(0, dtype=float)), state.ranks
         )
 
     def recommend(self, state: SelfSparringState) -> Array:
         return first_ranked(largest(state.wins.value + state.losses.value), state.ranks)
+
+    def _adopt(self, state: SelfSparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        check_arms(choice, len(state.ranks))
+        return choice, winner

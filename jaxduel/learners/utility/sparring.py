@@ -1,6 +1,7 @@
 """Sparring."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
@@ -56,9 +58,10 @@ class Sparring(Learner[SparringState]):
     @checked_update
     def update(self, state: SparringState, choice: Choice, winner: ArrayLike) -> SparringState:
         played, won = one_hot(choice.arms, len(state.ranks)), one_hot(winner, 2)[:, None]
-        return SparringState(
-            Record(state.record.wins + (played & won), state.record.losses + (played & ~won)), state.ranks
-        )
+        return SparringState(state.record.after(played, won), state.ranks)
 
     def recommend(self, state: SparringState) -> Array:
         return first_ranked(largest(state.record.duels.astype(float).sum(0)), state.ranks)
+
+    def _adopt(self, state: SparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        return as_duel(choice, len(state.ranks)), winner

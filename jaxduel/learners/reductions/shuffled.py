@@ -1,0 +1,48 @@
+"""Shows a learner the arms in a random order, for `shuffle_arms`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.reductions.wrapper import SharesState
+from jaxduel.learners.runs import ShuffledState
+from jaxduel.numerics.draws import side_key
+from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.ties import random_ranks
+
+_ORDER_STREAM = 2
+
+
+@pytree
+@dataclass(frozen=True)
+class _Shuffled(SharesState[Any]):
+    """Every learner's `recommend` understands the state, so the base's will do."""
+
+    base: Learner
+
+    def init(self, key: Array, num_arms: int, horizon: int) -> ShuffledState:
+        order = random_ranks(side_key(key, _ORDER_STREAM), num_arms)
+        return ShuffledState(self.base.init(key, num_arms, horizon), order)
+
+    def observe(self, state: ShuffledState, features: Any) -> ShuffledState:
+        seen = jax.tree.map(lambda rows: rows[state.order], features)
+        return replace(state, base=self.base.observe(state.base, seen))
+
+    def select(self, state: ShuffledState, key: Array) -> Choice:
+        own = self.base.select(state.base, key)
+        return Choice(state.callers(own.arms), own, own.size)
+
+    def update(self, state: ShuffledState, choice: Choice, winner: ArrayLike) -> ShuffledState:
+        return replace(state, base=self.base.update(state.base, choice.memo, winner))
+
+
+def shuffled(learner: Learner, shuffle_arms: bool) -> Learner:
+    return _Shuffled(learner) if shuffle_arms else learner
+
+
+def unshuffled(learner: Learner) -> Learner:
+    return learner.base if isinstance(learner, _Shuffled) else learner

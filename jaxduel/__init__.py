@@ -7,14 +7,6 @@ from jaxduel.engine.simulate import Result, simulate
 from jaxduel.environments import adversaries, instances
 from jaxduel.environments.contextual import Contextual
 from jaxduel.environments.switching import Switching
-from jaxduel.experiments.heat_map import plot_preferences
-from jaxduel.experiments.plots import plot_regret
-from jaxduel.experiments.results import load_results
-from jaxduel.experiments.sensitivity import plot_against
-from jaxduel.experiments.states import load_state, save_state
-from jaxduel.experiments.sweeps.grid import grid
-from jaxduel.experiments.sweeps.sweep import sweep
-from jaxduel.experiments.tables import summarize, summary_text
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.dueling_exp3 import DuelingEXP3
@@ -65,6 +57,14 @@ from jaxduel.problem.winners import (
     copeland_scores,
     copeland_winner,
 )
+from jaxduel.reports.heat_map import plot_preferences
+from jaxduel.reports.plots import plot_regret
+from jaxduel.reports.sensitivity import plot_against
+from jaxduel.reports.tables import summarize, summary_text
+from jaxduel.storage.results import load_results
+from jaxduel.storage.states import load_state, save_state
+from jaxduel.sweeps.grid import grid
+from jaxduel.sweeps.sweep import sweep
 
 __all__ = [
     "CCB",

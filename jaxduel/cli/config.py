@@ -12,9 +12,9 @@ from jaxduel.cli.catalogue import settings_of
 from jaxduel.cli.environment_names import EnvironmentMaker
 from jaxduel.cli.learner_names import DEFAULT_M, find_maker, make_learner
 from jaxduel.data.formats.encodings import marked_encoding
-from jaxduel.experiments.sweeps.grid import Grid, grid
-from jaxduel.experiments.sweeps.request import Request, make_request
 from jaxduel.problem.checks import InputError, nearest, whole_number, within
+from jaxduel.sweeps.grid import Grid, grid
+from jaxduel.sweeps.request import Request, make_request
 
 _OF_THE_REQUEST = ("horizon", "seeds", "key", "objective", "choice_model", "record", "shuffle_arms")
 _LARGEST = 2**24

@@ -11,9 +11,9 @@ from jaxduel.cli.options import Overwrite
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.data.cells import listed
 from jaxduel.data.facts import facts_about
-from jaxduel.experiments.files import claim_folder, figure_format, write_figure
-from jaxduel.experiments.heat_map import plot_preferences
-from jaxduel.experiments.styles import new_figure
+from jaxduel.reports.heat_map import plot_preferences
+from jaxduel.reports.styles import new_figure
+from jaxduel.storage.files import claim_folder, figure_format, write_figure
 
 _COLUMNS = {
     "borda_score": ("Borda", ".3f"),

@@ -7,10 +7,10 @@ from typer import Argument, Option
 
 from jaxduel.cli.options import Logarithmic, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table
-from jaxduel.experiments.files import FIGURE_FORMATS, claim_folder, figure_format
-from jaxduel.experiments.reports import report_files
-from jaxduel.experiments.results import load_results
-from jaxduel.experiments.tables import TEXT_COLUMNS, readable_rows
+from jaxduel.reports.report_files import report_files
+from jaxduel.reports.tables import TEXT_COLUMNS, readable_rows
+from jaxduel.storage.files import FIGURE_FORMATS, claim_folder, figure_format
+from jaxduel.storage.results import load_results
 
 
 def report(

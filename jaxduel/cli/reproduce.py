@@ -13,10 +13,10 @@ from typer import Option
 from jaxduel.cli.options import NoCache, Overwrite
 from jaxduel.cli.terminal import print_lines
 from jaxduel.engine.cache import keeping_programs
-from jaxduel.experiments.files import claim_folder
-from jaxduel.experiments.paper import report
-from jaxduel.experiments.progress import progress_bar
+from jaxduel.paper import report
 from jaxduel.problem.checks import as_key
+from jaxduel.storage.files import claim_folder
+from jaxduel.sweeps.progress import progress_bar
 
 _FULL, _QUICK = {"horizon": 10**6, "seeds": 64}, {"horizon": 40_000, "seeds": 16}
 

@@ -10,14 +10,14 @@ from jaxduel.cli.learner_names import DEFAULT_M, find_learners
 from jaxduel.cli.options import Logarithmic, NoCache, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
-from jaxduel.experiments.files import claim_folder
-from jaxduel.experiments.reports import REGRET_FILES, REGRET_NEEDS, write_regret
-from jaxduel.experiments.sweeps.request import make_request
-from jaxduel.experiments.sweeps.sweep import run_request
-from jaxduel.experiments.tables import readable_rows
 from jaxduel.problem.checks import whole_number
 from jaxduel.problem.choice_model import CHOICE_MODELS, PAIRWISE
 from jaxduel.problem.objectives import OBJECTIVES
+from jaxduel.reports.report_files import REGRET_FILES, REGRET_NEEDS, write_regret
+from jaxduel.reports.tables import readable_rows
+from jaxduel.storage.files import claim_folder
+from jaxduel.sweeps.request import make_request
+from jaxduel.sweeps.sweep import run_request
 
 _DEFAULT_LEARNERS = ("versatile-db", "sa-midex")
 

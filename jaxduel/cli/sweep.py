@@ -16,11 +16,11 @@ from jaxduel.cli.options import NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.limits import in_words
-from jaxduel.experiments.results import RESULTS
-from jaxduel.experiments.sweeps.machine import this_machine
-from jaxduel.experiments.sweeps.plan import Plan, make_plan
-from jaxduel.experiments.sweeps.sweep import SAVE_EVERY, run_request
 from jaxduel.problem.checks import InputError
+from jaxduel.storage.results import RESULTS
+from jaxduel.sweeps.machine import this_machine
+from jaxduel.sweeps.plan import Plan, make_plan
+from jaxduel.sweeps.sweep import SAVE_EVERY, run_request
 
 
 def sweep(

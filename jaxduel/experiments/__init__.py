@@ -1,1 +1,1 @@
-"""Comparisons of learners, their tables and their plots."""
+"""Holds only the module by which older pickles name a grid."""

@@ -7,10 +7,10 @@ from matplotlib.image import imread
 
 import jaxduel as jd
 from jaxduel.cli.main import main
-from jaxduel.experiments.intervals import mean_interval
-from jaxduel.experiments.paper import report
-from jaxduel.experiments.paper.findings import Finding, Outcome
-from jaxduel.experiments.paper.lab import final
+from jaxduel.paper import report
+from jaxduel.paper.findings import Finding, Outcome
+from jaxduel.paper.lab import final
+from jaxduel.reports.intervals import mean_interval
 
 
 def rows():

@@ -11,8 +11,8 @@ import pytest
 import jaxduel as jd
 from jaxduel.cli.config import read_config
 from jaxduel.cli.main import main
-from tests.experiments.sweeps.small import P, small_sweep
 from tests.helpers import ROOT
+from tests.sweeps.small import P, small_sweep
 
 CONFIG = """
 horizon = 600
@@ -124,7 +124,7 @@ def test_a_bad_file_gets_one_line_and_status_two(old, new, message, capsys):
     ],
 )
 def test_bad_arguments(arguments, message, capsys):
-    shutil.copy(ROOT / "tests/experiments/fixtures/results-1.nc", "results.nc")
+    shutil.copy(ROOT / "tests/storage/fixtures/results-1.nc", "results.nc")
     assert main(arguments.split()) == 2
     assert message in capsys.readouterr().err
 

@@ -11,7 +11,7 @@ import optax
 import pytest
 
 import jaxduel as jd
-from jaxduel.experiments.archives import write_archive
+from jaxduel.storage.archives import write_archive
 from tests.helpers import assert_same_trees
 
 P = 0.5 + 0.4 * np.sign(np.array([1, 0, 2])[:, None] - np.array([1, 0, 2]))

@@ -1,0 +1,48 @@
+"""A picture of a preference matrix."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxduel.problem.matrices import validate_matrix
+from jaxduel.reports.styles import axes_or_new, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELS = 70
+_LONGEST_LABEL = 30
+
+
+def plot_preferences(preferences: Any, ax: "Axes | None" = None) -> "Axes":
+    """Draws a matrix or `Preferences` as a heat map, in Borda order. Dots mark pairs that never met."""
+    validate_matrix(preferences)
+    P, ax = np.asarray(preferences, float), axes_or_new(ax)
+    order = np.argsort(-P.sum(1), kind="stable")
+    image = ax.imshow(P[np.ix_(order, order)], cmap="RdBu", vmin=0, vmax=1, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Probability that the row beats the column")
+
+    names, ticks = getattr(preferences, "names", range(len(P))), range(0, len(P), -(-len(P) // _MOST_LABELS))
+    labels = [literal(_shortened(str(names[order[tick]]))) for tick in ticks]
+    size = "medium" if len(ticks) <= 20 else "x-small"
+    ax.set_xticks(ticks, labels, rotation=90, fontsize=size)
+    ax.set_yticks(ticks, labels, fontsize=size)
+    if (missing := getattr(preferences, "missing", None)) is not None and missing.any():
+        rows, columns = np.nonzero(missing[np.ix_(order, order)])
+        ax.plot(
+            columns,
+            rows,
+            ".",
+            color="black",
+            markersize=min(6, 120 / len(P)),
+            markeredgewidth=0,
+            rasterized=True,
+        )
+        ax.set_title("Dots mark pairs that never met", fontsize="medium")
+    return ax
+
+
+def _shortened(name: str) -> str:
+    """The middle goes, since versions of one system often differ at the end."""
+    half = _LONGEST_LABEL // 2
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"

@@ -1,0 +1,76 @@
+"""A pytree of arrays in an .npz file, with a JSON header and no pickle. Zip checksums reveal damage."""
+
+import json
+import zipfile
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from jaxduel.engine.host import as_leaf
+from jaxduel.numerics.hidden import is_hidden
+from jaxduel.numerics.pytree import is_key, key_words
+from jaxduel.problem.checks import InputError
+from jaxduel.storage.files import drafting
+
+T = TypeVar("T")
+_HEADER = "header"
+
+
+class UnreadableError(InputError):
+    """A stored file is damaged, or does not hold what was expected."""
+
+
+class Archive(NamedTuple):
+    """The arrays are named by their paths in the pytree, such as `tree.losses`."""
+
+    header: dict[str, Any]
+    arrays: dict[str, np.ndarray]
+
+    def restore(self, like: T, optional: Collection[str] = ()) -> T:
+        """The arrays in the structure of `like`, whose shapes they must have. Optional ones default to 0."""
+        wanted = _named_leaves(like)
+        arrays = {name: np.zeros_like(wanted[name]) for name in optional if name in wanted} | self.arrays
+        settings = _named_leaves(like, is_hidden).keys() - wanted.keys()  # A file may have them as arrays.
+        for name in sorted((wanted.keys() ^ arrays.keys()) - settings)[:1]:
+            raise UnreadableError(f"it {'lacks' if name in wanted else 'has a surplus'} {name!r}")
+        leaves = []
+        for name, leaf in wanted.items():
+            stored = arrays[name]
+            shape = jax.eval_shape(jax.random.key_data, leaf).shape if is_key(leaf) else np.shape(leaf)
+            if stored.shape != shape:
+                raise UnreadableError(f"its {name!r} has shape {stored.shape}, not {shape}")
+            leaves.append(as_leaf(stored, leaf))
+        return jax.tree.unflatten(jax.tree.structure(like), leaves)
+
+
+def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Collection[str] = ()) -> None:
+    """The arrays that `optional` names are left out if they are all 0."""
+    arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in _named_leaves(tree).items()}
+    for name, array in arrays.items():
+        if array.dtype.kind not in "biufc":
+            raise InputError(f"Cannot store {name!r}, which is of type {array.dtype}; use ordinary numbers.")
+    arrays = {name: array for name, array in arrays.items() if name not in optional or array.any()}
+    arrays[_HEADER] = np.array(json.dumps(header))
+    with drafting(path) as file:
+        np.savez(file, **arrays)
+
+
+def read_archive(path: Path) -> Archive:
+    with path.open("rb") as file:
+        try:
+            members = zipfile.ZipFile(file).infolist()
+            if sum(member.file_size for member in members) > path.stat().st_size:
+                raise ValueError  # Archives are not compressed, so this one could only fill the memory.
+            file.seek(0)
+            arrays = dict(np.load(file, allow_pickle=False))
+            return Archive(dict(json.loads(arrays.pop(_HEADER).item())), arrays)
+        except Exception:  # Damage shows as almost any error of zipfile, NumPy or JSON.
+            raise UnreadableError("it is damaged, or jaxduel did not write it") from None
+
+
+def _named_leaves(tree: Any, is_leaf: Any = None) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(tree, is_leaf)
+    return {f"tree{jax.tree_util.keystr(path)}": leaf for path, leaf in leaves}

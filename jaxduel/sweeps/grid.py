@@ -1,0 +1,119 @@
+"""Grids of learners and of environments."""
+
+import itertools
+import numbers
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxduel.numerics.pytree import is_key
+from jaxduel.problem.checks import InputError
+
+
+class Entry(NamedTuple):
+    """One learner or environment of a sweep.
+
+    Attributes:
+        name: Its key in the user's dict.
+        settings: Its place in a grid, as numbers and texts.
+        label: The name and the settings together.
+    """
+
+    name: str
+    settings: dict[str, Any]
+    label: str
+    value: Any
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What `grid` returns. Each axis maps the values' labels to the values."""
+
+    make: Callable[..., Any]
+    fixed: dict[str, Any]
+    axes: dict[str, dict[Any, Any]]
+
+
+def grid(make: Callable[..., Any], /, **arguments: Any) -> Grid:
+    """Stands, in a sweep, for `make` called with every combination of the arguments' values.
+
+    A list, tuple, range or flat array is an axis of the grid, and labels the results. A dict is an axis
+    whose values go by their keys. Any other argument, such as a number or a matrix, is passed as it is.
+
+    Example:
+        >>> import jaxduel as jd
+        >>> learners = {"RUCB": grid(jd.RUCB, alpha=[0.51, 1, 2])}
+        >>> environments = {"random": grid(jd.instances.random_bradley_terry, key=range(8), num_arms=16)}
+    """
+    if not callable(make):
+        raise InputError(f"grid needs a class or a function to call, such as jaxduel.RUCB, not {make!r}.")
+    axes = {name: _axis(name, values) for name, values in arguments.items() if _is_axis(values)}
+    return Grid(make, {name: value for name, value in arguments.items() if name not in axes}, axes)
+
+
+def entries(kind: str, named: Any) -> list[Entry]:
+    """The contents of a dict of learners or environments, with its grids spelt out."""
+    if not isinstance(named, Mapping) or not named:
+        raise InputError(f'{kind}s must be a dict with at least one entry, such as {{"a name": {kind}}}.')
+    found = [entry for name, value in named.items() for entry in _expand(str(name), value)]
+    for label, count in Counter(entry.label for entry in found).items():
+        if count > 1:
+            raise InputError(f"{count} {kind}s are called {label!r}; give each a name of its own.")
+        if not label.strip() or "\0" in label or label != label.encode(errors="ignore").decode():
+            raise InputError(f"{label!r} cannot be stored as a name; give the {kind} one of ordinary text.")
+    return found
+
+
+def _is_axis(values: Any) -> bool:
+    flat_array = isinstance(values, np.ndarray | jax.Array) and values.ndim == 1
+    return flat_array or isinstance(values, list | tuple | range | Mapping)
+
+
+def _axis(name: str, values: Any) -> dict[Any, Any]:
+    if isinstance(values, jax.Array) and not is_key(values):
+        values = np.asarray(values)
+    axis = {}
+    for key in values:
+        label = _plain(name, key)
+        if label in axis:
+            raise InputError(f"The grid has {name}={label} twice; give each value once.")
+        axis[label] = values[key] if isinstance(values, Mapping) else label
+    if not axis:
+        raise InputError(f"The grid has no values for {name}; give at least one.")
+    return axis
+
+
+def _plain(name: str, value: Any) -> Any:
+    if isinstance(value, np.generic):  # Through its text, so that a float32's 0.1 stays 0.1.
+        return float(str(value)) if isinstance(value, np.floating) else value.item()
+    if value is None or isinstance(value, numbers.Real | str):
+        return value
+    raise InputError(
+        f"A value of {name} is a {type(value).__name__}, which cannot label results; "
+        f'name the values in a dict, as in {name}={{"first": ..., "second": ...}}.'
+    )
+
+
+def _expand(name: str, value: Any) -> list[Entry]:
+    if not isinstance(value, Grid):
+        return [Entry(name, {}, name, value)]
+    texts, found = {axis: _texts(list(labels)) for axis, labels in value.axes.items()}, []
+    for point in itertools.product(*value.axes.values()):
+        settings = dict(zip(value.axes, point, strict=True))
+        label = ", ".join([name, *(f"{axis}={texts[axis][at]}" for axis, at in settings.items())])
+        try:
+            made = value.make(**value.fixed, **{axis: value.axes[axis][at] for axis, at in settings.items()})
+        except (InputError, TypeError) as error:
+            raise InputError(f"Cannot make {label!r}: {error}") from error
+        found.append(Entry(name, settings, label, made))
+    return found
+
+
+def _texts(labels: list[Any]) -> dict[Any, str]:
+    """Six digits, unless it takes more to tell the values apart."""
+    short = {label: f"{label:g}" if isinstance(label, float) else str(label) for label in labels}
+    return short if len(set(short.values())) == len(labels) else {label: str(label) for label in labels}

@@ -1,0 +1,102 @@
+"""The checked arguments of a sweep."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxduel.engine.arguments import check_fits, recorded_rounds
+from jaxduel.engine.experiment import Experiment
+from jaxduel.engine.stage import Stage
+from jaxduel.engine.staging import require_supported, stages_of
+from jaxduel.environments.plain import as_environment
+from jaxduel.learners.reductions.shuffled import shuffled
+from jaxduel.numerics.pytree import is_concrete, runs_now
+from jaxduel.problem.checks import InputError, as_key, as_switch, whole_number, within
+from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
+from jaxduel.problem.objectives import find_objective
+from jaxduel.sweeps.grid import Entry, entries
+
+
+@dataclass(frozen=True)
+class Request:
+    """Every learner on every environment. The cells are numbered with the environment changing fastest.
+
+    Attributes:
+        stages: One for each environment.
+        first: An experiment from which the cells differ in learner and stage alone.
+    """
+
+    learners: list[Entry]
+    environments: list[Entry]
+    stages: list[Stage]
+    first: Experiment
+    rounds: np.ndarray
+    shuffle_arms: bool
+
+    @property
+    def cells(self) -> int:
+        return len(self.learners) * len(self.environments)
+
+    @property
+    def seeds(self) -> int:
+        return self.first.seeds
+
+    @property
+    def horizon(self) -> int:
+        return self.first.horizon
+
+    @property
+    def arms(self) -> list[int]:
+        return [stage.num_arms for stage in self.stages]
+
+    def entries_of(self, cell: int) -> tuple[Entry, Entry]:
+        learner, environment = divmod(cell, len(self.environments))
+        return self.learners[learner], self.environments[environment]
+
+    def name_of(self, cell: int) -> str:
+        return " on ".join(repr(entry.label) for entry in self.entries_of(cell))
+
+    def experiment(self, cell: int) -> Experiment:
+        learner, stage = divmod(cell, len(self.stages))
+        player = shuffled(self.learners[learner].value, self.shuffle_arms)
+        return replace(self.first, learner=player, stage=self.stages[stage])
+
+
+def make_request(
+    learners: Any,
+    environments: Any,
+    *,
+    horizon: int,
+    seeds: int = 256,
+    key: int | jax.Array = 0,
+    objective: str = "condorcet",
+    choice_model: str = PAIRWISE,
+    record: Any = None,
+    shuffle_arms: bool = False,
+) -> Request:
+    if not runs_now() or not is_concrete((learners, environments, key)):
+        raise InputError("sweep cannot run inside jit, vmap or grad; use simulate or expected_regret there.")
+    horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
+    key, rounds = as_key(key), recorded_rounds(record, horizon, seeds)
+    rule = find_objective(objective)
+    find_choice_model(choice_model)
+    players, places = entries("learner", learners), entries("environment", environments)
+
+    envs = []
+    for place in places:
+        with within(repr(place.label)):
+            envs.append(as_environment(place.value))
+            envs[-1].validate(horizon)
+    stages = stages_of(envs, rule, horizon)
+    for place, stage in zip(places, stages, strict=True):
+        with within(repr(place.label)):
+            require_supported(stage)
+    sizes = sorted({stage.num_arms for stage in stages})
+    for player in players:
+        with within(repr(player.label)):
+            for size in sizes:
+                check_fits(player.value, size, horizon, choice_model)
+    first = Experiment(players[0].value, stages[0], key, None, choice_model, horizon, seeds, counts=False)
+    return Request(players, places, stages, first, rounds, as_switch("shuffle_arms", shuffle_arms))

@@ -17,6 +17,11 @@ def simulate(learner: jd.Learner, env: Any, horizon: int, seeds: int) -> Job:
     return lambda: jd.simulate(learner, env, horizon=horizon, seeds=seeds, objective="borda").regret[:, -1]
 
 
+def shuffled(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    options: dict[str, Any] = {"horizon": horizon, "seeds": seeds, "objective": "borda"}
+    return lambda: jd.simulate(learner, P, **options, shuffle_arms=True).regret[:, -1]
+
+
 def switching(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
     """The preferences are reversed halfway."""
     return simulate(learner, jd.Switching([P, P.T], after=[max(1, horizon // 2)]), horizon, seeds)
@@ -56,6 +61,7 @@ def gradient(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Jo
 
 WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
     "simulate": simulate,
+    "shuffled": shuffled,
     "switching": switching,
     "vmap": vmapped,
     "live": live,

@@ -14,9 +14,7 @@ from jaxduel.storage.results import load_results
 
 
 def report(
-    sweep: Annotated[
-        Path, Argument(metavar="DIR", help="The folder of a finished sweep, or its results.nc.")
-    ],
+    sweep: Annotated[Path, Argument(metavar="DIR", help="The folder of a sweep, or one of its .nc files.")],
     out: Annotated[
         Path | None,
         Option(metavar="DIR", help="Where the files go.  [default: DIR/report, which is rewritten]"),
@@ -34,9 +32,12 @@ def report(
     quantiles: Quantiles = False,
     log: Logarithmic = False,
     overwrite: Overwrite = False,
+    partial: Annotated[
+        bool, Option("--partial", help="Report on a sweep that is still running, or was killed.")
+    ] = False,
 ) -> None:
     """Summarise a sweep: a table as CSV, Markdown and LaTeX, and plots of its regret."""
-    suffix, results = figure_format(Path(f"regret.{format}")), load_results(sweep)
+    suffix, results = figure_format(Path(f"regret.{format}")), load_results(sweep, partial=partial)
     files = report_files(results, suffix, against, quantiles=quantiles, log=log)
     folder = out or (sweep if sweep.is_dir() else sweep.parent) / "report"
     claim_folder(folder, files, overwrite or out is None)

@@ -16,6 +16,7 @@ from jaxduel.problem.objectives import OBJECTIVES
 from jaxduel.reports.report_files import REGRET_FILES, REGRET_NEEDS, write_regret
 from jaxduel.reports.tables import readable_rows
 from jaxduel.storage.files import claim_folder
+from jaxduel.sweeps.machine import add_cpu_devices
 from jaxduel.sweeps.request import make_request
 from jaxduel.sweeps.sweep import run_request
 
@@ -58,6 +59,7 @@ def run(
     no_cache: NoCache = False,
 ) -> None:
     """Run learners on a preference matrix, and report their regret."""
+    add_cpu_devices()
     env, source = data.load(preferences), printable(Path(preferences).name)
     with keeping_programs(not no_cache):
         request = make_request(

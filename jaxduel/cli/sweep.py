@@ -1,8 +1,6 @@
 """`jaxduel sweep`."""
 
 import shlex
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +9,7 @@ from typing import Annotated
 import jax
 from typer import Argument, Option
 
+from jaxduel.cli.cluster import join_cluster
 from jaxduel.cli.config import read_config
 from jaxduel.cli.options import NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
@@ -18,8 +17,13 @@ from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.limits import in_words
 from jaxduel.problem.checks import InputError
 from jaxduel.storage.results import RESULTS
-from jaxduel.sweeps.machine import this_machine
-from jaxduel.sweeps.plan import Plan, make_plan
+from jaxduel.sweeps.configuration import configuration_of
+from jaxduel.sweeps.folder import Folder
+from jaxduel.sweeps.hosts import as_one_job
+from jaxduel.sweeps.machine import Machine, add_cpu_devices, this_machine
+from jaxduel.sweeps.plan import make_plan, room_for_results
+from jaxduel.sweeps.request import Request
+from jaxduel.sweeps.stopping import raising_on_sigterm
 from jaxduel.sweeps.sweep import SAVE_EVERY, run_request
 
 
@@ -28,10 +32,11 @@ def sweep(
         Path, Argument(metavar="CONFIG.toml", help="The learners, the environments and the horizon.")
     ],
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Where the work is kept. The same command again resumes.")
+        Path | None,
+        Option(metavar="DIR", help="Where the work is kept. Only the runs that it lacks are played."),
     ] = None,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="Show the cells, the compilations and the memory, and stop.")
+        bool, Option("--dry-run", help="Show what is kept, what will be played and the memory, and stop.")
     ] = False,
     memory: Annotated[
         str | None, Option(metavar="SIZE", help="The budget of each host, such as 8GB.  [default: 80% of it]")
@@ -61,15 +66,15 @@ def sweep(
         raise InputError("The sweep needs a folder for its results; give --out DIR, or --dry-run.")
     if no_cache and cache is not None:
         raise InputError("--cache and --no-cache contradict each other; give one of them.")
+    add_cpu_devices()
     if distributed:
-        _join_cluster()
-    with keeping_programs(cache or not no_cache):
+        join_cluster()
+    with _stopping_gently(), as_one_job(), keeping_programs(cache or not no_cache):
         request = read_config(config)
         if dry_run or out is None:
-            _show(make_plan(request, this_machine(memory), jax.process_count()))
+            _show(request, this_machine(memory), out)
             return
-        with _stopping_gently():
-            run_request(request, out=out, save_every=save_every, memory=memory)
+        run_request(request, out=out, save_every=save_every, memory=memory)
     if jax.process_index() == 0:
         print_lines(
             f"The results are in {out / RESULTS}. To see them: jaxduel report {shlex.quote(str(out))}"
@@ -79,44 +84,55 @@ def sweep(
 @contextmanager
 def _stopping_gently() -> Iterator[None]:
     """SIGTERM, with which a scheduler pre-empts a job, saves the work as Ctrl-C does."""
-    in_charge = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_charge else None
     try:
-        yield
+        with raising_on_sigterm(KeyboardInterrupt):
+            yield
     except KeyboardInterrupt as interruption:
         say("stopped", str(interruption) or "Nothing was run.")
         raise
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
 
 
-def _join_cluster() -> None:
-    try:
-        jax.distributed.initialize()
-    except ValueError as error:
-        raise InputError(
-            f"No cluster was found ({error}); use srun or mpirun, or drop --distributed."
-        ) from None
+def _show(request: Request, machine: Machine, out: Path | None) -> None:
+    room_for_results(request, machine)
+    folder = Folder(out.expanduser(), request, configuration_of(request)) if out else None
+    plan = make_plan(request, machine, jax.process_count(), folder.work if folder else None)
+    numbers = {one.cell: str(at) for at, program in enumerate(plan.programs, 1) for one in program.blocks}
+    begun = {block.cell for block in folder.work.fixed} if folder else set()
+    kept = folder.kept.sum(1).tolist() if folder else [0] * request.cells
 
+    def why(cell: int) -> str:
+        if folder is not None and cell in folder.edits:
+            return folder.edits[cell]
+        return (
+            ""
+            if cell not in numbers
+            else "unfinished"
+            if cell in begun
+            else "more seeds"
+            if kept[cell]
+            else "new"
+        )
 
-def _show(plan: Plan) -> None:
-    request, machine = plan.request, plan.machine
-    numbers = {cell: number for number, program in enumerate(plan.programs, 1) for cell in program.cells}
     rows = [
         [
             *(entry.label for entry in request.entries_of(cell)),
+            why(cell),
             str(request.experiment(cell).stage.num_arms),
-            str(numbers[cell]),
+            numbers.get(cell, ""),
+            *(f"{runs:,}" for runs in (kept[cell], request.seeds - kept[cell])),
         ]
         for cell in range(request.cells)
     ]
-    print_table([["Learner", "Environment", "Arms", "Program"], *rows], text_columns=2)
-    blocks = [len(list(plan.blocks(program))) for program in plan.programs]
-    batches = sum(-(-count // one.together) for count, one in zip(blocks, plan.programs, strict=True))
+    headings = ["Learner", "Environment", "Why", "Arms", "Program", "Runs kept", "To play"]
+    print_table([headings, *rows], text_columns=3)
+    batches, platform = sum(len(one.batches) for one in plan.programs), machine.devices[0].platform.upper()
     print(f"Cells: {request.cells:,}, each of {request.seeds:,} runs of {request.horizon:,} rounds")
+    print(f"Runs: {sum(kept):,} kept, and {request.cells * request.seeds - sum(kept):,} to play")
     print(f"Compilations: {len(plan.programs):,}")
-    platform = machine.devices[0].platform.upper()
-    print(f"Blocks: {sum(blocks):,}, in batches: {batches:,}, {plan.threads} at a time on the {platform}")
+    print(
+        f"Blocks: {len(plan.blocks):,}, in batches: {batches:,}, {plan.threads} at a time on the {platform}"
+    )
     need, budget = in_words(plan.memory), in_words(machine.memory)
     print(f"Memory: about {need} at most, beside JAX itself, of a budget of {budget}")
+    if folder is not None and folder.doubt:
+        print_lines(f"Note: {folder.doubt}")

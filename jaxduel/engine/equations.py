@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import Literal, Primitive
 
+from jaxduel.engine.editions import as_edited
 from jaxduel.numerics.pytree import is_rbg
 
 T = TypeVar("T")
@@ -186,4 +187,9 @@ class _Kept:
 def remembered(function: Callable[..., T]) -> Callable[..., T]:
     """Calls `function` with tracers, just when `jit` would trace it, and keeps the object that it returns."""
     kept = jax.jit(lambda *arguments: _Kept(function(*arguments)))
-    return lambda *arguments: kept.trace(*arguments).out_tree.unflatten([]).value
+
+    def recall(*arguments: Any) -> T:
+        with as_edited():
+            return kept.trace(*arguments).out_tree.unflatten([]).value
+
+    return recall

@@ -27,41 +27,51 @@ _GENERATORS = ("threefry2x32", "rbg", "unsafe_rbg")
 _known: weakref.WeakKeyDictionary[Equations, str] = weakref.WeakKeyDictionary()
 
 
-class _OpaqueError(Exception):
-    """Code that the trace only points to, such as a callback or a user's own primitive."""
+_UNSEEN = "\0unseen"
+"""Stands for code that the trace only points to, such as a callback or a user's own primitive."""
 
 
 def fingerprint(function: Equations) -> str:
     """Covers every operation, constant, shape and type, and no name, comment or line number."""
     if function not in _known:
-        try:
-            found = hashlib.sha256(repr(_spelt_out(function)).encode()).hexdigest()
-        except _OpaqueError:
-            found = PRIVATE + uuid.uuid4().hex
-        _known.setdefault(function, found)
+        found, has_unseen = _digest(_spelt_out(function, effects=True))
+        _known.setdefault(function, PRIVATE + uuid.uuid4().hex if has_unseen else found)
     return _known[function]
 
 
-def _spelt_out(function: Equations) -> list[Any]:
+def visible_fingerprint(*functions: Equations) -> tuple[str, bool]:
+    """That of all they return, as far as the traces show it, and whether some of that is unseen."""
+    return _digest([_spelt_out(one, effects=False) for one in functions])
+
+
+def _digest(steps: list[Any]) -> tuple[str, bool]:
+    text = repr(steps)
+    return hashlib.sha256(text.encode()).hexdigest(), repr(_UNSEEN) in text
+
+
+def _spelt_out(function: Equations, effects: bool) -> list[Any]:
+    """Without `effects`, what is only printed or reported is left out."""
     numbers: dict[int, int] = defaultdict(count().__next__)
+    if not effects:
+        quiet = [one._replace(has_effects=False) for one in function.equations]
+        function = function.part(function.inputs, quiet, function.outputs)
 
     def values(names: Any) -> list[Any]:
         return [
-            _described([np.asarray(key_words(function.constants[name])), function.types[name]])
+            _described([np.asarray(key_words(function.constants[name])), function.types[name]], effects)
             if name in function.constants
-            else (numbers[name], _described(function.types[name]))
+            else (numbers[name], _described(function.types[name], effects))
             for name in names
         ]
 
     steps = [values(function.inputs)]
     for one in function.equations:
-        if one.has_effects or one.primitive not in _primitives_of_jax():
-            raise _OpaqueError
-        steps.append([one.primitive.name, _described(one.params), values(one.inputs), values(one.outputs)])
+        name = _UNSEEN if one.has_effects or one.primitive not in _primitives_of_jax() else one.primitive.name
+        steps.append([name, _described(one.params, effects), values(one.inputs), values(one.outputs)])
     return [*steps, values(function.outputs)]
 
 
-def _described(value: Any) -> Any:
+def _described(value: Any, effects: bool) -> Any:
     if value is None or isinstance(
         value, bool | int | float | str | bytes | np.dtype | np.generic | enum.Enum
     ):
@@ -72,19 +82,19 @@ def _described(value: Any) -> Any:
         array = np.asarray(value)
         return array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()
     if isinstance(value, Jaxpr | ClosedJaxpr):
-        return _spelt_out(flattened(value))
+        return _spelt_out(flattened(value), effects)
     if type(value).__name__ == "PRNGImpl" and value.name in _GENERATORS:
         return value.name
     if isinstance(value, tuple | list):
-        return list(map(_described, value))
+        return [_described(one, effects) for one in value]
     if isinstance(value, Mapping):
-        return [(name, _described(value[name])) for name in sorted(value)]
+        return [(name, _described(value[name], effects)) for name in sorted(value)]
     if callable(value) or not type(value).__module__.startswith("jax"):
-        raise _OpaqueError
+        return _UNSEEN
     if dataclasses.is_dataclass(value):
-        return [_described(getattr(value, field.name)) for field in dataclasses.fields(value)]
+        return [_described(getattr(value, field.name), effects) for field in dataclasses.fields(value)]
     if re.search(r" at 0x|\.\.\.", text := repr(value)):
-        raise _OpaqueError
+        return _UNSEEN
     return text
 
 

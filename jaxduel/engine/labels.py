@@ -1,15 +1,16 @@
 """Whether a learner's play follows the outcomes, or the numbers that the arms happen to have."""
 
 import warnings
-from contextlib import suppress
+from typing import Any
 
 import jax
 import numpy as np
 
-from jaxduel.engine.simulate import simulate
+from jaxduel.engine.simulate import Result, simulate
 from jaxduel.environments.base import Environment
 from jaxduel.learners.base import Learner, name_of
-from jaxduel.problem.checks import InputError, JaxduelWarning, warn
+from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.problem.checks import JaxduelWarning, warn
 
 _RUNS, _ROUNDS = 128, 2000
 _STANDARD_ERRORS, _LEAST_EXCESS = 5, 0.1
@@ -22,42 +23,40 @@ def warn_of_labels(learner: Learner, env: Environment, horizon: int) -> None:
     """
     num_arms = len(env(1))
     easy = env if env.features(1) is not None else _ladder(num_arms)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        with suppress(InputError):  # A schedule or a list of features may not last any longer.
-            learner.validate(num_arms, _ROUNDS)
-            env.validate(_ROUNDS if easy is env else horizon)
-            horizon = max(horizon, _ROUNDS)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", JaxduelWarning)
-        result = simulate(
-            learner,
-            easy,
-            horizon=horizon,
-            seeds=_RUNS,
-            key=jax.random.key(0, impl="threefry2x32"),
-            objective="static",
-            record=4,
-            counts=True,
-            shuffle_arms=True,
-        )
-        recommended = np.asarray(learner.recommend(result.state))
+        try:
+            result = _play(learner, easy, max(horizon, _ROUNDS))
+        except Exception:  # A schedule, a list of features or the learner itself may not last so long.
+            result = _play(learner, easy, horizon)
     for message in dict.fromkeys(str(one.message) for one in caught):
         warn(message)
 
+    recommended = np.asarray(
+        jax.vmap(lambda state: learner.recommend(reveal(state)))(hide(result.state.base))
+    )
     order, late = np.asarray(result.state.order), np.diff(np.asarray(result.counts), axis=1, prepend=0)[:, -1]
     played = np.take_along_axis(late / np.maximum(late.sum(1, keepdims=True), 1), order, 1)
-    for what, shares in (("late play", played), ("recommendations", order == recommended[:, None])):
+    for what, shares in (
+        ("late play", played),
+        ("recommendations", recommended[:, None] == np.arange(num_arms)),
+    ):
         if (label := _favoured(shares)) is not None:
             warn(
                 f"{name_of(learner)} follows the arms' labels and not the outcomes: wherever the winner "
                 f"stands, arm {label} gets {shares[:, label].mean():.0%} of its {what}, in place of "
                 f"{1 / num_arms:.0%}. argmax gives the first arm if the values are NaN or all tie, so look "
                 "for 0/0, the log of a negative number or an overflow. If it is still exploring in a fixed "
-                f"order at round {horizon:,}, pass a longer horizon."
+                f"order at round {int(result.rounds[-1]):,}, pass a longer horizon."
             )
             return
+
+
+def _play(learner: Learner, env: Any, horizon: int) -> Result:
+    key = jax.random.key(0, impl="threefry2x32")
+    options: dict[str, Any] = {"objective": "static", "record": 4, "counts": True, "shuffle_arms": True}
+    return simulate(learner, env, horizon=horizon, seeds=_RUNS, key=key, **options)
 
 
 def _ladder(size: int) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""How much memory there is, and the refusal of work that cannot fit in it."""
+"""The memory and the cores that there are, and the refusal of work that cannot fit."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,6 +11,7 @@ import jax
 
 from jaxduel.problem.checks import InputError
 
+_ROOT = Path("/")
 USABLE = 0.8
 ALWAYS_FITS = 2**26
 """For so few bytes, the system is not asked."""
@@ -20,17 +22,38 @@ def host_memory(swap: bool = False) -> int:
     import psutil
 
     limits = [psutil.virtual_memory().total + (psutil.swap_memory().total if swap else 0)]
-    with suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip())
-        for parent in (group, *group.parents):
+    for group in _control_groups("memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
-                limits.append(int(Path("/sys/fs/cgroup", parent, "memory.max").read_text()))
+                limits.append(int((group / name).read_text()))
     with suppress(ImportError):
         import resource
 
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             limits.append(max(0, cap - psutil.Process().memory_info().vms))
     return min(limits)
+
+
+def cores() -> int:
+    """Those that this process may use, which a scheduler, a container's quota or `taskset` can limit."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for group in _control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((group / name).read_text() for name in names).split())
+                limits += [-(-quota // period)] * (quota > 0)
+    return min(limits)
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's group and those above it, in versions 1 and 2 of cgroups."""
+    with suppress(OSError, ValueError):
+        for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                group = Path(place.lstrip("/"))
+                for mount in {controllers, controller} if controllers else {""}:
+                    yield from (_ROOT / "sys/fs/cgroup" / mount / one for one in (group, *group.parents))
 
 
 def device_memory(device: Any) -> int | None:

@@ -9,9 +9,9 @@ from jax import Array
 
 from jaxduel.engine.faults import holds_nan
 from jaxduel.engine.stage import Scene
-from jaxduel.learners.base import Choice, Learner, play
+from jaxduel.learners.base import Choice, Learner, is_valid, play
 from jaxduel.numerics.hidden import hide, reveal
-from jaxduel.numerics.indexing import are_below, first_of, one_hot
+from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.sums import Sum
 
 
@@ -89,11 +89,11 @@ def logged_round(choice: Choice, winner: Array, cost: Sum) -> Played:
 
 
 def mean_cost(choice: Choice, costs: Array) -> Array:
-    """The mean over the slots in play. It is NaN unless there are two or more, each with an arm."""
-    each, valid = costs[choice.arms], are_below(choice.arms, len(costs))
+    """The mean over the slots in play, or NaN if the choice is not valid."""
+    each = costs[choice.arms]
     if choice.size is None:
-        return jnp.where(valid.all(), each.mean(0), jnp.nan)
-    in_play = first_of(choice.size, len(valid))
-    possible = (choice.size >= 2) & (choice.size <= len(valid)) & (valid == in_play).all()
-    total = jnp.where(in_play.reshape(-1, *[1] * (each.ndim - 1)), each, 0).sum(0)
-    return jnp.where(possible, total / jnp.asarray(choice.size, float), jnp.nan)
+        mean = each.mean(0)
+    else:
+        in_play = jnp.expand_dims(choice.arms >= 0, range(1, each.ndim))
+        mean = jnp.where(in_play, each, 0).sum(0) / jnp.asarray(choice.size, float)
+    return jnp.where(is_valid(choice, len(costs)), mean, jnp.nan)

@@ -16,6 +16,7 @@ from jaxduel.engine.batching import Batching, stretches_for
 from jaxduel.engine.blocks import driver_for, play_in_blocks
 from jaxduel.engine.cpu.compiler import tuned_jit
 from jaxduel.engine.cpu.tiles import in_tiles, widest_tile
+from jaxduel.engine.editions import following_edits
 from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.faults import warn_of_faults
 from jaxduel.engine.game import Game, game_of
@@ -114,19 +115,20 @@ def simulate(
         >>> result.rounds.tolist(), result.regret.shape
         ([250, 500, 750, 1000], (8, 4))
     """
-    experiment = prepare(
-        learner,
-        env,
-        horizon=horizon,
-        seeds=seeds,
-        key=key,
-        objective=objective,
-        choice_model=choice_model,
-        counts=counts,
-        track=track,
-        shuffle_arms=shuffle_arms,
-    )
-    return play(experiment, recorded_rounds(record, experiment.horizon, experiment.seeds))
+    with following_edits((learner, env, track)):
+        experiment = prepare(
+            learner,
+            env,
+            horizon=horizon,
+            seeds=seeds,
+            key=key,
+            objective=objective,
+            choice_model=choice_model,
+            counts=counts,
+            track=track,
+            shuffle_arms=shuffle_arms,
+        )
+        return play(experiment, recorded_rounds(record, experiment.horizon, experiment.seeds))
 
 
 def play(experiment: Experiment, rounds: np.ndarray, reached: Callable[[int], None] | None = None) -> Result:

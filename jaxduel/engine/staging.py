@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxduel.engine.editions import as_edited
 from jaxduel.engine.equations import Equations, remembered, trace
 from jaxduel.engine.host import device_for, joined
 from jaxduel.engine.limits import require_room
@@ -56,7 +57,8 @@ def _findings(envs: list[Environment], objective: Objective, horizon: np.int32) 
     require_room(f"A matrix of {num_arms:,} arms needs", {"use fewer arms": _BYTES_A_PAIR * num_arms**2})
     if one is None or not is_concrete(one.constants):
         refuse_gradients((envs, first(1)), NO_PATHWISE_GRADIENT)
-        return [_jitted(env, objective, horizon) for env in envs]
+        with as_edited():
+            return [_jitted(env, objective, horizon) for env in envs]
     if computes or len(envs) < _AT_ONCE or one.largest_made > _BYTES_IN_A_SMALL_ONE:
         program = Compiler(device).whole(one, tuned=computes)
         return [jax.device_get(program(env, horizon)) for env in envs]

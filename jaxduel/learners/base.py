@@ -14,18 +14,19 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.outcomes import with_checks
-from jaxduel.learners.runs import for_any_runs
+from jaxduel.learners.runs import for_any_runs, noting_ranks
 from jaxduel.numerics.draws import side_key
 from jaxduel.numerics.hidden import jit_hiding
-from jaxduel.numerics.indexing import first_of
-from jaxduel.numerics.pytree import STATIC, pytree
-from jaxduel.problem.checks import InputError, whole_number
+from jaxduel.numerics.indexing import are_below, first_of
+from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import PAIRWISE, draw_winner, find_choice_model
 from jaxduel.problem.matrices import as_matrix
 
 State = TypeVar("State")
 
 _DUEL_STREAM = 0
+_BY_HAND = "_by_hand"
 
 GUARDED: weakref.WeakSet[Any] = weakref.WeakSet()
 """The methods that already have what `Learner.__init_subclass__` adds."""
@@ -46,6 +47,14 @@ class Choice:
     memo: Any = None
     size: Array | None = None
 
+    def __post_init__(self) -> None:
+        vars(self)[_BY_HAND] = True
+
+    @property
+    def _is_by_hand(self) -> bool:
+        """What a compiled `select` returns has been rebuilt by JAX, which skips `__post_init__`."""
+        return _BY_HAND in vars(self)
+
 
 def first_slots(arms: Array, memo: Any, m: ArrayLike | None) -> Choice:
     """A choice of the first m of `arms`, or of them all."""
@@ -57,6 +66,15 @@ def first_slots(arms: Array, memo: Any, m: ArrayLike | None) -> Choice:
 
 def slots_in_play(choice: Choice) -> int | Array:
     return len(choice.arms) if choice.size is None else choice.size
+
+
+def is_valid(choice: Choice, num_arms: int) -> Array:
+    """Whether two or more slots are in play, and those and no others hold an arm."""
+    held = are_below(jnp.asarray(choice.arms), num_arms)
+    if choice.size is None:
+        return held.all()
+    in_place = jnp.where(first_of(choice.size, len(held)), held, choice.arms < 0).all()
+    return in_place & (choice.size >= 2) & (choice.size <= len(held))
 
 
 @pytree
@@ -82,12 +100,13 @@ class Learner(abc.ABC, Generic[State]):
     def __init_subclass__(cls, **keywords: Any) -> None:
         """Gives `update` its checks, and lets `recommend` take the states of many runs."""
         super().__init_subclass__(**keywords)
-        for name, guard in (("update", with_checks), ("recommend", for_any_runs)):
-            method = getattr(cls, name)
-            binds = not isinstance(inspect.getattr_static(cls, name), staticmethod | classmethod)
+        for name, guard in (("init", noting_ranks), ("update", with_checks), ("recommend", for_any_runs)):
+            found = inspect.getattr_static(cls, name)
+            method = found.__func__ if (static := isinstance(found, staticmethod)) else found
+            binds = callable(method) and hasattr(method, "__get__") and not isinstance(method, partial)
             if binds and method not in GUARDED and not getattr(method, "__isabstractmethod__", False):
-                setattr(cls, name, guarded := guard(method))
-                GUARDED.add(guarded)
+                GUARDED.add(guarded := guard(method, cls))
+                setattr(cls, name, staticmethod(guarded) if static else guarded)
 
     @abc.abstractmethod
     def init(self, key: Array, num_arms: int, horizon: int) -> State:
@@ -138,7 +157,10 @@ class Learner(abc.ABC, Generic[State]):
         """Plays one whole round against `matrix`. The arms are those of `select(state, key)`."""
         check_choice_model(self, choice_model)
         state = state if features is None else self.observe(state, features)
-        return _step(self, state, key, as_matrix(matrix), choice_model)
+        state, info, valid = _step(self, state, key, P := as_matrix(matrix), choice_model)
+        if is_concrete(valid) and not valid:
+            warn(f"{name_of(self)} played {info.arms.tolist()}, but the arms go from 0 to {len(P) - 1}.")
+        return state, info
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,9 +225,9 @@ def play_and_learn(
 @partial(jit_hiding, static_argnums=4)
 def _step(
     learner: Learner[State], state: State, key: Array, P: Array, choice_model: str
-) -> tuple[State, Info]:
+) -> tuple[State, Info, Array]:
     state, choice, winner = play_and_learn(learner, state, key, P, choice_model)
-    return state, Info(choice.arms, winner)
+    return state, Info(choice.arms, winner), is_valid(choice, len(P))
 
 
 def count_zero() -> Array:

@@ -4,32 +4,47 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.pytree import is_concrete
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, warn
 
 WEIGHTED = "it weighs each outcome by the probability with which it drew those arms"
-OWN = ()
-"""The memo of a learner that needs none, but must tell its own choices from others. It has no leaves."""
 
 
-def check_arms(choice: Choice, num_arms: int) -> None:
-    arms = choice.arms
-    if arms.ndim != 1 or len(arms) < 2 or arms.dtype.kind not in "iu":
+def is_by_hand(choice: Choice) -> bool:
+    return getattr(choice, "_is_by_hand", True)
+
+
+def as_arms(choice: Choice, num_arms: int) -> Array:
+    """int32[m]."""
+    if not is_by_hand(choice):
+        return choice.arms
+    arms = np.asarray(choice.arms) if is_concrete(choice) else choice.arms
+    if arms.ndim != 1 or len(arms) < 2 or arms.dtype.kind not in "iuf":
         raise InputError(f"A Choice holds a vector of at least 2 arms, not {arms.dtype}{list(arms.shape)}.")
-    if is_concrete(choice):
-        in_play = np.asarray(arms).tolist()[: choice.size]
-        if min(in_play) < 0 or max(in_play) >= num_arms:
-            raise InputError(f"The Choice holds {in_play}; number the arms from 0 to {num_arms - 1}.")
+    if is_concrete(choice) and not set(in_play := arms.tolist()[: choice.size]) <= set(range(num_arms)):
+        raise InputError(f"The Choice holds {in_play}; number the arms from 0 to {num_arms - 1}.")
+    return jnp.asarray(arms).astype(jnp.int32)
 
 
 def as_duel(choice: Choice, num_arms: int, memo: Any = None) -> Choice:
-    check_arms(choice, num_arms)
-    if len(choice.arms) != 2:
-        raise InputError(f"The Choice holds {len(choice.arms)} arms, but this learner takes duels of 2.")
-    return Choice(choice.arms.astype(jnp.int32), memo)
+    if len(arms := as_arms(choice, num_arms)) != 2:
+        raise InputError(f"The Choice holds {len(arms)} arms, but this learner takes duels of 2.")
+    return Choice(arms, memo)
+
+
+def as_doubtful_duel(learner: Learner, choice: Choice, num_arms: int, expects: str) -> Choice:
+    """For a rule that counts any duel, but is right only for those that it might have chosen."""
+    duel = as_duel(choice, num_arms)
+    if is_by_hand(choice):
+        warn(
+            f"{type(learner).__name__} expects {expects}, so duels that it did not choose can mislead it; "
+            "DTS, RUCB and RMED1 can start from any."
+        )
+    return duel
 
 
 def duel_in_slots(learner: Learner, choice: Choice, winner: Any) -> tuple[Choice, Any]:

@@ -37,10 +37,10 @@ def checked_update(update: Method) -> Method:
 
     @functools.wraps(update)
     def checked(self: Learner, state: Any, choice: Choice, winner: Any) -> Any:
-        if not isinstance(choice, Choice):
+        if not hasattr(choice, "size") or not hasattr(choice, "arms"):
             raise InputError("choice must be what select returned, or for an old duel, Choice([arm, arm]).")
         winner = as_slot(choice := with_array_of_arms(choice), winner)
-        if choice.memo is None:
+        if getattr(choice, "memo", None) is None:
             choice, winner = self._adopt(state, choice, winner)
         return compiled(self, state, choice, winner)
 

@@ -52,24 +52,27 @@ def as_slot(choice: Any, winner: Any, own_codes: bool = False) -> Any:
     return winner
 
 
-def with_checks(update: Callable[..., Any]) -> Callable[..., Any]:
-    """For the `update` of a user's learner. It is not compiled, and gets the winner as that was given."""
-    names = list(inspect.signature(update).parameters)[1:4]
+def with_checks(update: Callable[..., Any], owner: type) -> Callable[..., Any]:
+    """For the `update` of a user's learner. It is not compiled, and gets its arguments as they were given."""
+    signature = inspect.signature(update)
 
     @functools.wraps(update)
-    def checked(self: Any, /, *given: Any, **named: Any) -> Any:
-        first = [*given[:3], *(named[name] for name in names[len(given) :] if name in named)]
-        if len(first) < 3 or not hasattr(first[1], "memo"):
-            return update(self, *given, **named)
-        state, choice, winner = first[0], with_array_of_arms(first[1]), first[2]
-        as_slot(choice, winner, own_codes=True)
-        others = {name: value for name, value in named.items() if name not in names}
+    def checked(*given: Any, **named: Any) -> Any:
+        values = list(signature.bind(*given, **named).args) if named else list(given)
+        at = 1 + (bool(values) and isinstance(values[0], owner))  # A static method has no self.
+        if len(values) < at + 2 or not hasattr(choice := values[at], "memo"):
+            return update(*given, **named)
+        as_slot(choice, values[at + 1], own_codes=True)
         try:
-            return update(self, state, choice, winner, *given[3:], **others)
+            return update(*given, **named)
         except (TypeError, AttributeError, ValueError) as error:
-            if choice.memo is not None or not _leaves_a_memo(self, state):
+            if at == 2 and choice.memo is None and _leaves_a_memo(*values[:2]):
+                raise hand_made_error(
+                    values[0], "its update needs the memo that its select leaves"
+                ) from error
+            if not isinstance(choice.arms, list | tuple):
                 raise
-            raise hand_made_error(self, "its update needs the memo that its select leaves") from error
+        return update(*values[:at], with_array_of_arms(choice), *values[at + 1 :])
 
     return checked
 

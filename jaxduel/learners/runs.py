@@ -1,7 +1,7 @@
 """Lets every learner's `recommend` take the states that `simulate` returns: many, and perhaps shuffled."""
 
 import functools
-import warnings
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,15 +9,14 @@ from typing import Any, NoReturn
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.numerics.indexing import are_below
 from jaxduel.numerics.pytree import pytree
 
-_SOME_HORIZON, _KINDS_REMEMBERED = 100, 256
-_ranks: dict[Any, list[int]] = {}
+_ranks: weakref.WeakKeyDictionary[type, set[tuple[int, ...]]] = weakref.WeakKeyDictionary()
+"""For each class of learner, the numbers of axes of the arrays in the states that `init` has made."""
 
 
 @pytree
@@ -45,21 +44,50 @@ class ShuffledState:
         )
 
 
-def for_any_runs(recommend: Callable[..., Array]) -> Callable[..., Array]:
-    """`recommend` is written for one run, which sees the arms as they are."""
+def noting_ranks(init: Callable[..., Any], owner: type) -> Callable[..., Any]:
+    """Only `init` can tell what one run's state looks like."""
+
+    @functools.wraps(init)
+    def noting(*given: Any, **named: Any) -> Any:
+        state = init(*given, **named)
+        with suppress(Exception):  # A learner that is only used live may hold anything.
+            _ranks.setdefault(_class_of(given, owner), set()).add(_ranks_of(state))
+        return state
+
+    return noting
+
+
+def for_any_runs(recommend: Callable[..., Array], owner: type) -> Callable[..., Array]:
+    """`recommend` is written for one run, which sees the arms as they are. It may be a static method."""
 
     @functools.wraps(recommend)
-    def for_each(self: Any, /, *given: Any, **named: Any) -> Array:
-        is_overridden = getattr(type(self), "recommend", None) is not for_each
-        if is_overridden or len(given) + len(named) != 1:
-            return recommend(self, *given, **named)
-        (state,) = given or named.values()
+    def for_each(*given: Any, **named: Any) -> Array:
+        *selves, state = *given, *named.values()
+        kind = _class_of(given, owner)
+        if len(selves) > 1 or getattr(kind, "recommend", None) is not for_each:  # A subclass is calling.
+            return recommend(*given, **named)
         shuffled = isinstance(state, ShuffledState)
-        if state.order.ndim > 1 if shuffled else _has_runs(self, state):
-            return _over_runs(lambda one: for_each(self, reveal(one)), hide(state))
-        return state.callers(for_each(self, state.base)) if shuffled else recommend(self, *given, **named)
+        if state.order.ndim > 1 if shuffled else _has_runs(kind, state):
+            return _over_runs(lambda one: for_each(*selves, reveal(one)), hide(state))
+        return state.callers(for_each(*selves, state.base)) if shuffled else recommend(*given, **named)
 
     return for_each
+
+
+def _class_of(arguments: tuple[Any, ...], owner: type) -> type:
+    return type(arguments[0]) if arguments and isinstance(arguments[0], owner) else owner
+
+
+def _ranks_of(state: Any) -> tuple[int, ...]:
+    return tuple(getattr(leaf, "ndim", 0) for leaf in jax.tree.leaves(hide(state)))
+
+
+def _has_runs(kind: type, state: Any) -> bool:
+    """Whether all its arrays have more axes than `init` gives them, and equally many more."""
+    if not (known := _ranks.get(kind)) or (ranks := _ranks_of(state)) in known:
+        return False
+    more = ({a - b for a, b in zip(ranks, one, strict=True)} for one in list(known) if len(one) == len(ranks))
+    return any(len(axes) == 1 and min(axes) > 0 for axes in more)
 
 
 def _over_runs(function: Callable[[Any], Array], states: Any) -> Array:
@@ -67,32 +95,3 @@ def _over_runs(function: Callable[[Any], Array], states: Any) -> Array:
         return jax.vmap(function)(states)
     runs = range(len(jax.tree.leaves(states)[0]))
     return jnp.stack([function(jax.tree.map(lambda x, run=run: x[run], states)) for run in runs])
-
-
-def _has_runs(learner: Any, state: Any) -> bool:
-    """Whether all its arrays share a first axis that `init` does not give them."""
-    shapes: list[tuple[int, ...]] = [getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(hide(state))]
-    if not shapes or not all(shape and shape[0] == shapes[0][0] for shape in shapes):
-        return False
-    sizes = tuple(sorted({max(2, shape[-1]) for shape in shapes}))
-    kind = type(learner), jax.tree.structure(learner), sizes
-    if kind not in _ranks:
-        if len(_ranks) > _KINDS_REMEMBERED:
-            _ranks.clear()
-        _ranks[kind] = []  # `init` may itself call `recommend`.
-        _ranks[kind] = _ranks_in_one_run(learner, sizes)
-    ranks = _ranks.get(kind, [])
-    more = {len(shape) - rank for shape, rank in zip(shapes, ranks, strict=False)}
-    return len(ranks) == len(shapes) and len(more) == 1 and more.pop() > 0
-
-
-def _ranks_in_one_run(learner: Any, sizes: tuple[int, ...]) -> list[int]:
-    """The number of axes of each array. One of `sizes` is likely to be a number of arms that suits."""
-
-    def start(num_arms: int) -> Any:
-        return hide(learner.init(jax.random.key(0), num_arms, _SOME_HORIZON))
-
-    for size in sizes:
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            return list(map(np.ndim, jax.tree.leaves(jax.eval_shape(functools.partial(start, size)))))
-    return []

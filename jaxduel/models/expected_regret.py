@@ -1,9 +1,7 @@
 """Expected regret as a differentiable function of the environment."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Any
 
 import jax
@@ -13,6 +11,7 @@ from jax import Array
 
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.cpu.compiler import tuned_jit
+from jaxduel.engine.editions import following_edits
 from jaxduel.engine.faults import warn_of_faults
 from jaxduel.engine.limits import explaining_shortage
 from jaxduel.engine.simulate import simulate
@@ -146,9 +145,10 @@ def _grouped_regret(
     def _(primals: Any, tangents: Any) -> tuple[Any, Any]:
         learner, env, key = primals
         refuse_gradients(env, _NOT_TWICE)
-        experiment = prepare(learner, env, key=key, **options)
-        _warn_of_certain_outcomes(env)
-        regrets, nan_state, gradients = _estimator(size)(experiment)
+        with following_edits((learner, env)):
+            experiment = prepare(learner, env, key=key, **options)
+            _warn_of_certain_outcomes(env)
+            regrets, nan_state, gradients = _estimator(experiment, size)
         warn_of_faults(experiment, np.array([experiment.horizon]), regrets[:, None], nan_state[:, None])
         products = jax.tree.map(_along, gradients, tangents[1], is_leaf=lambda x: x is None)
         sums = in_groups(regrets, size).sum(1)
@@ -160,9 +160,7 @@ def _grouped_regret(
     return totals(learner, without_closures(env), as_key(key))
 
 
-@cache
-def _estimator(group_size: int) -> Callable[..., tuple[Array, Array, Any]]:
-    return tuned_jit(partial(regrets_and_gradients, group_size=group_size))
+_estimator = tuned_jit(regrets_and_gradients, static_argnums=1)
 
 
 def _along(gradients: Array | None, direction: Any) -> Array | None:

@@ -185,6 +185,8 @@ def _starting_model(model: Any, data: Counts | Contests, names: Sequence[str] | 
                 "Traced arms hide their number; pass a model, such as BradleyTerry(jnp.zeros(K))."
             )
         model = model.untrained(size)
+    if getattr(model, "trained", None) and not any(model.trained):
+        raise InputError("None of the model's leaves is trained; choose some with its argument trainable.")
     if not isinstance(model, Model) or not jax.tree.leaves(parameters_of(model)):
         raise InputError(f"model must be a model with parameters, such as BradleyTerry, not {model!r}.")
     size = len(jax.eval_shape(lambda: model(1)))

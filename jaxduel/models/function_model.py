@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxduel.models.base import Model, antisymmetric, differences
 from jaxduel.models.trainable import trained_leaves
 from jaxduel.numerics.hidden import hide
-from jaxduel.numerics.pytree import STATIC, as_pytree_function, pytree
+from jaxduel.numerics.pytree import STATIC, UNLISTED_IF_NONE, as_pytree_function, pytree
 from jaxduel.problem.checks import InputError, compiled_result
 
 
@@ -46,7 +46,7 @@ class FunctionModel(Model):
     inputs: Any
     apply: Callable[[Any, Any], Any] = field(metadata=STATIC)
     skeleton: tuple[Any, tuple[Any, ...]] = field(metadata=STATIC)
-    trained: tuple[bool, ...] | None = field(default=None, metadata=STATIC)
+    trained: tuple[bool, ...] | None = field(default=None, metadata=STATIC | UNLISTED_IF_NONE)
 
     def __init__(
         self, apply: Callable[[Any, Any], Any], params: Any, features: Any = None, *, trainable: Any = None
@@ -55,7 +55,12 @@ class FunctionModel(Model):
             raise InputError(f"apply must be a function of the parameters and the features, not {apply!r}.")
         leaves, structure = jax.tree.flatten(params)
         visible = dict(jax.tree.leaves_with_path(hide(params)))
-        numbers = [_is_array(leaf) and path in visible for path, leaf in jax.tree.leaves_with_path(params)]
+        chosen = trained_leaves(apply, params, trainable)
+        paths = [path for path, _ in jax.tree.leaves_with_path(params)]
+        numbers = [
+            _is_array(x) and (on or at in visible) for x, at, on in zip(leaves, paths, chosen, strict=True)
+        ]
+        trained = tuple(compress(chosen, numbers))
         vars(self).update(
             arrays=list(map(jnp.asarray, compress(leaves, numbers))),
             inputs=as_pytree_function(features)
@@ -66,7 +71,7 @@ class FunctionModel(Model):
                 structure,
                 tuple(None if number else x for x, number in zip(leaves, numbers, strict=True)),
             ),
-            trained=tuple(compress(trained_leaves(apply, params, trainable), numbers)),
+            trained=None if all(trained) else trained,
         )
         compiled_result("The model", self.margins)
 

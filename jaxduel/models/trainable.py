@@ -10,17 +10,18 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
 
-_FLAX_STATE = {"batch_stats", "cache", "constants", "intermediates", "perturbations"}
+_LINEN_STATE = {"batch_stats", "cache", "constants", "intermediates", "perturbations"}
+_NNX_STATE = ("BatchStat", "Cache", "Intermediate", "Perturbation", "RngState")
 
 
 def trained_leaves(apply: Any, params: Any, trainable: Any) -> list[bool]:
     """One for each leaf of `params`. `trainable` is as `FunctionModel` takes it."""
+    if trainable is None:
+        return _usual(apply, params)
     if callable(trainable) and jax.tree_util.all_leaves([trainable]):
-        paths = (path for path, _ in jax.tree.leaves_with_path(params))
-        return [bool(trainable(jax.tree_util.keystr(path, simple=True, separator="/"))) for path in paths]
+        return [bool(trainable(_text(path))) for path, _ in jax.tree.leaves_with_path(params)]
     try:
-        mask = _usual_mask(apply, params) if trainable is None else trainable
-        flags = jax.tree.leaves(jax.tree.broadcast(mask, params))
+        flags = jax.tree.leaves(jax.tree.broadcast(trainable, params))
     except (ValueError, TypeError):
         flags = [None]
     if len(flags) != len(jax.tree.leaves(params)) or not all(isinstance(x, bool | np.bool_) for x in flags):
@@ -31,31 +32,52 @@ def trained_leaves(apply: Any, params: Any, trainable: Any) -> list[bool]:
     return list(map(bool, flags))
 
 
-def _usual_mask(apply: Any, params: Any) -> Any:
-    variable, weight, state = _class("flax.nnx", "Variable"), _class("flax.nnx", "Param"), _equinox_state()
+def _usual(apply: Any, params: Any) -> list[bool]:
+    """Each library's own rule. Where a user might mean otherwise, a warning says what was chosen."""
+    flags: list[bool] = []
+    doubts: dict[bool, list[str]] = {False: [], True: []}
 
-    def is_whole(node: Any) -> bool:
-        return isinstance(node, (variable, state)) or _holds_collections(node)
+    def visit(node: Any, path: tuple[Any, ...], parent: Any) -> None:
+        if (verdict := _verdict(apply, node, path, parent)) is not None:
+            trained, is_sure = verdict
+            flags.extend([trained] * len(jax.tree.leaves(node)))
+            doubts[trained] += [_text(path)] * (not is_sure)
+        elif jax.tree_util.all_leaves([node]):
+            flags.append(True)
+        else:
+            for step, child in jax.tree.leaves_with_path(node, lambda one: one is not node):
+                visit(child, path + step, node)
 
-    def mask(node: Any) -> Any:
-        if not _holds_collections(node):
-            return isinstance(node, weight) or not isinstance(node, (variable, state))
-        unknown = set() if _is_linen(apply) else set(node) - _FLAX_STATE - {"params"}
-        if unknown:
+    visit(params, (), None)
+    for trained, paths in doubts.items():
+        if paths:
             warn(
-                f"Beside 'params', the model will train {', '.join(sorted(map(repr, unknown)))}. If that is "
-                "a Flax network's state, or to silence this, give FunctionModel the argument trainable."
+                f"The model will {'not ' * (not trained)}train {', '.join(map(repr, paths[:5]))}. To choose "
+                "otherwise, or to silence this, give FunctionModel the argument trainable."
             )
-        return jax.tree.map_with_path(lambda path, _: path[0].key in {"params", *unknown}, node)
-
-    return jax.tree.map(mask, params, is_leaf=is_whole)
+    return flags
 
 
-def _holds_collections(node: Any) -> bool:
-    """As the variables of a Flax Linen module do."""
-    return (
-        isinstance(node, Mapping) and "params" in node and all(isinstance(x, Mapping) for x in node.values())
-    )
+def _verdict(apply: Any, node: Any, path: tuple[Any, ...], parent: Any) -> tuple[bool, bool] | None:
+    """Whether all of `node` is trained, and whether that is beyond doubt. None if it is no special thing."""
+    if isinstance(node, _class("flax.nnx", "Variable")):
+        weight = isinstance(node, _class("flax.nnx", "Param"))
+        return weight, weight or isinstance(node, _class("flax.nnx", *_NNX_STATE))
+    if isinstance(node, _class("equinox.nn", "State", "StateIndex")):
+        return False, True
+    if type(node) is float and isinstance(parent, _class("equinox", "Module")):
+        return False, type(parent).__module__.startswith("equinox.")
+    if (
+        isinstance(node, Mapping)
+        and isinstance(parent, Mapping)
+        and isinstance(parent.get("params"), Mapping)
+    ):
+        if (name := path[-1].key) == "params":
+            return None
+        if name == "batch_stats" or (name in _LINEN_STATE and _is_linen(apply)):
+            return False, True
+        return not _is_linen(apply), "flax.linen" not in sys.modules
+    return None
 
 
 def _is_linen(apply: Any) -> bool:
@@ -64,10 +86,10 @@ def _is_linen(apply: Any) -> bool:
     return isinstance(getattr(apply, "__self__", None), _class("flax.linen", "Module"))
 
 
-def _equinox_state() -> Any:
-    return _class("equinox.nn", "State"), _class("equinox.nn", "StateIndex")
+def _text(path: tuple[Any, ...]) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator="/")
 
 
-def _class(module: str, name: str) -> Any:
+def _class(module: str, *names: str) -> Any:
     """For `isinstance`. A library that has not been imported has no instances."""
-    return getattr(sys.modules.get(module), name, ())
+    return tuple(getattr(sys.modules.get(module), name, ()) for name in names)

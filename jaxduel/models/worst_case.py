@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.cpu.compiler import tuned_jit
+from jaxduel.engine.editions import following_edits
 from jaxduel.engine.limits import explaining_shortage, require_room
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
@@ -77,7 +78,8 @@ def worst_case(
     }
     steps = whole_number("steps", steps, least=1)
     require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
-    result = _search(optimizer, steps, **options)(learner, model, first.key)
+    with following_edits((learner, model)):
+        result = _search(optimizer, steps, **options)(learner, model, first.key)
     if is_concrete(result):
         # The search is traced, so it takes plain runs to warn of a learner that breaks down.
         expected_regret(learner, result.model, key=first.key, **options)

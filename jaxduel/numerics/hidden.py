@@ -72,7 +72,14 @@ def jit_hiding(method: Function, **options: Any) -> Function:
 
 
 def _is_network(node: Any) -> bool:
-    return callable(node) and isinstance(node, getattr(sys.modules.get("equinox"), "Module", ()))
+    """An Equinox module with a function or one of Equinox's layers in it. Others may be plain records."""
+    if not callable(node) or not isinstance(node, getattr(sys.modules.get("equinox"), "Module", ())):
+        return False
+
+    def is_layer(part: Any) -> bool:
+        return type(part).__module__.startswith("equinox.")
+
+    return any(is_layer(part) or callable(part) for part in jax.tree.leaves(node, is_layer))
 
 
 def _mapped(

@@ -15,7 +15,9 @@ T = TypeVar("T")
 
 STATIC = {"static": True}
 """Field metadata for a shape or a variant: `m: int = field(metadata=STATIC)`."""
-_HIDDEN = "_hidden_fields"
+UNLISTED_IF_NONE = {"unlisted_if_none": True}
+"""For a field that stored sweeps do not know of. While it is None, they still match."""
+HIDDEN_FIELDS = "_hidden_fields"
 
 
 def pytree(cls: type[T]) -> type[T]:
@@ -36,8 +38,8 @@ def pytree(cls: type[T]) -> type[T]:
     children_of, data_of, names = _getter(dynamic), _getter(["__class__", *static]), static + dynamic
 
     def flatten(node: T) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        if _HIDDEN in node.__dict__:
-            return node.__dict__[_HIDDEN], (*data_of(node), _HIDDEN)
+        if HIDDEN_FIELDS in node.__dict__:
+            return node.__dict__[HIDDEN_FIELDS], (*data_of(node), HIDDEN_FIELDS)
         return children_of(node), data_of(node)
 
     def flatten_with_paths(node: T) -> tuple[list[Any], tuple[Any, ...]]:
@@ -48,7 +50,7 @@ def pytree(cls: type[T]) -> type[T]:
         # Skips __init__, since JAX rebuilds nodes from tracers and placeholders.
         node = object.__new__(cls)
         if len(data) > 1 + len(static):
-            node.__dict__[_HIDDEN] = tuple(children)
+            node.__dict__[HIDDEN_FIELDS] = tuple(children)
             data, children = data[:-1], reveal(children)
         node.__dict__.update(zip(names, (*data[1:], *children)))  # noqa: B905 (strict is slow)
         return node
@@ -57,7 +59,7 @@ def pytree(cls: type[T]) -> type[T]:
     def construct_and_hide(node: T, /, *arguments: Any, **keywords: Any) -> None:
         construct(node, *arguments, **keywords)
         if (hidden := hide(children := tuple(getattr(node, name, None) for name in dynamic))) is not children:
-            node.__dict__[_HIDDEN] = hidden
+            node.__dict__[HIDDEN_FIELDS] = hidden
 
     cls.__init__ = construct_and_hide  # type: ignore[assignment]
     HIDE_THEIR_OWN.add(cls)

@@ -9,6 +9,7 @@ from pathlib import Path
 import jax
 from jax import Array
 
+from jaxduel.engine.limits import cores
 from jaxduel.paper.borda import borda
 from jaxduel.paper.condorcet import condorcet
 from jaxduel.paper.detector import detection, false_alarms
@@ -20,7 +21,6 @@ from jaxduel.paper.lemmas import lemmas
 from jaxduel.paper.scaling import scaling, subset_size
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import write_csv, write_figure, write_whole
-from jaxduel.sweeps.machine import cores
 from jaxduel.sweeps.threads import as_here
 
 STUDIES: dict[str, Callable[[Lab], Outcome]] = {

@@ -62,7 +62,9 @@ def two_slots(word: Array, m: int | Array) -> tuple[Array, Array]:
 
 def check_slots(m: int) -> None:
     if m > _MOST_SLOTS:
-        raise InputError(f"m is {m:,}, but a round can have at most {_MOST_SLOTS:,} slots; lower it.")
+        raise InputError(
+            f"m is {m:,}, but a pairwise-subset round can have at most {_MOST_SLOTS:,} slots; lower it."
+        )
 
 
 def _pairwise_weights(P: Array, arms: Array, m: int | Array) -> Array:
@@ -70,6 +72,7 @@ def _pairwise_weights(P: Array, arms: Array, m: int | Array) -> Array:
 
 
 def _draw_pairwise(key: Array, P: Array, arms: Array, m: int | Array) -> Array:
+    check_slots(len(arms))
     for_pair, for_duel = random_words(key, 2)
     a, b = two_slots(for_pair, m)
     return jnp.where(bernoulli(for_duel, P[pick(arms, a), pick(arms, b)]), a, b)
@@ -135,5 +138,4 @@ def _as_vector(arms: Any) -> Array:
         raise InputError(
             f"arms must be a vector of at least 2 integers, not {slots.dtype.name}{list(slots.shape)}."
         )
-    check_slots(len(slots))
     return slots

@@ -1,9 +1,9 @@
 """Means over runs, with confidence intervals."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from jax.typing import ArrayLike
 
 from jaxduel.problem.checks import InputError
 
@@ -16,22 +16,36 @@ class Estimate(NamedTuple):
     high: np.ndarray
 
 
-def mean_interval(samples: ArrayLike, confidence: float = 0.95) -> Estimate:
-    """The mean along the first axis, and its Student's t interval, which is NaN for a lone sample."""
+def mean_interval(samples: Any, confidence: float = 0.95) -> Estimate:
+    """The mean along the first axis, and its Student's t interval, which is NaN for a lone sample.
+
+    Masked samples are left out, but NaN is not.
+    """
     from scipy.special import stdtrit
 
     if not 0 < confidence < 1:
         raise InputError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence!r}.")
-    values = np.asarray(samples, float)
-    runs, mean = len(values), values.mean(0)
-    error = values.std(0, ddof=1) / np.sqrt(runs) if runs > 1 else np.nan
+    values, known = np.asarray(samples, float), ~np.ma.getmaskarray(samples)
+    runs = known.sum(0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = values.sum(0, where=known) / runs
+        error = np.sqrt(((values - mean) ** 2).sum(0, where=known) / (runs - 1) / runs)
     radius = stdtrit(runs - 1, (1 + confidence) / 2) * error
     return Estimate(mean, mean - radius, mean + radius)
 
 
-def statistics(samples: ArrayLike) -> dict[str, np.ndarray]:
+def quantiles_of(samples: Any, levels: Sequence[float]) -> np.ndarray:
+    """Along the first axis. Masked samples are left out, but NaN is not."""
+    values, unknown = np.asarray(samples, float), np.ma.getmaskarray(samples)
+    if not unknown.any():
+        return np.quantile(values, levels, 0)
+    undefined = unknown.all(0) | (np.isnan(values) & ~unknown).any(0)
+    found = np.nanquantile(np.where(undefined, 0, np.where(unknown, np.nan, values)), levels, 0)
+    return np.where(undefined, np.nan, found)
+
+
+def statistics(samples: Any) -> dict[str, np.ndarray]:
     """The mean, its 95% interval and three quantiles along the first axis, by their names in tables."""
-    values = np.asarray(samples, float)
     return dict(
-        zip(STATISTICS, (*mean_interval(values), *np.quantile(values, (0.05, 0.5, 0.95), 0)), strict=True)
+        zip(STATISTICS, (*mean_interval(samples), *quantiles_of(samples, (0.05, 0.5, 0.95))), strict=True)
     )

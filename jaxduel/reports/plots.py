@@ -8,9 +8,9 @@ import numpy as np
 from jaxduel.engine.simulate import Result
 from jaxduel.problem.bounds import Bound
 from jaxduel.problem.checks import InputError
-from jaxduel.reports.intervals import mean_interval
+from jaxduel.reports.intervals import mean_interval, quantiles_of
 from jaxduel.reports.styles import add_legend, axes_or_new, curve_style, literal, regret_label
-from jaxduel.storage.results import with_all_dimensions
+from jaxduel.storage.datasets import regret_so_far, with_all_dimensions
 
 if TYPE_CHECKING:
     import xarray
@@ -63,7 +63,7 @@ def plot_regret(
         middle, low, high = (
             mean_interval(regret, confidence)
             if quantiles is None
-            else np.quantile(regret, [0.5, *quantiles], 0)
+            else quantiles_of(regret, [0.5, *quantiles])
         )
         staggered = (
             (_MARKER_SPACING * (number + 1) / len(curves), _MARKER_SPACING) if len(rounds) > 10 else None
@@ -97,7 +97,7 @@ def _of_sweep(results: Any) -> list[_Curve]:
     several = results.sizes["environment"] > 1
     return [
         _Curve(f"{learner} on {environment}" if several else str(learner), rounds, regret, objective)
-        for learner, row in zip(results.learner.values, results.regret.values, strict=True)
+        for learner, row in zip(results.learner.values, regret_so_far(results), strict=True)
         for environment, regret in zip(results.environment.values, row, strict=True)
     ]
 

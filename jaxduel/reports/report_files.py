@@ -11,8 +11,8 @@ from jaxduel.reports.plots import plot_regret
 from jaxduel.reports.sensitivity import plot_against, side_of
 from jaxduel.reports.styles import new_figure
 from jaxduel.reports.tables import summary_text
+from jaxduel.storage.datasets import grid_coordinates
 from jaxduel.storage.files import write_csv, write_figure, write_whole
-from jaxduel.storage.results import grid_coordinates
 
 if TYPE_CHECKING:
     import xarray
@@ -69,7 +69,7 @@ def _write_curves(results: "xarray.Dataset", title: str, quantiles: bool, log: b
     ax.set_title(title, parse_math=False, wrap=True)
     if log:
         ax.set_xscale("log")
-        ax.set_yscale("log" if (results.regret > 0).all() else "symlog")
+        ax.set_yscale("log" if not (results.regret <= 0).any() else "symlog")
     write_figure(path, figure)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxduel.problem.checks import InputError, nearest
 from jaxduel.reports.intervals import mean_interval
 from jaxduel.reports.styles import add_legend, axes_or_new, curve_style, literal, regret_label
-from jaxduel.storage.results import grid_coordinates, with_all_dimensions
+from jaxduel.storage.datasets import grid_coordinates, regret_so_far, with_all_dimensions
 
 if TYPE_CHECKING:
     import xarray
@@ -38,7 +38,7 @@ def plot_against(
     results = with_all_dimensions(results)
     side = side_of(results, name)
     other = _SIDES[side == "learner"]
-    final = results.regret.isel(round=-1).transpose(side, other, "seed").values
+    final = regret_so_far(results.isel(round=-1).transpose(side, other, "seed"))
     lines: dict[str, list[tuple[Any, np.ndarray]]] = defaultdict(list)
     for index, x in enumerate(results[name].values.tolist()):
         if _is_set(x):
@@ -53,7 +53,7 @@ def plot_against(
     for number, (label, points) in enumerate(lines.items()):
         xs, regrets = zip(*(sorted(points, key=lambda point: point[0]) if numeric else points), strict=True)
         places = xs if numeric else [literal(str(x)) for x in xs]
-        mean, _, high = mean_interval(np.transpose(regrets), confidence)
+        mean, _, high = mean_interval(np.ma.stack(regrets, 1), confidence)
         (line,) = ax.plot(places, mean, label=literal(label), **curve_style(number))
         ax.errorbar(places, mean, np.nan_to_num(high - mean), fmt="none", color=line.get_color(), capsize=2)
     if numeric:

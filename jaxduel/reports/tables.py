@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.problem.checks import InputError
-from jaxduel.reports.intervals import STATISTICS, statistics
+from jaxduel.reports.intervals import STATISTICS, mean_interval, statistics
 from jaxduel.reports.styles import regret_label
+from jaxduel.storage.datasets import grid_coordinates, is_partial, regret_so_far, with_all_dimensions
 from jaxduel.storage.files import csv_text
-from jaxduel.storage.results import grid_coordinates, with_all_dimensions
 
 if TYPE_CHECKING:
     import pandas
@@ -36,7 +36,7 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
     The columns are `learner`, `environment`, the grids' axes, `mean` with its 95% interval `low` to `high`,
     the runs' quantiles `q05`, `median` and `q95`, and `found_winner`: the share of runs that, at the
     horizon, recommend a winner. That is known at the horizon alone, so it is NaN if earlier rounds have
-    been selected.
+    been selected. Partial results also have `runs`: how many have got that far, and are counted.
     """
     import pandas
 
@@ -45,10 +45,14 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
     cell = final.regret.isel(seed=0)
     names = [*sides, *(name for side in sides for name in grid_coordinates(results, side))]
     columns = {name: final[name].broadcast_like(cell).transpose(*sides).values for name in names}
-    columns |= statistics(final.regret.transpose("seed", *sides).values)
+    regret = regret_so_far(final := final.transpose("seed", *sides))
+    columns |= statistics(regret)
     if "found_winner" in final:
         earlier = int(final["round"]) != results.attrs.get("horizon", int(final["round"]))
-        columns["found_winner"] = final.found_winner.mean("seed").values * (np.nan if earlier else 1)
+        found: Any = np.ma.array(final.found_winner.values, float, mask=regret.mask | earlier)
+        columns["found_winner"] = mean_interval(found).mean
+    if is_partial(results):
+        columns["runs"] = regret.count(0)
     return pandas.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
@@ -81,7 +85,10 @@ def readable_rows(results: "xarray.Dataset") -> Rows:
     for row in summarize(results).to_dict("records"):
         places = 1 if abs(row["mean"]) >= 10 else 3
         mean, low, high, *quantiles = (f"{row[name]:,.{places}f}" for name in STATISTICS)
-        interval = "needs 2 runs" if results["seed"].size == 1 else f"{low} to {high}"
+        runs = row["runs"] if is_partial(results) else results["seed"].size
+        interval = "needs 2 runs" if runs == 1 else f"{low} to {high}"
+        if runs < results["seed"].size:
+            interval = f"{interval * (runs > 0)} ({runs:,} of {results['seed'].size:,} runs)".lstrip()
         found = "" if np.isnan(share := row.get("found_winner", np.nan)) else f"{share:.1%}"
         rows.append([row["learner"], row["environment"], mean, interval, *quantiles, found])
     return rows

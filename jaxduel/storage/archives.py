@@ -1,12 +1,14 @@
 """A pytree of arrays in an .npz file, with a JSON header and no pickle. Zip checksums reveal damage."""
 
 import json
+import numbers
 import zipfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine.host import as_leaf
@@ -16,7 +18,7 @@ from jaxduel.problem.checks import InputError
 from jaxduel.storage.files import drafting
 
 T = TypeVar("T")
-_HEADER = "header"
+_HEADER, _TYPES = "header", "dtypes"
 
 
 class UnreadableError(InputError):
@@ -50,7 +52,10 @@ def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Colle
     """The arrays that `optional` names are left out if they are all 0."""
     arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in _named_leaves(tree).items()}
     for name, array in arrays.items():
-        if array.dtype.kind not in "biufc":
+        if array.dtype.isbuiltin == 2 and jnp.issubdtype(array.dtype, jnp.number):  # The likes of bfloat16.
+            arrays[name] = array.view(f"u{array.itemsize}")
+            header = header | {_TYPES: header.get(_TYPES, {}) | {name: array.dtype.name}}
+        elif array.dtype.kind not in "biufc":
             raise InputError(f"Cannot store {name!r}, which is of type {array.dtype}; use ordinary numbers.")
     arrays = {name: array for name, array in arrays.items() if name not in optional or array.any()}
     arrays[_HEADER] = np.array(json.dumps(header))
@@ -66,9 +71,21 @@ def read_archive(path: Path) -> Archive:
                 raise ValueError  # Archives are not compressed, so this one could only fill the memory.
             file.seek(0)
             arrays = dict(np.load(file, allow_pickle=False))
-            return Archive(dict(json.loads(arrays.pop(_HEADER).item())), arrays)
+            header = dict(json.loads(arrays.pop(_HEADER).item()))
+            for name, kind in header.get(_TYPES, {}).items():
+                arrays[name] = arrays[name].view(jnp.dtype(kind))
+            return Archive(header, arrays)
         except Exception:  # Damage shows as almost any error of zipfile, NumPy or JSON.
             raise UnreadableError("it is damaged, or jaxduel did not write it") from None
+
+
+def check_format(path: Path, stored: Any, newest: int) -> None:
+    if not isinstance(stored, numbers.Integral) or int(stored) < 1:
+        raise InputError(f"{str(path)!r} has no format version; give a file that jaxduel wrote.")
+    if int(stored) > newest:
+        raise InputError(
+            f"{str(path)!r} is of format {stored}, and this jaxduel reads up to {newest}; upgrade jaxduel."
+        )
 
 
 def _named_leaves(tree: Any, is_leaf: Any = None) -> dict[str, Any]:

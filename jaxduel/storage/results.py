@@ -1,42 +1,54 @@
 """The stored results of a sweep."""
 
 import io
-import numbers
 import os
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import jaxlib
 import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
-from jaxduel.storage.archives import UnreadableError
+from jaxduel.storage.archives import UnreadableError, check_format
+from jaxduel.storage.datasets import FORMAT_VERSION, is_partial
 from jaxduel.storage.files import write_whole
+from jaxduel.storage.manifest import read_manifest
+from jaxduel.storage.partial import partial_results
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT_VERSION = 1
 RESULTS = "results.nc"
-DIMENSIONS = ("learner", "environment", "seed", "round")
-NOT_FROM_GRIDS = (*DIMENSIONS, "learner_name", "environment_name", "arms")
 
 
-def load_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
-    """What `sweep` returned, from its folder or its `results.nc`. Its warnings are given again.
+def load_results(path: str | os.PathLike[str], *, partial: bool = False) -> "xarray.Dataset":
+    """What `sweep` returned, from its folder or one of its `.nc` files. Its warnings are given again.
+
+    Args:
+        partial: Whether to open a sweep that is still running, or was killed. Then the coordinate `reached`
+            has the rounds that each run has played, and its later regret is NaN.
 
     Raises:
         InputError: If the sweep is unfinished, or the file is damaged or of a newer format.
     """
+    folder = Path(path).expanduser()
+    unfinished = partial and folder.is_dir() and not (folder / RESULTS).exists()
+    if unfinished and (manifest := read_manifest(folder)) is not None:
+        return with_its_warnings(partial_results(folder, manifest))
     return with_its_warnings(read_results(path))
 
 
 def with_its_warnings(results: "xarray.Dataset") -> "xarray.Dataset":
     for line in str(results.attrs.get("warnings", "")).splitlines():
         warn(line)
+    if is_partial(results):
+        share = results.reached.mean().item() / results.attrs["horizon"]
+        warn(f"The results are partial: {share:.0%} of the rounds have been played.")
+        if "nan_since" in results:
+            warn("Some of their runs have NaN in the learner's state; `nan_since` says which.")
     if results.attrs.get("objective") == "static" and "winner" not in results.attrs:
         warn(
             "In these results found_winner is judged by the last round alone, which is wrong for static "
@@ -53,7 +65,9 @@ def read_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
     if not file.is_file():
         begun = (file.parent / "blocks").is_dir()
         remedy = (
-            "the sweep is unfinished, so run it again" if begun else "give the folder of a finished sweep"
+            "the sweep is unfinished, so run it again, or see what there is with partial=True or --partial"
+            if begun
+            else "give the folder of a finished sweep"
         )
         raise InputError(f"There is no {str(file)!r}; {remedy}.")
     with file.open("rb") as stream:
@@ -82,15 +96,6 @@ def write_results(path: Path, results: "xarray.Dataset") -> None:
     write_whole(path, image.getbuffer())
 
 
-def check_format(path: Path, stored: Any, newest: int) -> None:
-    if not isinstance(stored, numbers.Integral) or int(stored) < 1:
-        raise InputError(f"{str(path)!r} has no format version; give a file that jaxduel wrote.")
-    if int(stored) > newest:
-        raise InputError(
-            f"{str(path)!r} is of format {stored}, and this jaxduel reads up to {newest}; upgrade jaxduel."
-        )
-
-
 def library_versions() -> dict[str, str]:
     return {
         "jaxduel": version("jaxduel"),
@@ -99,27 +104,3 @@ def library_versions() -> dict[str, str]:
         "numpy": np.__version__,
         "python": platform.python_version(),
     }
-
-
-def grid_coordinates(results: "xarray.Dataset", side: str) -> list[str]:
-    """The names of the grids' axes along "learner" or "environment"."""
-    along = (str(name) for name, values in results.coords.items() if values.dims == (side,))
-    return [name for name in along if name not in NOT_FROM_GRIDS]
-
-
-def with_all_dimensions(results: Any) -> "xarray.Dataset":
-    """A sweep's results, with any dimension that a selection has dropped put back."""
-    import xarray
-
-    if isinstance(results, xarray.DataArray) and results.name == "regret":
-        results = results.to_dataset()
-    if not isinstance(results, xarray.Dataset) or "regret" not in results:
-        raise InputError(
-            f"results must be what sweep or load_results returns, not a {type(results).__name__}."
-        )
-    for name in DIMENSIONS:
-        if name not in results.coords or not results[name].size:
-            raise InputError(f"The results have no {name} left; select from them, but do not average them.")
-        if name not in results.dims:
-            results = results.expand_dims(name)
-    return results.transpose(*DIMENSIONS)

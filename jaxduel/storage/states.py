@@ -9,8 +9,7 @@ import jax.numpy as jnp
 
 from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.problem.checks import InputError
-from jaxduel.storage.archives import UnreadableError, read_archive, write_archive
-from jaxduel.storage.results import check_format
+from jaxduel.storage.archives import UnreadableError, check_format, read_archive, write_archive
 
 State = TypeVar("State")
 _FORMAT_VERSION = 1

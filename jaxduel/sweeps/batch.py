@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine.driver import Driver
@@ -12,29 +11,8 @@ from jaxduel.engine.faults import first_rounds
 from jaxduel.engine.host import on_host
 from jaxduel.engine.loop import Progress
 from jaxduel.engine.stage import cheapest
-from jaxduel.sweeps.plan import Block
+from jaxduel.storage.blocks import Block, Tally
 from jaxduel.sweeps.request import Request
-
-
-class Tally(NamedTuple):
-    """What is kept of each run.
-
-    Attributes:
-        regret: float[runs, points].
-        recommended: int[runs], the arm that the learner recommends at the end.
-        found_winner: bool[runs], whether that arm is a winner under the objective.
-        nan_since: int[runs], the first recorded round by which NaN was seen in the state, or 0.
-    """
-
-    regret: Any
-    recommended: Any
-    found_winner: Any
-    nan_since: Any
-
-    @classmethod
-    def empty(cls, runs: int, points: int) -> "Tally":
-        regret = np.zeros((runs, points), jnp.result_type(float))
-        return cls(regret, np.zeros(runs, np.int32), np.zeros(runs, bool), np.zeros(runs, np.int32))
 
 
 class Playing(NamedTuple):
@@ -51,9 +29,10 @@ class Batch:
         round: How many rounds have been played.
     """
 
-    def __init__(self, request: Request, driver: Driver, blocks: Sequence[Block], width: int) -> None:
-        self._request, self._driver, self._blocks, self._width = request, driver, blocks, width
-        parts = [(request.experiment(one.cell), range(one.first, one.first + width)) for one in blocks]
+    def __init__(self, request: Request, driver: Driver, blocks: Sequence[Block]) -> None:
+        self._request, self._driver, self._blocks = request, driver, blocks
+        self._starts = np.cumsum([0, *(block.runs for block in blocks)]).tolist()
+        parts = [(request.experiment(one.cell), range(one.first, one.last + 1)) for one in blocks]
         self._game = driver.seat(parts)
         self._places = None if self._game.seat.place is None else np.asarray(self._game.seat.place)
         self._progress, self.round = driver.start(self._game), 0
@@ -106,10 +85,7 @@ class Batch:
             winners = cheapest(np.asarray(totals.value) / self.round)
         found = are_among(recommended, winners[... if self._places is None else self._places])
         whole = self._tally._replace(recommended=recommended, found_winner=found)
-        return {
-            block: Tally(*(values[self._lanes(at)][: block.runs] for values in whole))
-            for at, block in enumerate(self._blocks)
-        }
+        return {block: whole.rows(self._lanes(at)) for at, block in enumerate(self._blocks)}
 
     def _join(self) -> None:
         due = {at: one for at, one in self._waiting.items() if one.progress.round == self.round}
@@ -133,10 +109,10 @@ class Batch:
         self._waiting = {at: one for at, one in self._waiting.items() if at not in due}
 
     def _lanes(self, at: int) -> slice:
-        return slice(at * self._width, (at + 1) * self._width)
+        return slice(self._starts[at], self._starts[at + 1])
 
     def _place(self, at: int) -> Any:
-        return ... if self._places is None else self._places[at * self._width]
+        return ... if self._places is None else self._places[self._starts[at]]
 
 
 def are_among(arms: np.ndarray, winners: Any) -> np.ndarray:

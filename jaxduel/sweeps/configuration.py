@@ -12,13 +12,18 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxduel.engine.sources import names_in
 from jaxduel.numerics.decimals import as_printed
-from jaxduel.numerics.pytree import is_key
+from jaxduel.numerics.pytree import UNLISTED_IF_NONE, is_key
 from jaxduel.sweeps.request import Request
 
 _LARGEST_LISTED = 20_000
 """Larger arrays are recorded by their shape and a hash."""
 _SHOWN = 3
+_BEAR_ON_RESULTS = re.compile(
+    "matmul_precision|prng_impl|partitionable|seed_offset|gumbel|random_(normal|uniform)"
+)
+_MAY_CHANGE = ("learners", "environments", "seeds", "jax")
 
 
 def configuration_of(request: Request) -> dict[str, Any]:
@@ -30,6 +35,7 @@ def configuration_of(request: Request) -> dict[str, Any]:
         "objective": first.stage.objective.name,
         "choice_model": first.choice_model,
         "x64": jax.enable_x64.value,
+        "jax": {name: str(x) for name, x in jax.config.values.items() if _BEAR_ON_RESULTS.search(name)},
         "record": request.rounds.tolist(),
         **({"shuffle_arms": True} if request.shuffle_arms else {}),
         "learners": {entry.label: _described(entry.value) for entry in request.learners},
@@ -38,6 +44,29 @@ def configuration_of(request: Request) -> dict[str, Any]:
             for entry, one in zip(request.environments, request.stages, strict=True)
         },
     }
+
+
+def other_experiment(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    """The differences that keep two sweeps from sharing a folder. Not every JAX has every setting."""
+    shared = [name for name in stored.get("jax", ()) if name in wanted.get("jax", ())]
+
+    def fixed(one: dict[str, Any]) -> dict[str, Any]:
+        return {name: x for name, x in one.items() if name not in _MAY_CHANGE} | {
+            n: one["jax"][n] for n in shared
+        }
+
+    return differences(fixed(stored), fixed(wanted))
+
+
+def without_code(described: Any) -> Any:
+    """A part of a configuration, in which functions go by their names alone."""
+    if isinstance(described, list) and any(isinstance(one, dict | list) for one in described):
+        return list(map(without_code, described))
+    if not isinstance(described, dict):
+        return described
+    if described.keys() == {"function", "code", "uses"}:
+        return described["function"]
+    return {name: without_code(one) for name, one in described.items()}
 
 
 def differences(stored: Any, wanted: Any) -> str:
@@ -65,7 +94,7 @@ def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
             at = next(i for i in range(len(stored)) if stored[i] != wanted[i])
             yield from _differences(stored[at], wanted[at], f"{path}[{at}]")
     elif stored != wanted:
-        yield f"{path} was {stored!r:.60} and is now {wanted!r:.60}"
+        yield f"{path or 'it'} was {stored!r:.60} and is now {wanted!r:.60}"
 
 
 def _described(value: Any, within: tuple[int, ...] = ()) -> Any:
@@ -89,7 +118,9 @@ def _described(value: Any, within: tuple[int, ...] = ()) -> Any:
         uses = {name: inner(one) for name, one in _uses(function).items()}
         return {"function": function.__name__, "code": _code_hash(function.__code__), "uses": uses}
     if dataclasses.is_dataclass(value):
-        fields = {field.name: inner(getattr(value, field.name, None)) for field in dataclasses.fields(value)}
+        known = {field: getattr(value, field.name, None) for field in dataclasses.fields(value)}
+        listed = (one for one in known if known[one] is not None or UNLISTED_IF_NONE.keys() - one.metadata)
+        fields = {field.name: inner(known[field]) for field in listed}
         return {"class": type(value).__name__.lstrip("_")} | fields
     if not jax.tree_util.all_leaves([value]):
         return {"class": type(value).__name__, "leaves": inner(jax.tree.leaves(value))}
@@ -114,7 +145,7 @@ def _uses(function: FunctionType) -> dict[str, Any]:
     """Its defaults, what it closes over, and the globals it names that are data or its module's functions."""
     if function.__module__ and function.__module__.partition(".")[0] in ("jax", "numpy"):
         return {}
-    named = {name: function.__globals__.get(name) for name in _names(function.__code__)}
+    named = {name: function.__globals__.get(name) for name in names_in(function.__code__)}
     own = {
         name: value
         for name, value in sorted(named.items())
@@ -124,10 +155,6 @@ def _uses(function: FunctionType) -> dict[str, Any]:
     }
     defaults = {"defaults": [function.__defaults__, function.__kwdefaults__]}
     return own | dict(inspect.getclosurevars(function).nonlocals) | defaults
-
-
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(one) for one in code.co_consts if isinstance(one, CodeType)))
 
 
 def _code_hash(code: CodeType) -> str:

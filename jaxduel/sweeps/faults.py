@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxduel.engine.faults import debug_first_nan, faults_of
-from jaxduel.sweeps.batch import Tally
+from jaxduel.storage.blocks import Tally
 from jaxduel.sweeps.request import Request
 
 _CELLS_NAMED = 10

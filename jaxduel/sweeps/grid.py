@@ -29,6 +29,10 @@ class Entry(NamedTuple):
     value: Any
 
 
+class Entries(list[Entry]):
+    """What `entries` returns, and takes back as it is."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """What `grid` returns. Each axis maps the values' labels to the values."""
@@ -57,6 +61,8 @@ def grid(make: Callable[..., Any], /, **arguments: Any) -> Grid:
 
 def entries(kind: str, named: Any) -> list[Entry]:
     """The contents of a dict of learners or environments, with its grids spelt out."""
+    if isinstance(named, Entries):
+        return named
     if not isinstance(named, Mapping) or not named:
         raise InputError(f'{kind}s must be a dict with at least one entry, such as {{"a name": {kind}}}.')
     found = [entry for name, value in named.items() for entry in _expand(str(name), value)]
@@ -65,7 +71,7 @@ def entries(kind: str, named: Any) -> list[Entry]:
             raise InputError(f"{count} {kind}s are called {label!r}; give each a name of its own.")
         if not label.strip() or "\0" in label or label != label.encode(errors="ignore").decode():
             raise InputError(f"{label!r} cannot be stored as a name; give the {kind} one of ordinary text.")
-    return found
+    return Entries(found)
 
 
 def _is_axis(values: Any) -> bool:

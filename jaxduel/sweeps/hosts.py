@@ -1,54 +1,117 @@
 """Messages between the processes of `jax.distributed`.
 
-They go through its coordinator, not through collectives, whose timeouts are shorter than the hours by
-which one host may outlast another. This is the only module that uses JAX's private modules.
+They go through its coordinator, which only a private module of JAX can reach. The public way is a
+collective: it cannot be left when another host fails, and a CPU may have none.
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
 
 import jax
 
 from jaxduel.problem.checks import InputError
 
+SECONDS_A_LOOK = 0.5
+"""How often a host asks whether another has stopped."""
 _PIECE = 2**20
-_PATIENCE_MS = 20 * 24 * 3600 * 1000
-_exchanges = itertools.count()
+_KINDS: dict[str, type[BaseException]] = {"input": InputError, "signal": KeyboardInterrupt, "other": OSError}
+_jobs = itertools.count()
 
 
-def share(work: Callable[[], bytes]) -> list[bytes]:
-    """What `work` returns on each host, in order. If it fails on one host, all of them raise."""
-    if jax.process_count() == 1:
-        return [work()]
+class Hosts:
+    """The processes that are at one sweep. If there is only one, nothing is sent."""
+
+    def __init__(self) -> None:
+        self.count, self.index = jax.process_count(), jax.process_index()
+        self._topic, self._exchanges = f"jaxduel/{next(_jobs)}", itertools.count()
+
+    def check(self) -> None:
+        """Raises what stopped another host, if any has stopped."""
+        if self.count > 1 and (found := self._read("stop", 1)) is not None:
+            kind, _, cause = found.decode().partition(" ")
+            raise _KINDS[kind](cause)
+
+    def announce(self, error: BaseException) -> None:
+        """Tells the others to stop. Only the first cause is kept, and a later error gets it as a note."""
+        if self.count == 1:
+            return
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            message = f"signal Process {self.index} was stopped by a signal."
+        elif isinstance(error, InputError):
+            message = f"input On process {self.index}: {error}"
+        else:
+            message = f"other On process {self.index}: {type(error).__name__}: {error}"
+        try:
+            self._write("stop", message.encode(errors="replace"))
+        except jax.errors.JaxRuntimeError:
+            with suppress(jax.errors.JaxRuntimeError):
+                first = (self._read("stop", 1) or b"").decode().partition(" ")[2]
+                if first not in str(error):
+                    error.add_note(f"The first cause: {first}")
+
+    def share(self, message: bytes) -> list[bytes]:
+        """Each host's message, in order."""
+        if self.count == 1:
+            return [message]
+        topic, starts = next(self._exchanges), range(0, len(message), _PIECE)
+        for number, start in enumerate(starts):
+            self._write(f"{topic}/{self.index}/{number}", message[start : start + _PIECE])
+        self._write(f"{topic}/{self.index}/pieces", str(len(starts)).encode())
+
+        def receive(host: int) -> bytes:
+            pieces = int(self._await(f"{topic}/{host}/pieces"))
+            return b"".join(self._await(f"{topic}/{host}/{number}") for number in range(pieces))
+
+        messages = list(map(receive, range(self.count)))
+        self._write(f"{topic}/received/{self.index}", b"all")
+        for host in range(self.count):
+            self._await(f"{topic}/received/{host}")
+        _client().key_value_delete(f"{self._topic}/{topic}/{self.index}")
+        return messages
+
+    def _await(self, name: str) -> bytes:
+        while (found := self._read(name, int(1000 * SECONDS_A_LOOK))) is None:
+            self.check()
+        return found
+
+    def _read(self, name: str, milliseconds: int) -> bytes | None:
+        key = f"{self._topic}/{name}"
+        try:
+            if milliseconds == 1:
+                return _client().key_value_try_get_bytes(key)
+            return _client().blocking_key_value_get_bytes(key, milliseconds)
+        except jax.errors.JaxRuntimeError as error:
+            if not str(error).startswith(("NOT_FOUND", "DEADLINE_EXCEEDED")):
+                raise
+            return None
+
+    def _write(self, name: str, content: bytes) -> None:
+        _client().key_value_set_bytes(f"{self._topic}/{name}", content)
+
+
+_current: ContextVar[Hosts | None] = ContextVar("hosts", default=None)
+
+
+@contextmanager
+def as_one_job() -> Iterator[Hosts]:
+    """Whatever ends it early on one host ends it on all. One that is already open is joined."""
+    if (hosts := _current.get()) is not None:
+        yield hosts
+        return
+    token = _current.set(hosts := Hosts())
     try:
-        message = b"+" + work()
-    except Exception as error:
-        _exchange((b"?" if isinstance(error, InputError) else b"!") + str(error).encode(errors="replace"))
+        yield hosts
+    except BaseException as error:
+        hosts.announce(error)
         raise
-    messages = _exchange(message)
-    for host, message in enumerate(messages):
-        if message[:1] != b"+":
-            kind = InputError if message[:1] == b"?" else OSError
-            raise kind(f"On process {host}: {message[1:].decode()}")
-    return [message[1:] for message in messages]
+    finally:
+        _current.reset(token)
 
 
-def _exchange(message: bytes) -> list[bytes]:
+def _client() -> Any:
     from jax._src.distributed import global_state
 
-    client, topic = global_state.client, f"jaxduel/{next(_exchanges)}"
-    assert client is not None
-    own, starts = f"{topic}/{jax.process_index()}", range(0, len(message), _PIECE)
-    for number, start in enumerate(starts):
-        client.key_value_set_bytes(f"{own}/{number}", message[start : start + _PIECE])
-    client.key_value_set(f"{own}/pieces", str(len(starts)))
-
-    def receive(host: int) -> bytes:
-        pieces = int(client.blocking_key_value_get(f"{topic}/{host}/pieces", _PATIENCE_MS))
-        names = (f"{topic}/{host}/{number}" for number in range(pieces))
-        return b"".join(client.blocking_key_value_get_bytes(name, _PATIENCE_MS) for name in names)
-
-    messages = list(map(receive, range(jax.process_count())))
-    client.wait_at_barrier(topic, _PATIENCE_MS)
-    client.key_value_delete(own)
-    return messages
+    return global_state.client

@@ -1,13 +1,16 @@
 """What this machine offers a sweep."""
 
 import os
+import platform
 import re
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import jax
 
-from jaxduel.engine.limits import USABLE, device_memory, host_memory
-from jaxduel.problem.checks import InputError, whole_number
+from jaxduel.engine.limits import USABLE, cores, device_memory, host_memory
+from jaxduel.problem.checks import InputError, warn, whole_number
 
 _CALLS_AT_ONCE = 32
 """The most that a CPU device runs, in some versions of JAX."""
@@ -32,9 +35,20 @@ class Machine(NamedTuple):
     memory: int
     device_memory: int | None
 
+    @property
+    def name(self) -> str:
+        """Of its kind of device, such as "cpu (AMD EPYC 7763)"."""
+        device = self.devices[0]
+        kind = platform.machine() if device.platform == "cpu" else device.device_kind
+        with suppress(OSError, IndexError):
+            if device.platform == "cpu":
+                kind = re.findall(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.M)[0]
+        return f"{device.platform} ({kind})"
+
 
 def this_machine(memory: int | str | None = None) -> Machine:
-    devices = tuple(jax.local_devices())
+    default = jax.default_device.value  # A device, the name of a platform, or None.
+    devices = tuple(jax.local_devices(backend=getattr(default, "platform", default)))
     budget = int(USABLE * host_memory()) if memory is None else _as_bytes(memory)
     if devices[0].platform == "cpu":
         return Machine(devices[: -(-cores() // _CALLS_AT_ONCE)], cores(), budget, None)
@@ -43,9 +57,22 @@ def this_machine(memory: int | str | None = None) -> Machine:
     )
 
 
-def cores() -> int:
-    """Those that this process may use, which a scheduler or `taskset` can limit."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def add_cpu_devices() -> None:
+    """Makes enough for all cores, unless the user has chosen. It is for the command, before JAX starts."""
+    chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")
+    if cores() > _CALLS_AT_ONCE and not chosen:
+        with suppress(RuntimeError):  # It has started.
+            jax.config.update("jax_num_cpu_devices", -(-cores() // _CALLS_AT_ONCE))
+
+
+def warn_of_idle_cores(machine: Machine, batches: int) -> None:
+    busy = _CALLS_AT_ONCE * len(machine.devices)
+    if machine.device_memory is None and min(machine.threads, batches) > busy:
+        warn(
+            f"This JAX runs at most {_CALLS_AT_ONCE} programs at once on a CPU device, so only {busy} of "
+            f"{machine.threads} cores will play. To use all, set the environment variable "
+            f"JAX_NUM_CPU_DEVICES={-(-machine.threads // _CALLS_AT_ONCE)} before JAX starts."
+        )
 
 
 def _as_bytes(memory: int | str) -> int:

@@ -16,6 +16,7 @@ from jaxduel.engine.lanes import WIDEST_ON_ACCELERATOR, Lanes, example_of, usual
 from jaxduel.engine.limits import host_memory, in_words
 from jaxduel.engine.memory import narrowed
 from jaxduel.problem.checks import InputError
+from jaxduel.storage.blocks import Block
 from jaxduel.sweeps.machine import Machine
 from jaxduel.sweeps.request import Request
 
@@ -27,16 +28,16 @@ _PIECES_TO_BALANCE = 8
 """With so many pieces of work for each worker, it no longer matters that some get one more."""
 
 
-class Block(NamedTuple):
-    """Runs `first` to `last` of one cell."""
+class Work(NamedTuple):
+    """Runs to be played.
 
-    cell: int
-    first: int
-    last: int
+    Attributes:
+        free: Stretches of seeds that may be cut into blocks.
+        fixed: Blocks that must stay as they are, since they have begun or have been dealt out.
+    """
 
-    @property
-    def runs(self) -> int:
-        return self.last + 1 - self.first
+    free: list[Block]
+    fixed: list[Block]
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,17 @@ class Program:
     """Cells that differ only in numbers.
 
     Attributes:
-        width: The runs in a block. A cell's last block is padded to it.
-        together: The blocks in a batch, which are played side by side.
+        batches: The blocks of each are played side by side.
         memory: The bytes that a batch needs, at most.
     """
 
-    cells: list[int]
-    width: int
-    together: int
+    batches: list[list[Block]]
     lanes: Lanes
     memory: int
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for batch in self.batches for block in batch]
 
 
 @dataclass(frozen=True)
@@ -72,46 +74,49 @@ class Plan:
     memory: int
 
     @property
-    def widths(self) -> list[int]:
-        """By cell."""
-        by_cell = {cell: program.width for program in self.programs for cell in program.cells}
-        return [by_cell[cell] for cell in range(self.request.cells)]
-
-    def blocks(self, program: Program) -> Iterator[Block]:
-        seeds = self.request.seeds
-        for cell in program.cells:
-            for first in range(0, seeds, program.width):
-                yield Block(cell, first, min(first + program.width, seeds) - 1)
+    def blocks(self) -> list[Block]:
+        return [block for program in self.programs for block in program.blocks]
 
 
-def make_plan(
-    request: Request, machine: Machine, hosts: int = 1, widths: Sequence[int] | None = None
-) -> Plan:
-    """`widths` keeps the blocks of a sweep that has already begun."""
+def room_for_results(request: Request, machine: Machine) -> int:
+    """The bytes that they take. Refuses them if they do not fit."""
     per_run = (len(request.rounds) + 2) * jnp.zeros(()).itemsize
     results = _COPIES_OF_RESULTS * request.cells * request.seeds * per_run
     if results >= machine.memory:
         raise _too_large("The results need", results, machine.memory, "use fewer seeds or records")
-    on_cpu = machine.device_memory is None
+    return results
+
+
+def make_plan(request: Request, machine: Machine, hosts: int = 1, work: Work | None = None) -> Plan:
+    """By default, for all of the request."""
+    results, on_cpu = room_for_results(request, machine), machine.device_memory is None
+    work = work or Work([Block(cell, 0, request.seeds - 1) for cell in range(request.cells)], [])
     room = machine.device_memory or machine.memory - results
     each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
-    programs = [
-        _program(request, cells, widths[cells[0]] if widths else None, machine, each, workers)
-        for cells in _alike(request, widths)
-    ]
+    programs = []
+    for cells in _alike(request):
+        members = set(cells)
+        if any(own := Work(*([one for one in blocks if one.cell in members] for blocks in work))):
+            programs.append(_program(request, cells, own, sum(map(len, work)), machine, each, workers))
+    if not programs:
+        return Plan(request, machine, [], 1, results)
 
     largest = max(programs, key=lambda program: program.memory)
     if largest.memory > room:
         needed, budget = (results + largest.memory, machine.memory) if on_cpu else (largest.memory, room)
-        raise _too_large(f"{request.name_of(largest.cells[0])} needs", needed, budget, "use fewer arms")
+        raise _too_large(f"{request.name_of(largest.blocks[0].cell)} needs", needed, budget, "use fewer arms")
     threads = min(machine.threads, room // largest.memory) if on_cpu else machine.threads
     return Plan(request, machine, programs, threads, results + threads * largest.memory * on_cpu)
 
 
 def _program(
-    request: Request, cells: list[int], stored_width: int | None, machine: Machine, room: int, workers: int
+    request: Request, cells: list[int], work: Work, pieces: int, machine: Machine, room: int, workers: int
 ) -> Program:
-    """Whether cells share lanes does not depend on the workers, so that the rounding does not either."""
+    """`work` is these cells' share of so many `pieces`.
+
+    Rounding follows whether cells share lanes, and the number of lanes if they are few. So neither depends
+    on the workers, nor on what a folder already holds.
+    """
     of_learners, of_stages = zip(*(divmod(cell, len(request.stages)) for cell in cells), strict=True)
     learners = [request.learners[number].value for number in set(of_learners)]
     stages, seeds = [request.stages[number] for number in set(of_stages)], request.seeds
@@ -120,17 +125,37 @@ def _program(
     widest = min(WIDEST, widest_tile(stages[0], seeds)) if on_cpu else WIDEST_ON_ACCELERATOR
     varied, settings = varied_leaves(learners), jax.tree.leaves(example.learner)
     shares = len(cells) > 1 and 2 * seeds <= widest and bytes_in(settings[i] for i in varied) <= _BYTES_A_LANE
+    fewest = min(NARROWEST, seeds * len(cells) if shares else seeds)
 
-    def cut(most: int) -> tuple[int, int, Lanes]:
-        width = stored_width or _width(seeds, request.cells, workers, most)
-        own_workers = -(-workers * len(cells) // request.cells)
-        together = _together(len(cells) * -(-seeds // width), width, own_workers, most) if shares else 1
-        places = min(together, len(stages)) if shares and len(stages) > 1 else None
-        lanes = min(usual_width(together * width, stages[0].num_arms), max(most, width))
-        return width, together, Lanes(example, lanes, varied if shares else frozenset(), places)
+    def cut(most: int) -> tuple[list[list[Block]], Lanes]:
+        blocks = work.fixed + [one for free in work.free for one in _cut(free, pieces, workers, most)]
+        width, runs = max(one.runs for one in blocks), sum(one.runs for one in blocks)
+        own_workers = -(-workers * sum(map(len, work)) // pieces)
+        capacity = width * _together(-(-runs // width), width, own_workers, most) if shares else width
+        batches = _packed(sorted(blocks), capacity) if shares else [[one] for one in sorted(blocks)]
+        places = min(max(map(len, batches)), len(stages)) if shares and len(stages) > 1 else None
+        lanes = min(usual_width(max(capacity, fewest), stages[0].num_arms), max(most, width))
+        return batches, Lanes(example, lanes, varied if shares else frozenset(), places)
 
-    most, memory = narrowed(lambda most: cut(most)[2], widest, machine.devices[0], room)
-    return Program(cells, *cut(most), memory)
+    most, memory = narrowed(lambda most: cut(most)[1], widest, machine.devices[0], room)
+    return Program(*cut(most), memory)
+
+
+def _cut(free: Block, pieces: int, workers: int, most: int) -> Iterator[Block]:
+    for first in range(free.first, free.last + 1, width := _width(free.runs, pieces, workers, most)):
+        yield Block(free.cell, first, min(first + width - 1, free.last))
+
+
+def _packed(blocks: list[Block], capacity: int) -> list[list[Block]]:
+    batches: list[list[Block]] = []
+    room = 0
+    for block in blocks:
+        if block.runs > room:
+            batches.append([])
+            room = capacity
+        batches[-1].append(block)
+        room -= block.runs
+    return batches
 
 
 def _too_large(subject: str, needed: int, budget: int, remedy: str) -> InputError:
@@ -140,7 +165,7 @@ def _too_large(subject: str, needed: int, budget: int, remedy: str) -> InputErro
     )
 
 
-def _alike(request: Request, widths: Sequence[int] | None) -> list[list[int]]:
+def _alike(request: Request) -> list[list[int]]:
     def kinds(trees: Sequence[Any]) -> list[int]:
         numbers: dict[Any, int] = {}
         shapes = ((structure, *map(jnp.shape, leaves)) for leaves, structure in map(jax.tree.flatten, trees))
@@ -149,7 +174,7 @@ def _alike(request: Request, widths: Sequence[int] | None) -> list[list[int]]:
     learners = kinds([entry.value for entry in request.learners])
     environments, groups = kinds([stage.env for stage in request.stages]), defaultdict(list)
     for cell, kind in enumerate(itertools.product(learners, environments)):
-        groups[kind, widths and widths[cell]].append(cell)
+        groups[kind].append(cell)
     return list(groups.values())
 
 

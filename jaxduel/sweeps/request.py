@@ -1,5 +1,6 @@
 """The checked arguments of a sweep."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from jaxduel.engine.stage import Stage
 from jaxduel.engine.staging import require_supported, stages_of
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.reductions.shuffled import shuffled
-from jaxduel.numerics.pytree import is_concrete, runs_now
+from jaxduel.numerics.pytree import is_concrete, kind_of, runs_now
 from jaxduel.problem.checks import InputError, as_key, as_switch, whole_number, within
 from jaxduel.problem.choice_model import PAIRWISE, find_choice_model
 from jaxduel.problem.objectives import find_objective
@@ -50,6 +51,13 @@ class Request:
     @property
     def arms(self) -> list[int]:
         return [stage.num_arms for stage in self.stages]
+
+    @functools.cached_property
+    def sights(self) -> list[tuple[int, Any]]:
+        """What learners are shown: each number of arms, with the shapes of any features."""
+        envs = {kind_of(stage.env): stage for stage in self.stages}.values()
+        found = [(one.num_arms, jax.eval_shape(lambda env: env.features(1), one.env)) for one in envs]
+        return list({repr(sight): sight for sight in found}.values())
 
     def entries_of(self, cell: int) -> tuple[Entry, Entry]:
         learner, environment = divmod(cell, len(self.environments))

@@ -3,8 +3,8 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import cycle, islice
@@ -13,9 +13,12 @@ from typing import Any
 import jax
 
 from jaxduel.engine.driver import Driver, rules_for
-from jaxduel.sweeps.batch import Batch, Tally
-from jaxduel.sweeps.folder import Folder
-from jaxduel.sweeps.plan import Block, Plan, Program
+from jaxduel.storage.archives import UnreadableError
+from jaxduel.storage.blocks import Block, BlockFiles, Tally
+from jaxduel.sweeps.batch import Batch, Playing
+from jaxduel.sweeps.folder import warn_of_damage
+from jaxduel.sweeps.hosts import SECONDS_A_LOOK
+from jaxduel.sweeps.plan import Plan, Program
 from jaxduel.sweeps.threads import as_here
 
 _SECONDS_A_CALL = 0.4
@@ -38,27 +41,26 @@ class Runner:
     """Runs blocks to the horizon.
 
     Attributes:
-        folder: Where unfinished blocks are kept, every `save_every` seconds and on an interruption.
+        files: Where blocks are kept: when they end, every `save_every` seconds and on an interruption.
         finished: Is called with each block and its tally.
         played: Is called with each number of rounds played, summed over runs.
         resumed: The same for rounds that were found in the folder.
     """
 
     plan: Plan
-    folder: Folder | None
+    files: BlockFiles | None
     save_every: float
     finished: Callable[[Block, Tally], None]
     played: Callable[[int], None]
     resumed: Callable[[int], None]
     _stop: threading.Event = field(default_factory=threading.Event, init=False)
 
-    def run(self, blocks: Mapping[int, list[Block]], meanwhile: Callable[[], Any]) -> None:
-        """`blocks` are listed by the index of their program. This thread is free to call `meanwhile`."""
+    def run(self, meanwhile: Callable[[], Any], check: Callable[[], None]) -> None:
+        """This thread is free to call `meanwhile`, and then `check` now and then, which may raise."""
         batches = []
-        for index, own in blocks.items():
-            pace = _Pace(self.plan.programs[index])
-            size, length = pace.program.together, rules_for(pace.program.lanes).length
-            batches += [((at > 0, -length), pace, own[at : at + size]) for at in range(0, len(own), size)]
+        for program in self.plan.programs:
+            pace, length = _Pace(program), rules_for(program.lanes).length
+            batches += [((at > 0, -length), pace, blocks) for at, blocks in enumerate(program.batches)]
         # Each program's first batch goes ahead, so that programs compile side by side and fail early. The
         # longest go first, so that none is left to compile alone at the end.
         queue = deque(sorted(batches, key=lambda batch: batch[0]))
@@ -67,9 +69,9 @@ class Runner:
 
         def work(device: Any) -> None:
             all_begun.wait()
-            with jax.disable_jit(False):
+            with jax.disable_jit(False), _Writer(self.files) as writer:
                 while not self._stop.is_set() and (batch := _take(queue)):
-                    self._play(device, *batch[1:])
+                    self._play(device, writer, *batch[1:])
 
         with ThreadPoolExecutor(self.plan.threads) as pool:
             try:
@@ -77,24 +79,27 @@ class Runner:
                 workers = [pool.submit(as_here(work), device) for device in devices]
                 all_begun.set()
                 meanwhile()
-                wait(workers, return_when=FIRST_EXCEPTION)
+                while (found := wait(workers, SECONDS_A_LOOK, FIRST_EXCEPTION)).not_done:
+                    for worker in found.done:
+                        worker.result()
+                    check()
             finally:
                 self._stop.set()
                 all_begun.set()
         for worker in workers:
             worker.result()
 
-    def _play(self, device: Any, pace: _Pace, blocks: list[Block]) -> None:
+    def _play(self, device: Any, writer: "_Writer", pace: _Pace, blocks: list[Block]) -> None:
         request, driver = self.plan.request, Driver(pace.program.lanes, device)
         driver.compile()  # First, since threads that all began with the shared pieces would wait in line.
-        batch = Batch(request, driver, blocks, pace.program.width)
-        if self.folder is not None and any(map(self.folder.has_unfinished, blocks)):
-            self.resumed(batch.resume([self.folder.unfinished(*fresh) for fresh in batch.playing().items()]))
+        batch = Batch(request, driver, blocks)
+        if (files := self.files) is not None and any(files.path(one, True).exists() for one in blocks):
+            self.resumed(batch.resume([self._stored(files, *fresh) for fresh in batch.playing().items()]))
 
         saved = time.monotonic()
         while (before := batch.round) < request.horizon:
             if self._stop.is_set() or time.monotonic() - saved > self.save_every:
-                self._save(batch)
+                self._save(writer, batch)
                 saved = time.monotonic()
                 if self._stop.is_set():
                     return
@@ -103,15 +108,51 @@ class Runner:
             pace.learn(batch.round - before, time.monotonic() - began, min(_SECONDS_A_CALL, self.save_every))
             self.played(played)
 
-        for block, tally in batch.tallies().items():
-            if self.folder is not None:
-                self.folder.save_finished(block, tally)
+        writer.write(tallies := batch.tallies(), unfinished=False)
+        for block, tally in tallies.items():
             self.finished(block, tally)
 
-    def _save(self, batch: Batch) -> None:
-        if self.folder is not None:
-            for block, playing in batch.playing().items():
-                self.folder.save_unfinished(block, playing)
+    def _save(self, writer: "_Writer", batch: Batch) -> None:
+        if self.files is not None:
+            writer.write(batch.playing(), unfinished=True)
+
+    def _stored(self, files: BlockFiles, block: Block, fresh: Playing) -> Playing:
+        try:
+            return files.read(block, fresh, unfinished=True)
+        except UnreadableError:
+            warn_of_damage(self.plan.request, files.path(block, unfinished=True), block)
+        except FileNotFoundError:
+            pass
+        return fresh
+
+
+class _Writer(ThreadPoolExecutor):
+    """Writes one thread's blocks, in order, while that thread plays on. It holds one batch at a time."""
+
+    def __init__(self, files: BlockFiles | None) -> None:
+        super().__init__(1)
+        self._files = files
+        self._last: Future[None] | None = None
+
+    def write(self, trees: dict[Block, Any], unfinished: bool) -> None:
+        def write_all(files: BlockFiles) -> None:
+            for block, tree in trees.items():
+                files.write(block, tree, unfinished)
+
+        if self._files is not None:
+            self._finish()
+            try:
+                self._last = self.submit(as_here(write_all), self._files)
+            except RuntimeError:  # Python is already on its way out, and starts no more work.
+                write_all(self._files)
+
+    def __exit__(self, *error: Any) -> None:
+        self.shutdown()
+        self._finish()
+
+    def _finish(self) -> None:
+        if self._last is not None:
+            self._last.result()
 
 
 def _take(queue: deque[Any]) -> Any:

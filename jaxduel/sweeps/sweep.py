@@ -1,12 +1,11 @@
 """`sweep`: from a request to its results, on every host."""
 
-import errno
 import functools
 import io
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,20 +14,28 @@ import jax
 import numpy as np
 
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.editions import following_edits
 from jaxduel.problem.checks import InputError, check_number
 from jaxduel.problem.choice_model import PAIRWISE
-from jaxduel.storage.results import RESULTS, load_results, with_its_warnings, write_results
-from jaxduel.sweeps.batch import Tally, are_among
+from jaxduel.storage.blocks import Block, BlockFiles, Tally, rows_of
+from jaxduel.storage.datasets import as_dataset, without_blanks
+from jaxduel.storage.files import claim_folder
+from jaxduel.storage.locks import locked
+from jaxduel.storage.manifest import MANIFEST
+from jaxduel.storage.results import RESULTS, library_versions, with_its_warnings, write_results
+from jaxduel.sweeps.batch import are_among
 from jaxduel.sweeps.configuration import configuration_of, differences
-from jaxduel.sweeps.dataset import as_dataset
 from jaxduel.sweeps.faults import faults_in
 from jaxduel.sweeps.folder import Folder
-from jaxduel.sweeps.hosts import share
-from jaxduel.sweeps.machine import this_machine
-from jaxduel.sweeps.plan import Block, Plan, make_plan
+from jaxduel.sweeps.grid import entries
+from jaxduel.sweeps.hosts import Hosts, as_one_job
+from jaxduel.sweeps.labels import labels_of
+from jaxduel.sweeps.machine import Machine, this_machine, warn_of_idle_cores
+from jaxduel.sweeps.plan import Plan, Work, make_plan, room_for_results
 from jaxduel.sweeps.progress import progress_bar
 from jaxduel.sweeps.request import Request, make_request
 from jaxduel.sweeps.runner import Runner
+from jaxduel.sweeps.stopping import raising_on_sigterm, saying_what_is_kept
 
 if TYPE_CHECKING:
     import xarray
@@ -61,7 +68,8 @@ def sweep(
     Args:
         learners: From a name to a learner, or to a `grid` of them.
         environments: From a name to anything that `simulate` plays on, or to a `grid`.
-        out: A folder in which to keep the work, and `results.nc`. The same call again resumes.
+        out: A folder in which to keep the work, and `results.nc`. Only the runs that it lacks are played:
+            those of new or edited learners and environments, and new seeds. What they supersede is kept.
         save_every: The seconds after which a block that is still running is saved.
         memory: The budget of each host, in bytes or as "8GB". By default, 80% of what it has.
         cache: A folder in which to keep compiled programs for next time, or True for the one that the
@@ -74,21 +82,24 @@ def sweep(
 
     Raises:
         InputError: If an argument is unusable, the work cannot fit in memory, or `out` is in use or holds
-            a different sweep.
+            another experiment.
     """
-    with keeping_programs(cache):
-        request = make_request(
-            learners,
-            environments,
-            horizon=horizon,
-            seeds=seeds,
-            key=key,
-            objective=objective,
-            choice_model=choice_model,
-            record=record,
-            shuffle_arms=shuffle_arms,
-        )
-        return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
+    saves = out is not None or jax.process_count() > 1
+    with as_one_job(), raising_on_sigterm(SystemExit) if saves else nullcontext(), keeping_programs(cache):
+        players, places = entries("learner", learners), entries("environment", environments)
+        with following_edits([entry.value for entry in players + places], afresh=out is not None):
+            request = make_request(
+                players,
+                places,
+                horizon=horizon,
+                seeds=seeds,
+                key=key,
+                objective=objective,
+                choice_model=choice_model,
+                record=record,
+                shuffle_arms=shuffle_arms,
+            )
+            return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
 
 
 def run_request(
@@ -103,117 +114,110 @@ def run_request(
     """`imports` are modules that the caller will need. They are loaded while the other threads compile."""
     check_number("save_every", save_every, 0, strict=True)
     machine, configuration = this_machine(memory), functools.cache(lambda: configuration_of(request))
-    folder = None if out is None else Folder(Path(out).expanduser(), request, configuration())
-    leads = jax.process_index() == 0
+    path = None if out is None else Path(out).expanduser()
+    room_for_results(request, machine)
 
-    with ExitStack() as held, _explaining(folder):
-        hosts = jax.process_count()
-        planned = functools.cache(lambda widths: make_plan(request, machine, hosts, widths))
-
-        def open_up() -> bytes:
-            widths, whole = planned(None).widths, False
-            if leads and folder is not None:
-                held.enter_context(folder.locked())
-                widths, whole = folder.stored_widths() or widths, folder.has_results()
-                folder.begin(widths)
-            return json.dumps([configuration() if hosts > 1 else None, widths, whole]).encode()
-
-        openings = list(map(json.loads, share(open_up)))
-        for host, (theirs, _, _) in enumerate(openings):
-            if changed := differences(openings[0][0], theirs):
-                raise InputError(f"Process {host} asks for another sweep than process 0: {changed}.")
-        _, widths, whole = openings[0]
-        if folder is not None and whole and not folder.has_blocks():
-            return load_results(folder.path)
-
-        tally = Tally.empty(request.cells * request.seeds, len(request.rounds))
+    with as_one_job() as hosts, ExitStack() as held, saying_what_is_kept(path):
+        devices, plan, folder, files = _agree(hosts, machine, configuration), None, None, None
+        if hosts.index == 0:
+            plan, folder = _open(request, machine, hosts.count, path, configuration, held)
+            if folder is not None:
+                folder.begin(devices)
+                devices, files = folder.manifest.devices, folder.files
+        if hosts.count > 1 or plan is None:
+            plan, files, devices = _deal_out(hosts, request, machine, plan, path, files, devices)
+        warn_of_idle_cores(machine, sum(len(program.batches) for program in plan.programs))
+        tally = folder.tally if folder else Tally.empty(request.cells * request.seeds, len(request.rounds))
+        filled = folder.kept.ravel().copy() if folder else np.zeros(len(tally.regret), bool)
 
         @functools.cache
-        def results() -> "xarray.Dataset":
+        def unfilled() -> "xarray.Dataset":
             """It holds the tally's own arrays, so it can be made while they are being filled."""
             for name in imports:
                 import_module(name)
-            return as_dataset(request, configuration(), tally)
+            return as_dataset(configuration(), labels_of(request), library_versions(), devices, tally)
 
-        def play() -> bytes:
-            plan = planned(None if widths == planned(None).widths else tuple(widths))
-            rows = _play_own_blocks(plan, folder, save_every, tally, progress if leads else False, results)
-            return _packed(rows, tally) if hosts > 1 else b""
+        def fill(block: Block, part: Tally) -> None:
+            rows = rows_of(block, request.seeds)
+            tally.put(rows, part.rows(slice(rows.stop - rows.start)))
+            filled[rows] = True
 
-        for message in filter(None, share(play)):
-            _unpack(message, tally)
-        if faults := faults_in(request, tally):
-            results().attrs["warnings"] = "\n".join(faults)
+        done, to_do = int(filled.sum()), sum(block.runs for block in plan.blocks)
+        with progress_bar(
+            (done + to_do) * request.horizon, "rounds", progress if hosts.index == 0 else False
+        ) as bar:
+            bar.skip(done * request.horizon)
+            Runner(plan, files, save_every, fill, bar.advance, bar.skip).run(unfilled, hosts.check)
+        _gather(hosts, tally, filled)
 
-        def finish() -> bytes:
-            if leads and folder is not None and not whole:
-                write_results(folder.path / RESULTS, results())
-            return b""
-
-        share(finish)
-        return with_its_warnings(results())
-
-
-def _play_own_blocks(
-    plan: Plan,
-    folder: Folder | None,
-    save_every: float,
-    tally: Tally,
-    progress: bool | None,
-    meanwhile: Callable[[], Any],
-) -> np.ndarray:
-    """Fills in this host's rows of `tally`, from the folder or by playing, and returns which they are."""
-    request, filled = plan.request, np.zeros(len(tally.regret), bool)
-
-    def rows_of(block: Block) -> slice:
-        return slice(start := block.cell * request.seeds + block.first, start + block.runs)
-
-    def fill(block: Block, part: Tally) -> None:
-        for whole, values in zip((*tally, filled), (*part, True), strict=True):
-            whole[rows_of(block)] = values
-
-    every = [(index, block) for index, program in enumerate(plan.programs) for block in plan.blocks(program)]
-    left: dict[int, list[Block]] = {}
-    for index, block in every[jax.process_index() :: jax.process_count()]:
-        like = Tally(*(whole[rows_of(block)] for whole in tally))
-        if folder is not None and (stored := folder.finished(block, like)) is not None:
-            if (stage := request.experiment(block.cell).stage).objective.has_rivals:
-                # An older block may have been judged by the last round.
-                stored = stored._replace(found_winner=are_among(stored.recommended, stage.winners))
-            fill(block, stored)
-        else:
-            left.setdefault(index, []).append(block)
-
-    done, to_do = int(filled.sum()), sum(block.runs for blocks in left.values() for block in blocks)
-    with progress_bar((done + to_do) * request.horizon, "rounds", progress) as bar:
-        bar.skip(done * request.horizon)
-        Runner(plan, folder, save_every, fill, bar.advance, bar.skip).run(left, meanwhile)
-    return filled
+        results = _completed(request, tally, unfilled())
+        if folder is not None and not folder.has_its_results:
+            write_results(folder.path / RESULTS, results)
+        hosts.share(b"")  # No host returns before the results are on the disk.
+    return with_its_warnings(results)
 
 
-def _packed(rows: np.ndarray, tally: Tally) -> bytes:
-    np.savez(message := io.BytesIO(), rows, *(values[rows] for values in tally))
-    return message.getvalue()
+def _agree(hosts: Hosts, machine: Machine, configuration: Callable[[], Any]) -> list[str]:
+    """Checks that all hosts ask for one sweep, and returns their kinds of device."""
+    own = json.dumps([configuration() if hosts.count > 1 else None, machine.name]).encode()
+    asked, devices = zip(*map(json.loads, hosts.share(own)), strict=True)
+    for host, theirs in enumerate(asked):
+        if changed := differences(asked[0], theirs):
+            raise InputError(f"Process {host} asks for another sweep than process 0: {changed}.")
+    return sorted(set(devices))
 
 
-def _unpack(message: bytes, tally: Tally) -> None:
-    rows, *parts = np.load(io.BytesIO(message)).values()
-    for whole, values in zip(tally, parts, strict=True):
-        whole[rows] = values
+def _open(
+    request: Request,
+    machine: Machine,
+    hosts: int,
+    path: Path | None,
+    configuration: Callable[[], Any],
+    held: ExitStack,
+) -> tuple[Plan, Folder | None]:
+    """Plans what is left. No folder is made for work that is refused."""
+    if path is None:
+        return make_plan(request, machine, hosts), None
+    if not path.exists():
+        make_plan(request, machine, hosts)
+    claim_folder(path, (MANIFEST, RESULTS), overwrite=True, option="folder")
+    held.enter_context(locked(path))
+    folder = Folder(path, request, configuration())
+    return make_plan(request, machine, hosts, folder.work), folder
 
 
-@contextmanager
-def _explaining(folder: Folder | None) -> Iterator[None]:
-    """Tells the user whom Ctrl-C or a full disk has stopped that the work is safe."""
-    try:
-        yield
-    except (KeyboardInterrupt, OSError) as error:
-        if folder is None:
-            raise
-        kept = f"The work so far is kept in {str(folder.path)!r}"
-        if isinstance(error, KeyboardInterrupt):
-            raise KeyboardInterrupt(f"{kept}; run the same sweep again to resume.") from None
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        remedy = "free some space, and run the same sweep again to resume."
-        raise OSError(error.errno, f"The disk is full ({error.strerror}). {kept}; {remedy}") from None
+def _deal_out(
+    hosts: Hosts,
+    request: Request,
+    machine: Machine,
+    plan: Plan | None,
+    path: Path | None,
+    files: BlockFiles | None,
+    devices: list[str],
+) -> tuple[Plan, BlockFiles | None, list[str]]:
+    """Each host's share of what the first has planned."""
+    own = b"" if plan is None else json.dumps([plan.blocks, files and files[1:], devices]).encode()
+    blocks, kept, devices = json.loads(hosts.share(own)[0])
+    work = Work([], [Block(*block) for block in blocks[hosts.index :: hosts.count]])
+    files = None if path is None or kept is None else BlockFiles(path, *kept)
+    return make_plan(request, machine, work=work), files, devices
+
+
+def _gather(hosts: Hosts, tally: Tally, filled: np.ndarray) -> None:
+    if hosts.count > 1:
+        np.savez(own := io.BytesIO(), filled, *tally.rows(filled))
+        for message in hosts.share(own.getvalue()):
+            rows, *part = np.load(io.BytesIO(message)).values()
+            tally.put(rows, Tally(*part))
+
+
+def _completed(request: Request, tally: Tally, results: "xarray.Dataset") -> "xarray.Dataset":
+    if request.first.stage.objective.has_rivals:  # An older block may have been judged by the last round.
+        for cell in range(request.cells):
+            rows = rows_of(Block(cell, 0, request.seeds - 1), request.seeds)
+            tally.found_winner[rows] = are_among(
+                tally.recommended[rows], request.experiment(cell).stage.winners
+            )
+    if faults := faults_in(request, tally):
+        results.attrs["warnings"] = "\n".join(faults)
+    return without_blanks(results)

@@ -9,26 +9,22 @@ import jax
 
 T = TypeVar("T")
 
-_SETTINGS = (
-    "enable_x64",
-    "default_matmul_precision",
-    "default_prng_impl",
-    "threefry_partitionable",
-    "numpy_dtype_promotion",
-    "numpy_rank_promotion",
-    "debug_nans",
-    "log_compiles",
-)
+_NOT_CARRIED = (jax.default_device, jax.thread_guard)
+"""A thread is told its device, and is not the one that the guard belongs to."""
+_SETTINGS = [
+    one for one in vars(jax).values() if type(one) is type(jax.enable_x64) and one not in _NOT_CARRIED
+]
 
 
 def as_here(function: Callable[..., T]) -> Callable[..., T]:
     """`function`, in the `with` blocks that are open now, which do not reach other threads by themselves."""
-    settings, variables = {name: getattr(jax, name).value for name in _SETTINGS}, contextvars.copy_context()
+    settings, variables = [(one, one.value) for one in _SETTINGS], contextvars.copy_context()
 
     def call(*arguments: Any) -> T:
         with ExitStack() as contexts:
-            for name, value in settings.items():
-                contexts.enter_context(getattr(jax, name)(value))
+            for setting, value in settings:
+                if setting.value != value:
+                    contexts.enter_context(setting(value))
             return variables.copy().run(function, *arguments)
 
     return call

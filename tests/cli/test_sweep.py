@@ -1,3 +1,4 @@
+import re
 import shutil
 import signal
 import subprocess
@@ -5,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -140,3 +142,45 @@ def test_pre_emption_saves_the_running_blocks():
         worker.send_signal(signal.SIGTERM)
         assert "kept in 'out'; run the same sweep again" in worker.communicate(timeout=60)[1]
     assert worker.returncode == 130
+
+
+def test_a_dry_run_lists_what_is_kept_and_what_will_be_played(capsys):
+    assert main(["sweep", write(CONFIG), "--out", "out"]) == 0
+    before = {path: path.read_bytes() for path in Path("out").rglob("*.*")}
+    grown = CONFIG.replace("seeds = 5", "seeds = 7").replace("arms = [2, 1, 0]", "arms = [1, 2, 0]")
+    capsys.readouterr()
+    assert main(["sweep", write(grown + "[learners.uniform]"), "--out", "out", "--dry-run"]) == 0
+    out = capsys.readouterr().out
+    assert re.search(r"eta=0.01 +first +more seeds +3 +1 +5 +2\s", out)
+    assert re.search(r"eta=0.01 +last +in 'last', .*was 0.4 and is now 0.6.* 0 +7\s", out)
+    assert re.search(r"uniform +first +new +3 +2 +0 +7\s", out)
+    assert "Runs: 10 kept, and 32 to play" in out
+    assert {path: path.read_bytes() for path in Path("out").rglob("*.*")} == before
+
+
+def test_the_file_and_the_flag_shuffle_the_arms(capsys):
+    assert main(["sweep", write("shuffle_arms = true\n" + CONFIG), "--out", "out"]) == 0
+    np.testing.assert_array_equal(jd.load_results("out").regret, small_sweep(shuffle_arms=True).regret)
+    line = "run --preferences in/p.csv --learner midex,eta=0.01,gamma=0.2 --m 3 --horizon 600 --seeds 5"
+    assert main([*line.split(), "--key", "3", "--objective", "borda", "--shuffle-arms"]) == 0
+    assert f"{jd.load_results('out').regret[0, 0, :, -1].mean():.1f}" in capsys.readouterr().out
+
+
+def test_a_report_of_an_unfinished_sweep(capsys):
+    shutil.copytree(ROOT / "tests/storage/fixtures/unfinished-1", "out")
+    assert main(["report", "out"]) == 2
+    assert "--partial" in capsys.readouterr().err
+    assert main(["report", "out", "--partial", "--log", "--quantiles"]) == 0
+    assert "(0 of 5 runs)" in Path("out/report/summary.md").read_text()
+
+
+def test_under_open_mpi_5_it_says_what_to_set_and_then_uses_it(monkeypatch, capsys):
+    for name, value in {"SIZE": "4", "RANK": "3", "LOCAL_RANK": "1"}.items():
+        monkeypatch.setenv(f"OMPI_COMM_WORLD_{name}", value)
+    given, line = {}, ["sweep", write(CONFIG), "--dry-run", "--distributed"]
+    monkeypatch.setattr(jax.distributed, "initialize", lambda **options: given.update(options))
+    assert main(line) == 2
+    assert "mpirun -x JAX_COORDINATOR_ADDRESS=" in capsys.readouterr().err
+    monkeypatch.setenv("JAX_COORDINATOR_ADDRESS", "127.0.0.1:1")
+    assert main(line) == 0
+    assert (given["num_processes"], given["process_id"], given["local_device_ids"]) == (4, 3, [1])

@@ -35,6 +35,11 @@ def test_a_nan_index_passes_the_other_checks_but_is_warned_of():
         jd.check_learner(indexed(lambda wins, plays: (wins - wins) / (plays - plays), explores=False))
 
 
+def only_briefly(_, key, num_arms, horizon):
+    assert horizon <= 300
+    return jnp.zeros(num_arms)
+
+
 def overflowing(wins, plays):
     return jnp.exp(plays.sum() / 20) * 0 + wins / (plays + 1)
 
@@ -59,9 +64,10 @@ def test_each_way_of_following_labels_is_found(learner, message):
     [
         (indexed(lambda wins, plays: wins / (plays + 1)), jnp.full((5, 5), 0.5)),
         (jd.Scheduled(jd.Uniform(m=3), [2] * 300), jd.instances.cyclic()),
+        (with_methods(init=only_briefly, recommend=staticmethod(jnp.argmax)), jd.instances.cyclic()),
         (jd.MaxInP(dimension=2), jd.Contextual.random(0, 4, 2)),
     ],
-    ids=["ties by index", "a short schedule", "features"],
+    ids=["ties by index", "a short schedule", "a short life", "features"],
 )
 def test_sound_learners_get_no_warning(learner, env, recwarn):
     warn_of_labels(learner, as_environment(env), 300)

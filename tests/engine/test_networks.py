@@ -116,3 +116,13 @@ def test_it_passes_check_learner_and_works_under_jit_and_grad():
     result = jax.jit(lambda matrix: jd.simulate(LEARNER, matrix, horizon=100, seeds=4))(P)
     assert LEARNER.recommend(result.state).tolist() == [2] * 4
     assert np.isfinite(jd.regret_gradient(LEARNER, P, horizon=10, seeds=4).gradient).all()
+
+
+def test_the_numbers_of_a_module_that_is_no_network_stay_leaves():
+    class Decay(eqx.Module):
+        rate: float
+
+        def __call__(self, t):
+            return self.rate / t
+
+    assert jax.tree.map(lambda x: 8 * x, Neural(Decay(1.0))).optimizer.rate == 8

@@ -1,5 +1,8 @@
 """What a live caller can get wrong, with built-in learners and with users' own."""
 
+from collections import namedtuple
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -57,7 +60,7 @@ def test_a_users_own_code_for_a_tie_is_passed_on_with_a_warning(tie):
 
 
 REFUSE = ("versatile-db", "midex", "dueling-exp3", "borda-inf", "rex3", "sa-midex", "sa-midex-calibrated")
-WARN, APART = ("beat-the-mean", "pcomp"), ("uniform", "interleaved-filter", "multi-sbm")
+WARN, APART = ("beat-the-mean", "pcomp", "sparring", "multi-sbm"), ("uniform", "interleaved-filter")
 TAKE = {name: entry.make() for name, entry in CATALOGUE.items() if name not in REFUSE + WARN + APART} | {
     "in slots": jd.Scheduled(jd.MetaDueling(jd.Batched(jd.RUCB(), 2), m=4), lambda t: 2 + t % 3),
     "as a duel": jd.AsDueling(jd.SelfSparring(m=3)),
@@ -94,12 +97,32 @@ def test_learners_that_need_their_own_draws_say_so(name):
 @pytest.mark.parametrize("name", WARN)
 def test_learners_that_old_duels_may_mislead_warn(name):
     with pytest.warns(UserWarning, match="DTS, RUCB and RMED1"):
-        warm_started(CATALOGUE[name].make(), 2)
+        warm_started(learner := CATALOGUE[name].make(), 2)
+    learner.update(start(learner), learner.select(start(learner), KEY), 0)  # Its own get no warning.
 
 
-def test_a_bandit_for_each_arm_credits_the_first_arms():
-    table = jd.MultiSBM().update(start(jd.MultiSBM()), PAIR, 1).table
-    assert np.argwhere(table).tolist() == [[2, 0, 3]]
+def test_a_contextual_learner_must_see_the_features_first():
+    learner = jd.MaxInP(dimension=4)
+    with pytest.raises(jd.InputError, match="call observe first"):
+        learner.update(start(learner), PAIR, 0)
+    assert learner.recommend(learner.update(learner.observe(start(learner), np.eye(4)), PAIR, 1)) == 3
+
+
+def test_whole_floats_and_a_choice_of_another_class_are_taken():
+    learner, Other = jd.DTS(), namedtuple("Other", "arms memo size")
+    expected = learner.update(start(learner), PAIR, 0)
+    for choice in (jd.Choice(np.array([2.0, 3.0])), Other(PAIR.arms, None, None)):
+        assert_same_trees(learner.update(start(learner), choice, 0), expected)
+
+
+def test_interleaved_filter_takes_its_own_duels_late():
+    learner = jd.InterleavedFilter(radius=0.1)
+    state, waiting = start(learner), []
+    for _ in range(200):
+        waiting.append(learner.select(state, KEY).arms.tolist())
+        if len(waiting) > 2:
+            state = learner.update(state, jd.Choice(arms := waiting.pop(0)), int(np.argmax(arms)))
+    assert learner.recommend(state) == 3
 
 
 def test_interleaved_filter_takes_its_incumbents_duels_from_either_slot_and_refuses_the_rest():
@@ -127,7 +150,8 @@ def test_two_arms_in_several_slots_are_a_duel_if_they_share_them_evenly():
     [
         (jd.Choice([1, 4]), "from 0 to 3"),
         (jd.Choice([-1, 2]), "from 0 to 3"),
-        (jd.Choice([1.0, 2.0]), "not float32"),
+        (jd.Choice([1.5, 2.0]), "from 0 to 3"),
+        (jd.Choice([[1, 2], [0, 1]]), "a vector"),
         (jd.Choice([0, 1, 2]), "duels of 2"),
         ([0, 1], "what select returned"),
     ],
@@ -146,9 +170,27 @@ def test_a_users_learner_that_needs_its_memo_says_so():
         learner.update(start(learner), PAIR, 0)
 
 
-def test_a_choice_that_awaits_its_winner_is_stored_as_its_arms_alone():
+def test_a_choice_without_a_memo_can_stand_in_for_a_learners_own():
     for learner in (jd.InterleavedFilter(), jd.BeatTheMean(), jd.PCOMP()):
-        assert len(jax.tree.leaves(learner.select(start(learner), KEY))) == 1
+        assert jax.tree.structure(learner.select(start(learner), KEY)) == jax.tree.structure(PAIR)
+
+
+def test_a_list_reaches_a_users_update_as_it_is_unless_that_fails():
+    in_python = with_methods(update=lambda _, state, choice, winner: state[choice.arms[winner]])
+    in_jax = with_methods(update=lambda _, state, choice, __: state.at[choice.arms].add(1))
+    assert in_python.update({3: "found"}, jd.Choice([2, 3]), 1) == "found"
+    assert in_jax.update(start(MINE), jd.Choice([2, 3]), 1).tolist() == [0, 0, 1, 1]
+
+
+def test_members_that_are_not_plain_methods_are_left_alone():
+    learner = with_methods(update=property(lambda _: MINE.update), recommend=partial(jnp.argmax, axis=-1))
+    assert learner.recommend(learner.update(start(learner), PAIR, 1)) == 3
+
+
+def test_a_step_with_an_invalid_arm_warns():
+    learner = with_methods(select=lambda *_: jd.Choice(jnp.array([4, -1])))
+    with pytest.warns(UserWarning, match=r"Mine played \[4, -1\], but the arms go from 0 to 3"):
+        learner.step(start(learner), KEY, jd.instances.cyclic())
 
 
 @pytest.mark.parametrize("name", [*CATALOGUE, "in slots", "a user's"])
@@ -162,6 +204,8 @@ def test_recommend_gives_an_arm_for_each_run(name):
 
 def test_recommend_takes_a_grid_of_runs_and_a_method_written_in_numpy():
     states = jax.vmap(lambda key: jax.random.uniform(key, (3, 4)))(keys(2))
-    for learner in (MINE, with_methods(recommend=lambda _, state: int(np.argmax(np.asarray(state))))):
+    in_numpy = with_methods(recommend=lambda _, state: int(np.argmax(np.asarray(state))))
+    for learner in (MINE, in_numpy, with_methods(recommend=staticmethod(lambda state: jnp.argmax(state)))):
+        start(learner)
         np.testing.assert_array_equal(learner.recommend(states), states.argmax(-1))
         assert learner.recommend(states[1, 2]) == states[1, 2].argmax()

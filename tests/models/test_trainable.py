@@ -56,7 +56,8 @@ def test_a_fit_of_a_flax_network_moves_its_weights_and_not_its_batch_stats():
 def test_other_collections_are_state_if_the_function_is_known_to_be_flax():
     variables = WithOwnState().init(KEY, X)
     weights = {"params/Dense_0/bias", "params/Dense_0/kernel"}
-    assert trained_paths(jd.FunctionModel(WithOwnState().apply, variables, X)) == weights
+    with pytest.warns(UserWarning, match="will not train 'scales'"):
+        assert trained_paths(jd.FunctionModel(WithOwnState().apply, variables, X)) == weights
     with pytest.warns(UserWarning, match="will train 'scales'.* trainable"):
         model = jd.FunctionModel(lambda v, x: WithOwnState().apply(v, x), variables, X)
     assert trained_paths(model) == weights | {"scales/all"}
@@ -110,3 +111,26 @@ def test_by_default_all_floats_of_a_plain_pytree_are_trained():
 def test_a_mask_that_does_not_fit_is_refused(trainable):
     with pytest.raises(jd.InputError, match="trainable must have the structure of params"):
         jd.FunctionModel(linear, PARAMS, X, trainable=trainable)
+
+
+def test_batch_stats_are_left_alone_beside_leaves_of_ones_own():
+    variables = Normalised().init(KEY, X)
+    model = jd.FunctionModel(lambda v, x: x[0] * v["heat"], {**variables, "heat": 1.0}, X)
+    assert {path.partition("/")[0] for path in trained_paths(model)} == {"params", "heat"}
+
+
+def test_a_float_in_ones_own_equinox_module_is_trained_on_request():
+    class Scaled(eqx.Module):
+        scale: float
+        linear: eqx.nn.Linear
+
+    arguments = (
+        lambda net, x: net.scale * jax.vmap(net.linear)(x),
+        Scaled(0.1, eqx.nn.Linear(3, 1, key=KEY)),
+        X,
+    )
+    with pytest.warns(UserWarning, match="will not train 'scale'"):
+        assert "scale" not in trained_paths(jd.FunctionModel(*arguments))
+    assert "scale" in trained_paths(jd.FunctionModel(*arguments, trainable=True))
+    with pytest.raises(jd.InputError, match="None of the model's leaves is trained"):
+        jd.fit(jd.FunctionModel(*arguments, trainable=lambda path: path == "typo"), WINS)

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.sweeps.batch import Batch
 from tests.authors import scripted, spoilt
 
 P = jd.instances.cyclic()
@@ -37,21 +36,13 @@ def test_each_broken_cell_is_named_whenever_the_results_are_opened(tmp_path):
     assert messages(run)[1] == messages(lambda: jd.load_results(tmp_path))[1] == said
 
 
-def test_a_nan_that_came_and_went_before_an_interruption_is_remembered(tmp_path, monkeypatch):
-    learner, advance = spoilt(lambda t: t == 25), Batch.advance
+def test_a_nan_that_came_and_went_before_an_interruption_is_remembered(tmp_path, interrupted):
+    learner = spoilt(lambda t: t == 25)
 
     def run():
         return jd.sweep({"a": learner}, {"b": P}, **OPTIONS, out=tmp_path, save_every=1e-9)
 
-    def fail_late(batch, _):
-        if batch.round >= 60:
-            raise KeyboardInterrupt
-        return advance(batch, 30)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Batch, "advance", fail_late)
-        with pytest.raises(KeyboardInterrupt):
-            run()
+    interrupted(run, after=60)
     assert "first seen at round 25" in messages(run)[1][0]
 
 

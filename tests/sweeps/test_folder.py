@@ -7,16 +7,21 @@ import signal
 import subprocess
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray
 from filelock import FileLock
 
 import jaxduel as jd
-from jaxduel.sweeps.folder import Folder
-from jaxduel.sweeps.progress import Bar
+from jaxduel.storage.blocks import BlockFiles
+from jaxduel.sweeps.batch import Batch
 from jaxduel.sweeps.runner import Runner
+from jaxduel.sweeps.threads import as_here
+from tests.authors import with_methods
 from tests.helpers import ROOT
 from tests.sweeps.small import OPTIONS, P, command, small_sweep
 
@@ -26,13 +31,6 @@ FIRST_BLOCK = "blocks/cell-0-seeds-0-4.npz"
 @pytest.fixture
 def done(tmp_path):
     return small_sweep(out=tmp_path)
-
-
-@pytest.fixture
-def played(monkeypatch):
-    amounts = []
-    monkeypatch.setattr(Bar, "advance", lambda _, amount: amounts.append(amount))
-    return amounts
 
 
 def contents(folder):
@@ -50,15 +48,13 @@ def test_finished_work_is_not_done_again(done, tmp_path, played, removed):
 @pytest.mark.parametrize(
     ("options", "difference"),
     [
-        ({"seeds": 6}, "seeds was 5 and is now 6"),
+        ({"horizon": 800}, "horizon was 600 and is now 800"),
+        ({"objective": "static"}, "objective was 'borda' and is now 'static'"),
         ({"key": 4}, "key was 3 and is now 4"),
         ({"record": 5}, "record had 4 entries and now has 5"),
-        ({"etas": [0.01, 0.02]}, r"learners\['MiDEX, eta=0.03'\] is left out; .*eta=0.02'\] is new"),
-        ({"etas": [0.03, 0.01]}, "the learners are in another order"),
-        ({"matrix": P.T}, r"environments.first.matrices\[0\]\[0\]\[1\] was 0.7 and is now 0.3"),
     ],
 )
-def test_another_sweep_is_refused_with_the_difference(done, tmp_path, options, difference):
+def test_another_experiment_is_refused_with_the_difference(done, tmp_path, options, difference):
     before = contents(tmp_path)
     with pytest.raises(jd.InputError, match=difference):
         small_sweep(out=tmp_path, **options)
@@ -71,6 +67,69 @@ def test_a_strangers_file_is_left_alone(tmp_path, name):
     with pytest.raises(jd.InputError, match=name):
         small_sweep(out=tmp_path)
     assert contents(tmp_path) == {tmp_path / name: b"precious"}
+
+
+@pytest.mark.parametrize(
+    "change", [{"current": [0]}, {"parts": []}, {"cells": 3}, {"labels": []}, {"more": 1}]
+)
+def test_a_damaged_manifest_is_named(done, tmp_path, change):
+    manifest = json.loads((path := tmp_path / "sweep.json").read_text())
+    path.write_text(json.dumps(manifest | change))
+    with pytest.raises(jd.InputError, match=r"sweep\.json' is damaged"):
+        small_sweep(out=tmp_path)
+
+
+def test_the_callers_settings_reach_the_threads_and_are_recorded(tmp_path):
+    with jax.threefry_partitionable(False), jax.default_matmul_precision("float32"):
+        results, alone = (
+            small_sweep(out=tmp_path),
+            jd.simulate(jd.MiDEX(m=3, eta=0.01, gamma=0.2), P, **OPTIONS),
+        )
+    np.testing.assert_array_equal(results.regret[0, 0], alone.regret)
+    recorded = json.loads(results.configuration)["jax"]
+    assert (recorded["jax_threefry_partitionable"], recorded["jax_default_matmul_precision"]) == (
+        "False",
+        "float32",
+    )
+    assert results.device.startswith("cpu (")
+    with pytest.raises(jd.InputError, match="jax_threefry_partitionable was 'False' and is now 'True'"):
+        small_sweep(out=tmp_path)
+
+
+def test_every_setting_that_can_be_entered_is_carried_to_a_thread():
+    with jax.debug_infs(True), jax.legacy_prng_key("error"), ThreadPoolExecutor(1) as pool:
+        seen = pool.submit(as_here(lambda: dict(jax.config.values))).result()
+        assert seen == dict(jax.config.values) != pool.submit(lambda: dict(jax.config.values)).result()
+
+
+def test_a_state_with_a_bfloat16_leaf_is_saved_and_resumes(tmp_path, played, interrupted):
+    learner = with_methods(init=lambda _, key, num_arms, __: jax.random.uniform(key, num_arms, jnp.bfloat16))
+
+    def run(**options):
+        return jd.sweep({"a": learner}, {"b": P}, **OPTIONS, **options)
+
+    interrupted(lambda: run(out=tmp_path, save_every=1e-9), after=200)
+    resumed = run(out=tmp_path)
+    assert sum(played) == 5 * 600
+    xarray.testing.assert_identical(resumed, run())
+
+
+def test_play_goes_on_while_a_checkpoint_is_written(tmp_path, monkeypatch):
+    write, advance, writing, went_on = BlockFiles.write, Batch.advance, threading.Event(), threading.Event()
+
+    def slowly(*arguments):
+        writing.set()
+        assert went_on.wait(30)
+        write(*arguments)
+
+    def watched(batch, most):
+        assert writing.wait(30)
+        went_on.set()
+        return advance(batch, most)
+
+    monkeypatch.setattr(BlockFiles, "write", slowly)
+    monkeypatch.setattr(Batch, "advance", watched)
+    assert small_sweep(out=tmp_path, save_every=1e-9).regret.notnull().all()
 
 
 def test_a_second_writer_is_refused(tmp_path):
@@ -133,54 +192,45 @@ def test_after_ctrl_c_it_goes_on_from_the_middle_of_a_block(tmp_path, played):
 
 
 def test_a_full_disk_leaves_a_folder_that_resumes(tmp_path):
-    original = Folder.save_finished
+    original = BlockFiles.write
 
-    def fill_up(folder, block, tally):
+    def fill_up(files, block, *others):
         if block.cell == 3:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        original(folder, block, tally)
+        original(files, block, *others)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Folder, "save_finished", fill_up)
+        patch.setattr(BlockFiles, "write", fill_up)
         with pytest.raises(OSError, match=r"The disk is full.*free some space"):
             small_sweep(out=tmp_path)
     assert (tmp_path / FIRST_BLOCK).exists()
     xarray.testing.assert_identical(small_sweep(out=tmp_path), small_sweep())
 
 
-@pytest.mark.filterwarnings("ignore:The sweep resumes with other libraries")
-def test_an_unfinished_folder_of_format_1_goes_on_from_where_each_block_stood(tmp_path, played):
-    """Its six cells had played 600, 100, 300, 0, 200 and 400 rounds, each in lanes of its own."""
-    learners = {"RUCB": jd.grid(jd.RUCB, alpha=[0.51, 1]), "MiDEX": jd.MiDEX(m=3, eta=0.01, gamma=0.2)}
-    environments = {"first": P, "last": P[::-1, ::-1]}
-    shutil.copytree(ROOT / "tests/storage/fixtures/unfinished-1", tmp_path / "old")
-    resumed = jd.sweep(learners, environments, out=tmp_path / "old", **OPTIONS)
-    assert sum(played) == 5 * (0 + 500 + 300 + 600 + 400 + 200)
-    xarray.testing.assert_allclose(resumed, jd.sweep(learners, environments, **OPTIONS))
-
-
 @pytest.mark.slow
-def test_twenty_kills_change_no_bit(tmp_path):
-    options = {"horizon": 2_000_000, "seeds": 70, "record": 50, "etas": [1e-5, 1e-4]}
+def test_twenty_kills_half_of_them_during_growth_change_no_bit(tmp_path):
+    first = {"horizon": 2_000_000, "seeds": 70, "record": 50, "etas": [1e-5, 1e-4]}
+    grown = first | {"seeds": 100, "etas": [1e-5, 3e-5, 1e-4]}
     out, random = tmp_path / "out", np.random.default_rng(0)
-    line = command(out=str(out), cache=str(tmp_path / "cache"), save_every=0.02, **options)
 
     def latest():
         with contextlib.suppress(FileNotFoundError):
             return max((path.stat().st_mtime_ns for path in out.glob("blocks/*.npz")), default=0)
 
-    for kill in range(20):
-        before = latest()
-        with subprocess.Popen(line, cwd=ROOT) as worker:
-            while kill % 4 and latest() in (before, None) and worker.poll() is None:
-                time.sleep(0.01)
-            time.sleep(random.uniform(0, 0.7 if kill % 4 else 2.5))  # Every fourth kill lands in the start.
-            worker.kill()
-        assert worker.returncode == -signal.SIGKILL
-    assert any((tmp_path / "cache").glob("jaxduel-*/*"))
+    for options in (first, grown):
+        line = command(out=str(out), cache=str(tmp_path / "cache"), save_every=0.02, **options)
+        for kill in range(10):
+            before = latest()
+            with subprocess.Popen(line, cwd=ROOT) as worker:
+                while kill % 4 and latest() in (before, None) and worker.poll() is None:
+                    time.sleep(0.01)
+                time.sleep(random.uniform(0, 0.7 if kill % 4 else 2.5))  # Every fourth lands in the start.
+                worker.kill()
+            assert worker.returncode == -signal.SIGKILL
+        assert any((tmp_path / "cache").glob("jaxduel-*/*"))
 
-    last = subprocess.run(line, cwd=ROOT, capture_output=True, text=True, check=True)
-    assert "damaged" not in last.stderr
-    expected = small_sweep(**options)
-    np.testing.assert_array_equal(json.loads(last.stdout), expected.regret)
-    xarray.testing.assert_identical(jd.load_results(out), expected)
+        last = subprocess.run(line, cwd=ROOT, capture_output=True, text=True, check=True)
+        assert "damaged" not in last.stderr
+        expected = small_sweep(**options)
+        np.testing.assert_array_equal(json.loads(last.stdout), expected.regret)
+        xarray.testing.assert_identical(jd.load_results(out), expected)

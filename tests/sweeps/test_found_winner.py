@@ -37,9 +37,11 @@ def test_what_was_stored_by_the_last_round_is_judged_again_or_warned_of(tmp_path
     np.savez(block, **dict(np.load(block)) | {"tree.found_winner": [False]})
     assert run().found_winner.all()
     del results.attrs["winner"]
-    results.to_netcdf(tmp_path / "old.nc")
+    results.assign(found_winner=~results.found_winner).to_netcdf(tmp_path / "results.nc")
     with pytest.warns(UserWarning, match="judged by the last round"):
-        jd.load_results(tmp_path / "old.nc")
+        jd.load_results(tmp_path)
+    run()
+    assert jd.load_results(tmp_path).found_winner.all()
 
 
 def test_a_summary_of_an_earlier_round_does_not_show_the_last_rounds_winner():

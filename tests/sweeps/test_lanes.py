@@ -26,7 +26,7 @@ def assert_each_cell_is_simulate(learners, environments, **options):
     learners, environments = (dict(enumerate(side)) for side in (learners, environments))
     options = {"horizon": 130, "seeds": 3, "key": 5, "record": 3} | options
     (program,) = make_plan(make_request(learners, environments, **options), this_machine()).programs
-    assert program.together > 1
+    assert len(program.batches[0]) > 1
     results = jd.sweep(learners, environments, **options)
     for i, j in np.ndindex(len(learners), len(environments)):
         alone = jd.simulate(learners[i], environments[j], **options)
@@ -66,8 +66,8 @@ def test_blocks_that_were_saved_at_different_rounds_end_as_they_would_have():
         make_request(learners, environments, horizon=130, seeds=3, objective="borda"), this_machine()
     )
     (program,) = plan.programs
-    blocks, player = list(plan.blocks(program)), driver.Driver(program.lanes, jax.devices()[0])
-    straight, resumed = (Batch(plan.request, player, blocks, program.width) for _ in range(2))
+    blocks, player = program.blocks, driver.Driver(program.lanes, jax.devices()[0])
+    straight, resumed = (Batch(plan.request, player, blocks) for _ in range(2))
     saved = []
     for block in blocks:
         straight.advance(17)

@@ -5,9 +5,14 @@ import pytest
 import jaxduel as jd
 from jaxduel.engine.driver import Driver
 from jaxduel.engine.memory import at_most
+from jaxduel.storage.blocks import Block
 from jaxduel.sweeps.machine import this_machine
-from jaxduel.sweeps.plan import make_plan
+from jaxduel.sweeps.plan import Work, make_plan
 from jaxduel.sweeps.request import make_request
+
+
+def width_of(plan):
+    return plan.blocks[0].runs
 
 
 def plan_for(learner, arms, seeds, threads=2, memory="8GB", hosts=1, device_memory=None):
@@ -30,8 +35,8 @@ def plan_for(learner, arms, seeds, threads=2, memory="8GB", hosts=1, device_memo
 )
 def test_blocks_cover_every_seed_once_and_occupy_the_workers(seeds, threads, hosts, width):
     plan = plan_for(jd.Uniform(), 3, seeds, threads, hosts=hosts)
-    assert plan.widths == [width]
-    covered = [seed for b in plan.blocks(plan.programs[0]) for seed in range(b.first, b.last + 1)]
+    assert width_of(plan) == width
+    covered = [seed for b in plan.blocks for seed in range(b.first, b.last + 1)]
     assert covered == list(range(seeds))
 
 
@@ -47,25 +52,25 @@ def test_blocks_cover_every_seed_once_and_occupy_the_workers(seeds, threads, hos
 )
 def test_cells_with_few_seeds_share_the_lanes(cells, seeds, threads, together, lanes):
     (program,) = plan_for(jd.grid(jd.RUCB, alpha=range(cells)), 3, seeds, threads).programs
-    assert (program.width, program.together, program.lanes.width) == (seeds, together, lanes)
+    assert (program.blocks[0].runs, len(program.batches[0]), program.lanes.width) == (seeds, together, lanes)
 
 
 def test_long_schedules_are_not_copied_into_every_lane():
     schedules = {size: jd.Scheduled(jd.Uniform(m=3), np.full(2000, size)) for size in (2, 3)}
     (program,) = plan_for(jd.grid(lambda one: one, one=schedules), 3, 8).programs
-    assert (program.together, program.lanes.varied) == (1, set())
+    assert (len(program.batches[0]), program.lanes.varied) == (1, set())
 
 
 def test_an_accelerator_takes_a_whole_grid_at_once():
     (program,) = plan_for(jd.grid(jd.RUCB, alpha=range(40)), 3, 1000, 1, device_memory=10**10).programs
-    assert (program.together, program.lanes.width) == (40, 40_000)
+    assert (len(program.batches[0]), program.lanes.width) == (40, 40_000)
 
 
 def test_blocks_shrink_to_what_the_compiler_allots_and_then_the_request_is_refused():
     """A run of RUCB with 100 arms holds 80 kB, and is copied once."""
     roomy, tight = (plan_for(jd.RUCB(), 100, 256, 1, device_memory=size) for size in (10**9, 6 * 10**6))
     (program,) = tight.programs
-    assert (roomy.widths, tight.widths) == ([256], [32])
+    assert (width_of(roomy), width_of(tight)) == (256, 32)
     assert Driver(program.lanes, jax.devices()[0]).memory < program.memory <= 6e6 < at_most(program.lanes)
     with pytest.raises(jd.InputError, match=r"'a' on 'b' needs about .* budget is 400 kB"):
         plan_for(jd.RUCB(), 100, 256, memory="0.4MB")
@@ -73,7 +78,7 @@ def test_blocks_shrink_to_what_the_compiler_allots_and_then_the_request_is_refus
 
 def test_blocks_shrink_to_fit_the_host_and_then_fewer_threads_play():
     roomy, tight, tiny = (plan_for(jd.RUCB(), 100, 256, memory=size) for size in ("1GB", "20MB", "0.6MB"))
-    assert roomy.widths[0] > tight.widths[0] > tiny.widths[0] == 1
+    assert width_of(roomy) > width_of(tight) > width_of(tiny) == 1
     assert (tight.threads, tiny.threads) == (2, 1)
     assert tight.memory <= 20e6
     assert tiny.memory <= 0.6e6
@@ -88,3 +93,19 @@ def test_the_estimate_covers_what_the_compiler_allots(learner):
     (only,) = plan_for(learner, 48, 128, threads=1).programs
     allotted = Driver(only.lanes, jax.devices()[0]).memory
     assert allotted <= only.memory <= 20 * allotted
+
+
+@pytest.mark.parametrize(
+    ("cells", "seeds", "free", "lanes"),
+    [
+        (1, 260, [Block(0, 256, 259)], 64),
+        (1, 6, [Block(0, 5, 5)], 8),
+        (40, 8, [Block(39, 0, 7)], 64),
+        (51, 100, [*(Block(cell, 99, 99) for cell in range(50)), Block(50, 0, 99)], 208),
+    ],
+)
+def test_what_is_missing_takes_few_lanes_but_rounds_as_the_whole_would(cells, seeds, free, lanes):
+    whole = plan_for(jd.grid(jd.RUCB, alpha=range(cells)), 3, seeds, threads=1)
+    (program,) = make_plan(whole.request, whole.machine, work=Work(free, [])).programs
+    assert (program.batches, program.lanes.width) == ([free], lanes)
+    assert program.lanes.varied == whole.programs[0].lanes.varied

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import jax
 
+from jaxduel.engine.editions import as_edited
 from jaxduel.numerics.pytree import runs_now
 
 T = TypeVar("T")
@@ -13,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNELS_HOLD_BARRIERS = jax.__version_info__ >= (0, 12)
 """Such a version also makes a loop one kernel unasked. An older one aborts if a kernel has a barrier."""
+
+_PROGRAMS_KEPT = 12
+"""By each `tuned_jit`. One holds hundreds of memory mappings, and Linux allows a process about 65,000."""
 
 _FOR_LOOPS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # A library call costs more than a small sum.
@@ -43,16 +47,31 @@ def compiled(lower: Callable[[], jax.stages.Lowered], quick: bool) -> jax.stages
 
 def tuned_jit(function: Function, **options: Any) -> Function:
     """Options belong to a whole program, so inside a caller's `jit` the caller's hold instead."""
-    nested = jax.jit(function, **options)
-    outermost = functools.cache(
-        lambda: jax.jit(function, compiler_options=_known(*_FOR_LOOPS.items()), **options)
-    )
+    nested, traces = jax.jit(function, **options), 0
+
+    @functools.cache
+    def outermost(tuned: bool) -> Callable[..., Any]:
+        """JAX keeps a function's programs for as long as that lives, so each of these has its own."""
+
+        @functools.wraps(function)
+        def counted(*arguments: Any) -> Any:
+            nonlocal traces
+            traces += 1
+            return function(*arguments)
+
+        return jax.jit(counted, compiler_options=_known(*_FOR_LOOPS.items()) if tuned else None, **options)
 
     @functools.wraps(function)
     def dispatch(*arguments: Any) -> Any:
-        if not runs_now() or jax.default_backend() != "cpu":
-            return nested(*arguments)
-        return _tuned(lambda: outermost()(*arguments), lambda: nested(*arguments))
+        nonlocal traces
+        if traces >= _PROGRAMS_KEPT:
+            outermost.cache_clear()
+            traces = 0
+        now = runs_now()
+        with as_edited():
+            if not now or jax.default_backend() != "cpu":
+                return (outermost(False) if now else nested)(*arguments)
+            return _tuned(lambda: outermost(True)(*arguments), lambda: outermost(False)(*arguments))
 
     return cast(Function, dispatch)
 

@@ -10,14 +10,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
-from jaxduel.learners.by_hand import OWN, as_duel
+from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics.draws import random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.ties import first_ranked, largest, or_else, random_argmax, random_ranks
-from jaxduel.problem.checks import check_number, warn
+from jaxduel.problem.checks import check_number
 
 
 @pytree
@@ -76,7 +76,7 @@ class BeatTheMean(Learner[BeatTheMeanState]):
         for_arm, for_rival = random_words(key, 2)
         arm = random_argmax(for_arm, -state.record.duels, state.active)
         rivals = or_else(state.active & ~one_hot(arm, len(state.active)), state.active)
-        return Choice(jnp.stack([arm, uniform_among(for_rival, rivals)]), OWN)
+        return Choice(jnp.stack([arm, uniform_among(for_rival, rivals)]))
 
     @checked_update
     def update(self, state: BeatTheMeanState, choice: Choice, winner: ArrayLike) -> BeatTheMeanState:
@@ -102,9 +102,4 @@ class BeatTheMean(Learner[BeatTheMeanState]):
         return first_ranked(largest(state.record.margin, state.active), state.ranks)
 
     def _adopt(self, state: BeatTheMeanState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        duel = as_duel(choice, len(state.ranks), OWN)
-        warn(
-            "BeatTheMean credits a duel to its first arm alone, and takes the second for a uniform draw. Old "
-            "duels that were paired otherwise mislead it; DTS, RUCB and RMED1 can start from any."
-        )
-        return duel, winner
+        return as_doubtful_duel(self, choice, len(state.ranks), "the second arm to be a uniform draw"), winner

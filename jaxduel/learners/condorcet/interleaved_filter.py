@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
-from jaxduel.learners.by_hand import OWN, as_duel
+from jaxduel.learners.by_hand import as_duel, is_by_hand
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.pairs import Record
@@ -73,7 +73,7 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
     @jax.jit
     def select(self, state: InterleavedFilterState, key: Array) -> Choice:
         rival = jnp.where(state.waiting.any(), first_ranked(state.waiting, state.ranks), state.incumbent)
-        return Choice(jnp.stack([state.incumbent, rival]), OWN)
+        return Choice(jnp.stack([state.incumbent, rival]))
 
     @checked_update
     def update(
@@ -103,12 +103,15 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
         return state.incumbent
 
     def _adopt(self, state: InterleavedFilterState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        arms = as_duel(choice, len(state.ranks)).arms
-        swapped = arms[0] != state.incumbent
-        x, y = arms = jnp.where(swapped, arms[::-1], arms)
+        duel = as_duel(choice, len(state.ranks))
+        if not is_by_hand(choice):
+            return duel, winner
+        swapped = (duel.arms[0] != state.incumbent) & (duel.arms[1] == state.incumbent)
+        arms = jnp.where(swapped, duel.arms[::-1], duel.arms)
         reason = "it keeps only the duels of its incumbent with a challenger"
-        if not is_concrete(usable := (x == state.incumbent) & (state.challengers[y] | (x == y))):
+        # A first arm that has been dropped may have been the incumbent when it was chosen.
+        if not is_concrete(foreign := state.challengers[arms[0]]):
             warn(f"InterleavedFilter may pass over a Choice that was made by hand: {reason}.")
-        elif not usable:
+        elif foreign:
             raise hand_made_error(self, reason)
-        return Choice(arms, OWN), jnp.where(swapped, 1 - winner, winner)
+        return Choice(arms), jnp.where(swapped, 1 - winner, winner)

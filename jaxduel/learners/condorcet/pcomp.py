@@ -4,19 +4,20 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero
-from jaxduel.learners.by_hand import OWN, as_duel
+from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.round_robin import first_pair, next_pair
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.ties import first_ranked, largest, or_else, random_ranks
-from jaxduel.problem.checks import warn, whole_number
+from jaxduel.problem.checks import whole_number
 
 
 @pytree
@@ -85,8 +86,9 @@ class PCOMP(Learner[PCOMPState]):
         wins, pair = jnp.zeros((num_arms, num_arms), jnp.int32), first_pair(active, plan.ranks)
         return PCOMPState(count_zero() + 1, count_zero(), wins, active, pair[0], pair, plan)
 
+    @jax.jit
     def select(self, state: PCOMPState, key: Array) -> Choice:
-        return Choice(state.pair, OWN)
+        return Choice(state.pair)
 
     @checked_update
     def update(self, state: PCOMPState, choice: Choice, winner: ArrayLike) -> PCOMPState:
@@ -115,10 +117,4 @@ class PCOMP(Learner[PCOMPState]):
         return state.leader
 
     def _adopt(self, state: PCOMPState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        duel = as_duel(choice, len(state.active), OWN)
-        if not is_concrete((duel, state)) or (duel.arms != state.pair).any():
-            warn(
-                "PCOMP counts this old duel, but learns from it only when a batch ends, which takes duels of "
-                "all pairs; DTS, RUCB and RMED1 learn from each at once."
-            )
-        return duel, winner
+        return as_doubtful_duel(self, choice, len(state.active), "all pairs in its own order"), winner

@@ -86,4 +86,4 @@ class Batched(Learner[BatchedState]):
         return self.base.recommend(state.base)
 
     def _adopt(self, state: BatchedState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        return self.base._adopt(state.pending, choice, winner)
+        return self.base._adopt(state.base, choice, winner)

@@ -20,7 +20,7 @@ _ORDER_STREAM = 2
 @pytree
 @dataclass(frozen=True)
 class _Shuffled(SharesState[Any]):
-    """Every learner's `recommend` understands the state, so the base's will do."""
+    """Its `recommend` is given the base's state, and its answer is put in the caller's order; see `runs`."""
 
     base: Learner
 

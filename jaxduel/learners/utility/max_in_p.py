@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, Learner, count_zero
 from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
+from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.draws import random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
@@ -143,8 +144,10 @@ class MaxInP(Learner[MaxInPState]):
         return first_ranked(largest(_times(state.features, state.theta.value)), state.ranks)
 
     def _adopt(self, state: MaxInPState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        x, y = state.features[as_duel(choice, len(state.ranks)).arms]
-        return Choice(choice.arms, x - y), winner
+        if is_concrete(state.features) and not state.features.any():
+            raise hand_made_error(self, "it has not been shown the arms' features, so call observe first")
+        x, y = state.features[arms := as_duel(choice, len(state.ranks)).arms]
+        return Choice(arms, x - y), winner
 
 
 def _times(a: Array, b: Array) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, MultiDuelingLearner, first_slots, slots_in_play
-from jaxduel.learners.by_hand import check_arms
+from jaxduel.learners.by_hand import as_arms
 from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import random_words
@@ -71,5 +71,4 @@ class SelfSparring(MultiDuelingLearner[SelfSparringState]):
         return first_ranked(largest(state.wins.value + state.losses.value), state.ranks)
 
     def _adopt(self, state: SelfSparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        check_arms(choice, len(state.ranks))
-        return choice, winner
+        return Choice(as_arms(choice, len(state.ranks)), size=choice.size), winner

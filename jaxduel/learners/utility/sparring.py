@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
-from jaxduel.learners.by_hand import as_duel
+from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
@@ -64,4 +64,4 @@ class Sparring(Learner[SparringState]):
         return first_ranked(largest(state.record.duels.astype(float).sum(0)), state.ranks)
 
     def _adopt(self, state: SparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        return as_duel(choice, len(state.ranks)), winner
+        return as_doubtful_duel(self, choice, len(state.ranks), "a bandit to have filled each slot"), winner

@@ -1,0 +1,100 @@
+"""A sweep's results as a labelled dataset."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxduel.problem.checks import InputError
+from jaxduel.storage.blocks import Tally
+
+if TYPE_CHECKING:
+    import xarray
+
+FORMAT_VERSION = 1
+DIMENSIONS = ("learner", "environment", "seed", "round")
+NOT_FROM_GRIDS = (*DIMENSIONS, "learner_name", "environment_name", "arms")
+Labels = dict[str, tuple[str, list[Any]]]
+"""From a coordinate's name to its dimension and its values, as JSON can hold them. None stands for NaN."""
+
+
+def as_dataset(
+    configuration: dict[str, Any], labels: Labels, versions: dict[str, str], devices: list[str], tally: Tally
+) -> "xarray.Dataset":
+    """`tally` has a row for each run of each cell. The dataset shares its arrays."""
+    import xarray
+
+    shape = len(configuration["learners"]), len(configuration["environments"]), configuration["seeds"]
+    variables = {
+        name: (DIMENSIONS[: 2 + values.ndim], values.reshape(*shape, *values.shape[1:]))
+        for name, values in tally._asdict().items()
+    }
+    coordinates = {
+        "seed": np.arange(shape[-1]),
+        "round": np.array(configuration["record"], np.int64),
+        **{name: (side, [np.nan if x is None else x for x in own]) for name, (side, own) in labels.items()},
+    }
+    key = configuration["key"]
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        **{name: configuration[name] for name in ("horizon", "objective", "choice_model")},
+        "key": key if isinstance(key, int) else json.dumps(key),
+        "configuration": json.dumps(configuration),
+        **{f"{name}_version": version for name, version in versions.items()},
+        "device": "; ".join(sorted(set(devices))),
+    }
+    if configuration["objective"] == "static" and "jax" in configuration:
+        attributes["winner"] = "A Condorcet winner of the mean matrix"
+    return xarray.Dataset(variables, coordinates, attributes)
+
+
+def without_blanks(results: "xarray.Dataset") -> "xarray.Dataset":
+    """`nan_since` is kept only if some state has held NaN."""
+    return results if results.nan_since.any() else results.drop_vars("nan_since")
+
+
+def tally_of(results: "xarray.Dataset") -> Tally:
+    """Undoes `as_dataset`."""
+    whole = results if "nan_since" in results else results.assign(nan_since=results.recommended * 0)
+    arrays = (whole[name].transpose(*DIMENSIONS[:3], ...).values for name in Tally._fields)
+    return Tally(*(values.reshape(-1, *values.shape[3:]) for values in arrays))
+
+
+def is_partial(results: "xarray.Dataset") -> bool:
+    """Its coordinate says so itself, since a grid's axis could have the same name."""
+    return "reached" in results.coords and results.reached.attrs.get("units") == "rounds"
+
+
+def played(results: "xarray.Dataset") -> "xarray.DataArray":
+    """Shaped like the regret: whether each run has reached each round. In partial results some have not."""
+    reached = results.reached if is_partial(results) else np.inf
+    return (results["round"] <= reached).broadcast_like(results.regret).transpose(*results.regret.dims)
+
+
+def regret_so_far(results: "xarray.Dataset") -> np.ma.MaskedArray:
+    """Masked where it has not been played."""
+    return np.ma.array(results.regret.values, mask=~played(results).values)
+
+
+def grid_coordinates(results: "xarray.Dataset", side: str) -> list[str]:
+    """The names of the grids' axes along "learner" or "environment"."""
+    along = (str(name) for name, values in results.coords.items() if values.dims == (side,))
+    return [name for name in along if name not in NOT_FROM_GRIDS + ("reached",) * is_partial(results)]
+
+
+def with_all_dimensions(results: Any) -> "xarray.Dataset":
+    """A sweep's results, with any dimension that a selection has dropped put back."""
+    import xarray
+
+    if isinstance(results, xarray.DataArray) and results.name == "regret":
+        results = results.to_dataset()
+    if not isinstance(results, xarray.Dataset) or "regret" not in results:
+        raise InputError(
+            f"results must be what sweep or load_results returns, not a {type(results).__name__}."
+        )
+    for name in DIMENSIONS:
+        if name not in results.coords or not results[name].size:
+            raise InputError(f"The results have no {name} left; select from them, but do not average them.")
+        if name not in results.dims:
+            results = results.expand_dims(name)
+    return results.transpose(*DIMENSIONS)

@@ -1,0 +1,42 @@
+"""What a running or a killed sweep has played so far."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxduel.storage.archives import UnreadableError
+from jaxduel.storage.blocks import Tally, rows_of
+from jaxduel.storage.datasets import DIMENSIONS, as_dataset, played, without_blanks
+from jaxduel.storage.manifest import Manifest
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
+    """The coordinate `reached` has the rounds that each run has played. Its later regret is NaN."""
+    configuration, files = manifest.configuration, manifest.blocks(folder)
+    seeds, horizon = configuration["seeds"], configuration["horizon"]
+    points, floats = len(configuration["record"]), np.float64 if configuration["x64"] else np.float32
+    tally = Tally.empty(len(files.numbers) * seeds, points, floats)
+    reached = np.zeros(len(tally.regret), np.int64)
+
+    # In this order, a block that ends meanwhile is not missed.
+    for unfinished in (True, False):
+        for block in files.listed(unfinished):
+            like, rows = Tally.empty(block.runs, points), rows_of(block, seeds)
+            with suppress(FileNotFoundError, UnreadableError):
+                t, part = files.so_far(block, like) if unfinished else (horizon, files.read(block, like))
+                tally.put(rows, part.rows(slice(rows.stop - rows.start)))
+                reached[rows] = t
+    tally.recommended[reached < horizon] = -1
+
+    results = as_dataset(configuration, manifest.labels, manifest.versions, manifest.devices, tally)
+    results.coords["reached"] = (
+        DIMENSIONS[:3],
+        reached.reshape(results.recommended.shape),
+        {"units": "rounds"},
+    )
+    return without_blanks(results.assign(regret=results.regret.where(played(results))))

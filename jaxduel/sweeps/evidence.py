@@ -1,0 +1,116 @@
+"""What a learner or an environment computes, recorded so that a later sweep can tell if it has changed."""
+
+import functools
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxduel.engine.digests import digest, of_source
+from jaxduel.engine.editions import as_edited
+from jaxduel.engine.equations import Equations, trace
+from jaxduel.engine.fingerprints import visible_fingerprint
+from jaxduel.engine.sources import Sources
+from jaxduel.learners.base import Learner
+from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.numerics.pytree import kind_of
+from jaxduel.storage.manifest import Part, json_digest
+from jaxduel.storage.results import library_versions
+from jaxduel.sweeps.configuration import without_code
+from jaxduel.sweeps.request import Request
+
+Traces = dict[str, list[Equations]]
+
+_ROUND = jax.ShapeDtypeStruct((), jnp.int32)
+
+
+def parts_of(request: Request, configuration: dict[str, Any]) -> list[Part]:
+    """The learners, and then the environments."""
+    libraries = own_source(), {name: x for name, x in library_versions().items() if name != "python"}
+    known: dict[Any, dict[str, tuple[str, bool]]] = {}
+
+    def part(label: str, value: Any, described: Any, traced: Callable[[Any], Traces]) -> Part:
+        plain = Part(label, json_digest(described), json_digest(without_code(described)), "ours")
+        if (sources := Sources(value)).all_ours:
+            return plain
+        if (kind := kind_of(value)) not in known:
+            with as_edited():
+                known[kind] = {name: visible_fingerprint(*own) for name, own in traced(value).items()}
+        return replace(
+            plain,
+            basis=digest((libraries, [str(jax.typeof(leaf)) for leaf in jax.tree.leaves(value)])),
+            traces={name: found for name, (found, _) in known[kind].items()},
+            opaque=any(unseen for _, unseen in known[kind].values()),
+            sources=_named(sources),
+        )
+
+    of_learner = functools.partial(_of_learner, request)
+    envs = zip(configuration["environments"].items(), request.stages, strict=True)
+    return [
+        *(
+            part(one.label, one.value, configuration["learners"][one.label], of_learner)
+            for one in request.learners
+        ),
+        *(part(label, stage.env, described, _of_environment) for (label, described), stage in envs),
+    ]
+
+
+def is_same(stored: Part, now: Part) -> bool:
+    """Traces decide. Other libraries trace the same code differently, and then the sources must do."""
+    if not stored.basis:
+        return (stored.label, stored.described) == (now.label, now.described)
+    if stored.settings != now.settings or bool(stored.traces) != bool(now.traces):
+        return False
+    shared = stored.traces.keys() & now.traces.keys() if stored.basis == now.basis else set()
+    if any(stored.traces[name] != now.traces[name] for name in shared):
+        return False
+    if not now.traces or (shared and not now.opaque):
+        return True
+    return (stored.label, stored.sources) == (now.label, now.sources)
+
+
+def merged(stored: Part, now: Part) -> Part:
+    """Of two that are the same. The traces for numbers of arms that are left out today still hold."""
+    return replace(now, traces=stored.traces | now.traces) if stored.basis == now.basis else now
+
+
+@functools.cache
+def own_source() -> str:
+    """Two states of jaxduel can have one version number."""
+    paths = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:32]
+
+
+def _of_environment(env: Any) -> Traces:
+    return {"": [trace(lambda env, t: (env(t), env.features(t), env.changes_after()), env, _ROUND)]}
+
+
+def _of_learner(request: Request, learner: Learner) -> Traces:
+    """The round is traced apart from the start, or Python would fold the first state's numbers into it."""
+
+    def start(num_arms: int, learner: Learner, key: Any) -> Any:
+        return hide(learner.init(key, num_arms, request.horizon))
+
+    def one_round(learner: Learner, state: Any, key: Any, features: Any, winner: Any) -> Any:
+        seen = learner.observe(reveal(state), features)
+        after = learner.update(seen, choice := learner.select(seen, key), winner)
+        return hide((after, choice, learner.recommend(after)))
+
+    key, found = request.first.key, {}
+    for num_arms, features in request.sights:
+        first = trace(functools.partial(start, num_arms), learner, key)
+        name = f"{num_arms} arms" + ("" if features is None else f", {jax.tree.map(jnp.shape, features)}")
+        found[name] = [first, trace(one_round, learner, first.result, key, features, _ROUND)]
+    return found
+
+
+def _named(sources: Sources) -> dict[str, str]:
+    found = defaultdict(set, {name: set(map(of_source, own)) for name, own in sources.functions.items()})
+    for name, value, _ in sources.variables:
+        found[name.partition("[")[0]].add(digest((name, digest(value))))
+    return {name: digest(sorted(found[name])) for name in sorted(found)}

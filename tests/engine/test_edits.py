@@ -1,0 +1,77 @@
+"""An edit within one process, as in a notebook, and the programs that a long session keeps."""
+
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxduel as jd
+from tests.authors import scripted
+
+P = jd.instances.cyclic()
+
+
+@pytest.mark.parametrize("way", ["simulate", "sweep", "jit", "gradient"])
+def test_a_new_helper_or_constant_is_seen_by_a_learner_that_is_not_defined_again(way):
+    cell = {}
+    exec("ARM = 1\ndef helper(): return ARM\ndef arms(t): return [helper()] * 2", cell)
+    learner, options = jd.MetaDueling(scripted(cell["arms"]), m=3), {"horizon": 10, "seeds": 2}
+
+    def regret(matrix):
+        return jd.expected_regret(learner, matrix, **options)
+
+    play = {
+        "simulate": lambda: regret(P),
+        "sweep": lambda: jd.sweep({"a": learner}, {"b": P}, **options).regret.max(),
+        "jit": lambda: jax.jit(lambda matrix: regret(matrix))(P),
+        "gradient": lambda: jax.value_and_grad(regret)(P)[0],
+    }[way]
+    for edit, arm in (("", 1), ("ARM = 0", 0), ("def helper(): return ARM + 2", 2)):
+        exec(edit, cell)
+        np.testing.assert_allclose(play(), 10 * jd.gaps(P)[arm], rtol=1e-5)
+
+
+def test_code_that_counts_its_own_traces_is_not_traced_again():
+    traces, count = [], 0
+
+    def arms(t):
+        nonlocal count
+        count += 1
+        traces.append(t)
+        return [0, 1]
+
+    learner = scripted(arms)
+    jd.simulate(learner, P, horizon=10, seeds=2)
+    before = count
+    jd.simulate(learner, P, horizon=10, seeds=2, key=1)
+    assert count == before == len(traces)
+
+
+def mappings():
+    return len(Path("/proc/self/maps").read_text().splitlines())
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="It counts Linux's memory mappings")
+def test_a_sweep_of_220_programs_ends():
+    learners = {"a": jd.grid(lambda m: jd.MetaDueling(jd.RUCB(), m=m), m=range(2, 222))}
+    results = jd.sweep(learners, {"b": P}, horizon=3, seeds=2)
+    assert results.regret.notnull().all()
+    assert mappings() < 50_000
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="It counts Linux's memory mappings")
+def test_a_loop_over_programs_that_are_compiled_whole_keeps_few_of_them():
+    def play(arm, horizon):
+        jax.debug.callback(lambda: None)
+        return [arm, 0]
+
+    learner, counts = scripted(lambda t: play(1, t)), []
+    for horizon in range(1, 50):
+        jd.simulate(learner, P, horizon=horizon, seeds=2, record=1)
+        counts.append(mappings())
+    each = (counts[8] - counts[2]) / 6
+    assert max(counts[25:]) - max(counts[:25]) < 8 * max(each, 20)

@@ -90,12 +90,14 @@ class Sources:
             is_learner = issubclass(owner, Learner) and _package(owner.__module__) != "jaxduel"
             users = is_learner or self._is_users(owner.__module__)
             self.all_ours &= not users and _package(owner.__module__) in _OURS
-            for name, member in (
-                vars(owner).items() if users or _package(owner.__module__) == "jaxduel" else ()
-            ):
-                is_code = callable(member) or hasattr(member, "__get__")
-                if name not in _GENERATED and (is_code or (users and not name.startswith(("__", "_abc_")))):
-                    yield member, f"{owner.__name__}.{name}" * users, True
+            if users:
+                own = ((name, x) for name, x in vars(owner).items() if _is_written(name, x))
+                yield from ((member, f"{owner.__name__}.{name}", True) for name, member in own)
+            elif _package(owner.__module__) == "jaxduel":  # A user may have replaced a method.
+                methods = (x for name, x in vars(owner).items() if callable(x) and name not in _GENERATED)
+                yield from (
+                    (x, "", True) for x in methods if _package(getattr(x, "__module__", "")) != "jaxduel"
+                )
 
     def _used_by(self, function: FunctionType) -> Iterator[tuple[Any, str, bool]]:
         code, module = function.__code__, str(function.__globals__.get("__name__"))
@@ -143,6 +145,12 @@ def assigned_in(code: CodeType) -> frozenset[str]:
 
 def _inner(code: CodeType) -> list[CodeType]:
     return [one for one in code.co_consts if isinstance(one, CodeType)]
+
+
+def _is_written(name: str, member: Any) -> bool:
+    """Whether a class has it from its author, and not from Python or `dataclass`."""
+    is_code = callable(member) or hasattr(member, "__get__")
+    return name not in _GENERATED and (is_code or not name.startswith(("__", "_abc_")))
 
 
 def _is_data(value: Any) -> bool:

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import jax
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PLAIN = (type(None), int, float, np.ndarray, np.generic, jax.Array)
 
 HIDE_THEIR_OWN: set[type] = set()
 """The classes that `pytree` has registered."""
@@ -45,6 +48,8 @@ def hide(tree: Any) -> Any:
             return _mapped(in_network, part)
         return _Hidden(part) if callable(part) else part
 
+    if type(tree) is tuple and all(type(x) in HIDE_THEIR_OWN or isinstance(x, _PLAIN) for x in tree):
+        return tree  # As for the fields of most dataclasses, of which a sweep makes thousands.
     return _mapped(hidden, tree, _is_network)
 
 

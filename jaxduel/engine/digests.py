@@ -3,13 +3,15 @@
 import ast
 import functools
 import hashlib
-import inspect
+import linecache
+from collections import defaultdict
 from types import CodeType
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxduel.engine.sources import inner_code
 from jaxduel.numerics.pytree import key_words
 
 
@@ -31,28 +33,45 @@ def of_bytecode(code: CodeType) -> str:
             return sorted(map(repr, constant))
         return of_bytecode(constant) if isinstance(constant, CodeType) else constant
 
-    return digest((code.co_code, code.co_names, list(map(spelt_out, code.co_consts))))
+    return digest(
+        (
+            code.co_name,
+            code.co_code,
+            code.co_names,
+            code.co_varnames,
+            code.co_freevars,
+            list(map(spelt_out, code.co_consts)),
+        )
+    )
 
 
 @functools.lru_cache(maxsize=4096)
 def of_source(code: CodeType) -> str:
-    """Without comments, docstrings or layout. It holds across versions of Python, if there is a source."""
+    """Without comments, docstrings or layout, so it holds across versions of Python.
+
+    If there is no source, or it has been edited since it was run, the bytecode has to do.
+    """
+    linecache.checkcache(code.co_filename)
     try:
-        nodes = _definitions("".join(inspect.findsource(code)[0])).get((code.co_firstlineno, code.co_name))
-    except (OSError, SyntaxError, TypeError, ValueError):
+        nodes = _definitions("".join(linecache.getlines(code.co_filename))).get(of_bytecode(code))
+    except (SyntaxError, ValueError):
         nodes = None
     return digest(_syntax(nodes)) if nodes else of_bytecode(code)
 
 
 @functools.lru_cache(maxsize=16)
-def _definitions(text: str) -> dict[tuple[int, str], list[ast.AST]]:
-    """By their first line and their name."""
-    found: dict[tuple[int, str], list[ast.AST]] = {}
-    for node in ast.walk(ast.parse(text)):
+def _definitions(text: str) -> dict[str, list[ast.AST]]:
+    """By the bytecode that they compile to."""
+    by_place: dict[tuple[int, str], list[ast.AST]] = defaultdict(list)
+    for node in ast.walk(tree := ast.parse(text)):
         if isinstance(node, ast.FunctionDef):
-            found[min([node.lineno, *(one.lineno for one in node.decorator_list)]), node.name] = [node]
+            by_place[min([node.lineno, *(one.lineno for one in node.decorator_list)]), node.name] = [node]
         elif isinstance(node, ast.Lambda):
-            found.setdefault((node.lineno, "<lambda>"), []).append(node)
+            by_place[node.lineno, "<lambda>"].append(node)
+    found, left = {}, [compile(tree, "", "exec", dont_inherit=True)]
+    while left:
+        left += inner_code(code := left.pop())
+        found[of_bytecode(code)] = by_place[code.co_firstlineno, code.co_name]
     return found
 
 

@@ -28,7 +28,7 @@ def following_edits(code: Any, afresh: bool = False) -> Iterator[None]:
     """
     sources = Sources(code)
     codes = [one for own in sources.functions.values() for one in own]
-    assigned = frozenset().union(*map(assigned_in, codes))
+    assigned = set().union(*map(assigned_in, codes))
     values = (one for one in sources.variables if one.rebound and one.name.split(".")[-1] not in assigned)
     edition = digest([*map(of_bytecode, codes), *((one.name, digest(one.value)) for one in values)])
     token = _edition.set(None if sources.all_ours else uuid.uuid4().hex if afresh else edition)

@@ -1,7 +1,9 @@
 """The user's own code that a learner or an environment can reach, and the variables that it reads."""
 
+import argparse
 import dataclasses
 import dis
+import enum
 import functools
 import inspect
 import numbers
@@ -11,8 +13,8 @@ import sysconfig
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import jax
@@ -21,17 +23,21 @@ import numpy as np
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import HIDDEN_FIELDS
 
-_OURS = {"jaxduel", "jax", "jaxlib", "numpy", *sys.stdlib_module_names}
-_GENERATED = {"__init__", "__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__annotate_func__"}
+_DATA = (type(None), numbers.Number, str, bytes, np.generic, np.ndarray, jax.Array, enum.Enum, PurePath)
 _LONGEST_SEARCHED = 100
 
 
-class Variable(NamedTuple):
-    """A number, a text or an array. It is `rebound` if changing it takes an assignment to its name."""
+class Found(NamedTuple):
+    """Something that has been reached.
 
-    name: str
+    Attributes:
+        name: That of the variable that holds it. A field of the root has none, nor has what is jaxduel's.
+        rebound: Whether changing it takes an assignment to that name.
+    """
+
     value: Any
-    rebound: bool
+    name: str = ""
+    rebound: bool = False
 
 
 class Sources:
@@ -39,133 +45,164 @@ class Sources:
 
     Attributes:
         functions: The user's, by their qualified names.
-        variables: What those read, and what other libraries' functions close over.
-        all_ours: Whether nothing was found but jaxduel, JAX, NumPy and Python itself.
+        variables: The data that those read, and the names of the functions that they call.
+        all_ours: Whether no code was found but jaxduel's own.
     """
 
     def __init__(self, root: Any) -> None:
         self.functions: dict[str, list[CodeType]] = defaultdict(list)
-        self.variables: list[Variable] = []
+        self.variables: list[Found] = []
         self.all_ours = True
-        self._seen: dict[int, Any] = {}
         self._packages: set[str] = set()
-        left = [(root, "", False)]
+        left, seen = [Found(root)], {}
         while left:
-            value, name, rebound = left.pop()
-            if _is_data(value):
-                self.variables += [Variable(name, value, rebound)] * bool(name)
-            elif id(value) not in self._seen:
-                self._seen[id(value)] = value
-                left += self._inside(value, name, rebound)
+            value, name, rebound = found = left.pop()
+            with suppress(Exception):  # A user's object may do anything when it is looked at.
+                if _is_data(value):
+                    self.variables += [found] * bool(name)
+                    continue
+                if name and callable(value) and isinstance(called := getattr(value, "__name__", None), str):
+                    self.variables += [Found(called, name, rebound)] * (not name.endswith(called))
+                if id(value) not in seen:
+                    seen[id(value)] = value
+                    left += self._inside(*found)
 
-    def _inside(self, value: Any, name: str, rebound: bool) -> Iterator[tuple[Any, str, bool]]:
-        """What to look at next. With no name it is a field of the root, or ours, and so no variable."""
+    def _inside(self, value: Any, name: str, rebound: bool) -> Iterator[Found]:
         if isinstance(value, FunctionType):
             yield from self._used_by(value)
         elif isinstance(value, type):
             yield from self._members(value)
         elif isinstance(value, MethodType):
-            yield from ((part, name, False) for part in (value.__func__, value.__self__))
+            yield from (Found(value.__func__), Found(value.__self__, name))
         elif isinstance(value, functools.partial):
-            yield from ((part, name, rebound) for part in (value.func, value.args, value.keywords))
+            yield from (Found(part, name, rebound) for part in (value.func, value.args, value.keywords))
         elif isinstance(value, property | functools.cached_property):
-            yield value.fget if isinstance(value, property) else value.func, name, False
-        elif isinstance(value, Mapping | list | tuple):
+            yield Found(value.fget if isinstance(value, property) else value.func)
+        elif isinstance(value, Mapping | list | tuple) and not isinstance(value, np.lib.npyio.NpzFile):
             for place, part in value.items() if isinstance(value, Mapping) else enumerate(value):
                 label = place if isinstance(place, str | int) else "..."
-                yield part, name and f"{name}[{label!r}]", rebound and isinstance(value, tuple)
-        elif (wrapped := inspect.getattr_static(value, "__wrapped__", None)) is not None:
-            yield value.__wrapped__ if inspect.ismemberdescriptor(wrapped) else wrapped, name, False
+                yield Found(part, name and f"{name}[{label!r}]", rebound and isinstance(value, tuple))
+        elif inspect.getattr_static(value, "__wrapped__", None) is not None:
+            yield Found(value.__wrapped__)
         elif not isinstance(value, ModuleType | jax.core.Tracer):
-            yield (kind := type(value)), "", False
-            if dataclasses.is_dataclass(value) or self._is_users(kind.__module__):
+            yield Found(type(value))
+            is_record = dataclasses.is_dataclass(value) or isinstance(
+                value, SimpleNamespace | argparse.Namespace
+            )
+            if is_record or self._is_users(type(value).__module__):
                 fields = getattr(value, "__dict__", {}).items()
-                yield from ((x, name and f"{name}.{at}", False) for at, x in fields if at != HIDDEN_FIELDS)
+                yield from (Found(x, name and f"{name}.{at}") for at, x in fields if at != HIDDEN_FIELDS)
 
-    def _members(self, kind: type) -> Iterator[tuple[Any, str, bool]]:
-        if issubclass(kind, Learner) and (package := _package(kind.__module__)) not in _OURS:
-            self._packages.add(package)  # Its author's code, even if it has been installed.
+    def _members(self, kind: type) -> Iterator[Found]:
         for owner in kind.__mro__:
+            package = _package(owner.__module__)
+            if package == "jaxduel":  # A user may have replaced a method.
+                methods = (x for x in vars(owner).values() if isinstance(x, FunctionType))
+                yield from (Found(x) for x in methods if self._is_users(x.__module__))
+                continue
             # A class that is made by a call, and not by a statement, names a module of Python's own.
-            is_learner = issubclass(owner, Learner) and _package(owner.__module__) != "jaxduel"
-            users = is_learner or self._is_users(owner.__module__)
-            self.all_ours &= not users and _package(owner.__module__) in _OURS
-            if users:
+            is_learner = issubclass(owner, Learner)
+            if is_learner and not _is_pythons(owner.__module__):
+                self._packages.add(package)  # Its author's code, even if it has been installed.
+            self.all_ours &= not is_learner and _is_pythons(owner.__module__)
+            if is_learner or self._is_users(owner.__module__):
                 own = ((name, x) for name, x in vars(owner).items() if _is_written(name, x))
-                yield from ((member, f"{owner.__name__}.{name}", True) for name, member in own)
-            elif _package(owner.__module__) == "jaxduel":  # A user may have replaced a method.
-                methods = (x for name, x in vars(owner).items() if callable(x) and name not in _GENERATED)
-                yield from (
-                    (x, "", True) for x in methods if _package(getattr(x, "__module__", "")) != "jaxduel"
-                )
+                yield from (Found(member, f"{owner.__name__}.{name}", True) for name, member in own)
 
-    def _used_by(self, function: FunctionType) -> Iterator[tuple[Any, str, bool]]:
+    def _used_by(self, function: FunctionType) -> Iterator[Found]:
         code, module = function.__code__, str(function.__globals__.get("__name__"))
-        ours = _package(module) in _OURS
+        users, ours = self._is_users(module), _package(module) == "jaxduel"
         self.all_ours &= ours
+        closure = {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # It is not yet assigned.
-                yield cell.cell_contents, name * (not ours), True
-        if not self._is_users(module):
+                closure[name] = cell.cell_contents
+        # What a library has made on request, such as an optimiser, holds the user's numbers.
+        named = users or (not ours and "<locals>" in function.__qualname__)
+        yield from (Found(value, name * named, True) for name, value in closure.items())
+        if not users:
             return
         self.functions[code.co_qualname.rpartition("<locals>.")[2]].append(code)
         if any(defaults := (function.__defaults__, function.__kwdefaults__)):
-            yield defaults, f"the defaults of {code.co_name}", True
-        names, scopes = names_in(code), [function.__globals__]
-        modules = [*map(function.__globals__.get, names), *map(sys.modules.get, names)]
-        for cell in function.__closure__ or ():
-            with suppress(ValueError):
-                modules.append(cell.cell_contents)
+            yield Found(defaults, f"the defaults of {code.co_name}", True)
+        read = {
+            name: function.__globals__[name] for name in _globals_in(code) if name in function.__globals__
+        }
+        yield from (Found(value, name, True) for name, value in read.items())
+
+        names, visited = names_in(code), set()
+        modules = [*read.values(), *closure.values(), *map(sys.modules.get, _operands(code, "IMPORT_NAME"))]
         while modules:  # For helpers.bonus, and for an import inside the function.
             one = modules.pop()
-            users = isinstance(one, ModuleType) and self._is_users(one.__name__)
-            if users and all(vars(one) is not scope for scope in scopes):
-                scopes.append(vars(one))
-                modules += map(vars(one).get, names)
-        yield from ((scope[name], name, True) for scope in scopes for name in names if name in scope)
+            if isinstance(one, ModuleType) and self._is_users(one.__name__) and id(one) not in visited:
+                visited.add(id(one))
+                members = {name: vars(one)[name] for name in names if name in vars(one)}
+                modules += members.values()
+                yield from (Found(value, name, True) for name, value in members.items())
 
     def _is_users(self, module: str) -> bool:
-        package = _package(module)
-        return package in self._packages or (package not in _OURS and not _is_installed(module))
+        if (package := _package(module)) in self._packages:
+            return True
+        return package not in ("jaxduel", "jax") and not _is_pythons(module) and not _is_installed(module)
 
 
-@functools.lru_cache(maxsize=4096)
 def names_in(code: CodeType) -> list[str]:
     """The globals and attributes that it names, in its inner functions too."""
-    return sorted(set(code.co_names).union(*map(names_in, _inner(code))))
+    return sorted(set(code.co_names).union(*map(names_in, inner_code(code))))
 
 
-@functools.lru_cache(maxsize=4096)
-def assigned_in(code: CodeType) -> frozenset[str]:
+def assigned_in(code: CodeType) -> list[str]:
     """Those that it assigns to, such as a count of its own calls."""
-    stores = ("STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
-    own = frozenset(one.argval for one in dis.get_instructions(code) if one.opname in stores)
-    return own.union(*map(assigned_in, _inner(code)))
+    return _operands(code, "STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 
 
-def _inner(code: CodeType) -> list[CodeType]:
+def inner_code(code: CodeType) -> list[CodeType]:
     return [one for one in code.co_consts if isinstance(one, CodeType)]
 
 
+def _globals_in(code: CodeType) -> list[str]:
+    return _operands(code, "LOAD_GLOBAL", "LOAD_NAME")
+
+
+@functools.lru_cache(maxsize=8192)
+def _operands(code: CodeType, *operations: str) -> list[str]:
+    own = {one.argval for one in dis.get_instructions(code) if one.opname in operations}
+    return sorted(own.union(*(_operands(inner, *operations) for inner in inner_code(code))))
+
+
 def _is_written(name: str, member: Any) -> bool:
-    """Whether a class has it from its author, and not from Python or `dataclass`."""
-    is_code = callable(member) or hasattr(member, "__get__")
-    return name not in _GENERATED and (is_code or not name.startswith(("__", "_abc_")))
+    """Whether a class has it from its author, and not from Python, `dataclass` or the like."""
+    if name.startswith(("_abc_", "__annotate")):
+        return False
+    if not (name.startswith("_") and name.endswith("_")):
+        return True
+    code = getattr(inspect.unwrap(member) if callable(member) else None, "__code__", None)
+    is_generated = code is None or code.co_filename == "<string>" or _is_library_file(code.co_filename)
+    return name == "__call__" or not is_generated
 
 
 def _is_data(value: Any) -> bool:
     if isinstance(value, list | tuple) and len(value) > _LONGEST_SEARCHED:
         return all(isinstance(one, numbers.Number | str) for one in value[:_LONGEST_SEARCHED])
-    plain = isinstance(value, numbers.Number | str | bytes | np.generic | np.ndarray | jax.Array)
-    return value is None or (plain and not isinstance(value, jax.core.Tracer))
+    return isinstance(value, _DATA) and not isinstance(value, jax.core.Tracer)
 
 
 def _package(module: Any) -> str:
     return str(module).partition(".")[0]
 
 
-@functools.lru_cache(maxsize=1024)
+def _is_pythons(module: str) -> bool:
+    """A user's own file may have the name of one of Python's."""
+    has_file = getattr(sys.modules.get(module), "__file__", None) is not None
+    return _package(module) in sys.stdlib_module_names and (not has_file or _is_installed(module))
+
+
 def _is_installed(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
+    return file is not None and module != "__main__" and _is_library_file(file)
+
+
+@functools.lru_cache(maxsize=1024)
+def _is_library_file(file: str) -> bool:
     folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    return file is not None and module != "__main__" and any(map(Path(file).is_relative_to, folders))
+    return any(map(Path(file).is_relative_to, folders))

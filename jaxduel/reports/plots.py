@@ -65,9 +65,8 @@ def plot_regret(
             if quantiles is None
             else quantiles_of(regret, [0.5, *quantiles])
         )
-        staggered = (
-            (_MARKER_SPACING * (number + 1) / len(curves), _MARKER_SPACING) if len(rounds) > 10 else None
-        )
+        many = np.isfinite(middle).sum() > 10  # matplotlib cannot space markers along a curve of NaN.
+        staggered = (_MARKER_SPACING * (number + 1) / len(curves), _MARKER_SPACING) if many else None
         (line,) = ax.plot(rounds, middle, markevery=staggered, **curve_style(number))
         ax.fill_between(rounds, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
         if label is not None:

@@ -67,7 +67,7 @@ def _write_curves(results: "xarray.Dataset", title: str, quantiles: bool, log: b
     figure = new_figure()
     ax = plot_regret(results, figure.subplots(), quantiles=(0.05, 0.95) if quantiles else None)
     ax.set_title(title, parse_math=False, wrap=True)
-    if log:
+    if log and results.regret.notnull().any():
         ax.set_xscale("log")
         ax.set_yscale("log" if not (results.regret <= 0).any() else "symlog")
     write_figure(path, figure)

@@ -84,8 +84,8 @@ def readable_rows(results: "xarray.Dataset") -> Rows:
     ]
     for row in summarize(results).to_dict("records"):
         places = 1 if abs(row["mean"]) >= 10 else 3
-        mean, low, high, *quantiles = (f"{row[name]:,.{places}f}" for name in STATISTICS)
         runs = row["runs"] if is_partial(results) else results["seed"].size
+        mean, low, high, *quantiles = (f"{row[name]:,.{places}f}" * (runs > 0) for name in STATISTICS)
         interval = "needs 2 runs" if runs == 1 else f"{low} to {high}"
         if runs < results["seed"].size:
             interval = f"{interval * (runs > 0)} ({runs:,} of {results['seed'].size:,} runs)".lstrip()

@@ -23,7 +23,7 @@ def locked(folder: Path) -> Iterator[None]:
     from filelock import FileLock, SoftFileLock, Timeout
 
     path, done = folder / ".lock", threading.Event()
-    lock = FileLock(path)
+    lock = FileLock(path) if _has_locks(folder) else SoftFileLock(path)
     try:
         try:
             lock.acquire(blocking=False)
@@ -48,6 +48,17 @@ def locked(folder: Path) -> Iterator[None]:
     finally:
         done.set()
         lock.release()
+
+
+def _has_locks(folder: Path) -> bool:
+    with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as file:  # Windows has its own kind.
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def _is_abandoned(path: Path) -> bool:

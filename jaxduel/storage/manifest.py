@@ -5,7 +5,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxduel.problem.checks import InputError
 from jaxduel.storage.archives import check_format
@@ -41,6 +41,14 @@ class Part:
     sources: dict[str, str] = field(default_factory=dict)
 
 
+class Check(NamedTuple):
+    """A learner's code as it was when one of its cells was last used. See `Part`."""
+
+    basis: str
+    trace: str
+    sources: str
+
+
 @dataclass(frozen=True)
 class Cell:
     """Its blocks go by `number`. Its learner and environment are places in the list of parts."""
@@ -49,6 +57,11 @@ class Cell:
     learner: int
     environment: int
     devices: list[str]
+    check: Check | None = None
+
+    @property
+    def places(self) -> tuple[int, int]:
+        return self.learner, self.environment
 
 
 @dataclass(frozen=True)
@@ -89,7 +102,8 @@ def read_manifest(folder: Path) -> Manifest | None:
         check_format(path, version := content.pop("format_version"), FORMAT_VERSION)
         if version == 1:
             return from_configuration(content["configuration"], dict(content["versions"]))
-        parts, cells = [Part(**one) for one in content["parts"]], [Cell(**one) for one in content["cells"]]
+        parts = [Part(**one) for one in content["parts"]]
+        cells = [Cell(**one | {"check": one["check"] and Check(*one["check"])}) for one in content["cells"]]
         return _whole(Manifest(**content | {"parts": parts, "cells": cells}))
     except InputError:
         raise
@@ -121,7 +135,7 @@ def json_digest(value: Any) -> str:
 def _whole(manifest: Manifest) -> Manifest:
     """Raises a `ValueError` or the like if its pieces do not fit together."""
     configuration, (learners, environments) = manifest.configuration, map(manifest.configuration.get, SIDES)
-    places = [at for cell in manifest.cells for at in (cell.learner, cell.environment)]
+    places = [at for cell in manifest.cells for at in cell.places]
     numbers = [cell.number for cell in manifest.cells]
     if not (
         len(manifest.current) == len(learners.keys()) * len(environments.keys())  # type: ignore[union-attr]

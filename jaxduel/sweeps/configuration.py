@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -20,6 +21,7 @@ from jaxduel.sweeps.request import Request
 _LARGEST_LISTED = 20_000
 """Larger arrays are recorded by their shape and a hash."""
 _SHOWN = 3
+_LAST_BITS = 5e-7
 _BEAR_ON_RESULTS = re.compile(
     "matmul_precision|prng_impl|partitionable|seed_offset|gumbel|random_(normal|uniform)"
 )
@@ -56,6 +58,16 @@ def other_experiment(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
         }
 
     return differences(fixed(stored), fixed(wanted))
+
+
+def nearly_equal(stored: Any, wanted: Any) -> bool:
+    """Whether two parts of configurations differ only in the last bits of their arrays."""
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return stored.keys() == wanted.keys() and all(nearly_equal(stored[at], wanted[at]) for at in stored)
+    with suppress(ValueError, TypeError):
+        if isinstance(stored, list) and np.shape(stored) == np.shape(wanted):
+            return bool(np.allclose(stored, wanted, rtol=0, atol=_LAST_BITS))
+    return stored == wanted
 
 
 def without_code(described: Any) -> Any:

@@ -19,7 +19,7 @@ from jaxduel.engine.sources import Sources
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.numerics.pytree import kind_of
-from jaxduel.storage.manifest import Part, json_digest
+from jaxduel.storage.manifest import Check, Part, json_digest
 from jaxduel.storage.results import library_versions
 from jaxduel.sweeps.configuration import without_code
 from jaxduel.sweeps.request import Request
@@ -63,7 +63,7 @@ def parts_of(request: Request, configuration: dict[str, Any]) -> list[Part]:
 def is_same(stored: Part, now: Part) -> bool:
     """Traces decide. Other libraries trace the same code differently, and then the sources must do."""
     if not stored.basis:
-        return (stored.label, stored.described) == (now.label, now.described)
+        return stored.described == now.described and (stored.label == now.label or not now.traces)
     if stored.settings != now.settings or bool(stored.traces) != bool(now.traces):
         return False
     shared = stored.traces.keys() & now.traces.keys() if stored.basis == now.basis else set()
@@ -74,9 +74,17 @@ def is_same(stored: Part, now: Part) -> bool:
     return (stored.label, stored.sources) == (now.label, now.sources)
 
 
-def merged(stored: Part, now: Part) -> Part:
-    """Of two that are the same. The traces for numbers of arms that are left out today still hold."""
-    return replace(now, traces=stored.traces | now.traces) if stored.basis == now.basis else now
+def check_of(learner: Part, sight: str) -> Check:
+    return Check(learner.basis, learner.traces.get(sight, ""), digest(learner.sources))
+
+
+def still_holds(stored: Check | None, now: Check, opaque: bool) -> bool:
+    """A learner's traces are compared for today's environments alone. This is for a cell that comes back."""
+    if stored is None:
+        return True
+    if stored.basis == now.basis and stored.trace != now.trace:
+        return False
+    return (stored.basis == now.basis and not opaque) or stored.sources == now.sources
 
 
 @functools.cache
@@ -102,15 +110,14 @@ def _of_learner(request: Request, learner: Learner) -> Traces:
         return hide((after, choice, learner.recommend(after)))
 
     key, found = request.first.key, {}
-    for num_arms, features in request.sights:
+    for name, (num_arms, features) in dict(request.sights).items():
         first = trace(functools.partial(start, num_arms), learner, key)
-        name = f"{num_arms} arms" + ("" if features is None else f", {jax.tree.map(jnp.shape, features)}")
         found[name] = [first, trace(one_round, learner, first.result, key, features, _ROUND)]
     return found
 
 
 def _named(sources: Sources) -> dict[str, str]:
     found = defaultdict(set, {name: set(map(of_source, own)) for name, own in sources.functions.items()})
-    for name, value, _ in sources.variables:
+    for value, name, _ in sources.variables:
         found[name.partition("[")[0]].add(digest((name, digest(value))))
     return {name: digest(sorted(found[name])) for name in sorted(found)}

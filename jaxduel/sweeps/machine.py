@@ -12,8 +12,8 @@ import jax
 from jaxduel.engine.limits import USABLE, cores, device_memory, host_memory
 from jaxduel.problem.checks import InputError, warn, whole_number
 
-_CALLS_AT_ONCE = 32
-"""The most that a CPU device runs, in some versions of JAX."""
+_CALLS_AT_ONCE = 32 if jax.__version_info__ < (0, 12) else 2**31
+"""The most that a CPU device runs."""
 _UNITS = {"": 1} | {
     f"{prefix}{binary}": base ** (power + 1)
     for power, prefix in enumerate("kmgt")

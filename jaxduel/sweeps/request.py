@@ -53,11 +53,14 @@ class Request:
         return [stage.num_arms for stage in self.stages]
 
     @functools.cached_property
-    def sights(self) -> list[tuple[int, Any]]:
-        """What learners are shown: each number of arms, with the shapes of any features."""
-        envs = {kind_of(stage.env): stage for stage in self.stages}.values()
-        found = [(one.num_arms, jax.eval_shape(lambda env: env.features(1), one.env)) for one in envs]
-        return list({repr(sight): sight for sight in found}.values())
+    def sights(self) -> list[tuple[str, tuple[int, Any]]]:
+        """What a learner is shown in each environment: in words, and as the arms and the features' types."""
+        found, kinds = {}, [kind_of(stage.env) for stage in self.stages]
+        for kind, stage in dict(zip(kinds, self.stages, strict=True)).items():
+            features = jax.eval_shape(lambda env: env.features(1), stage.env)
+            shapes = "" if features is None else f", {jax.tree.map(np.shape, features)}"
+            found[kind] = f"{stage.num_arms} arms{shapes}", (stage.num_arms, features)
+        return list(map(found.__getitem__, kinds))
 
     def entries_of(self, cell: int) -> tuple[Entry, Entry]:
         learner, environment = divmod(cell, len(self.environments))

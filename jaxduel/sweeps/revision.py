@@ -4,12 +4,13 @@ import functools
 import itertools
 import uuid
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jaxduel.storage.manifest import SIDES, Cell, Manifest, Part
+from jaxduel.storage.manifest import SIDES, Cell, Manifest, Part, json_digest
 from jaxduel.storage.results import library_versions
-from jaxduel.sweeps.configuration import differences, without_code
-from jaxduel.sweeps.evidence import is_same, merged, own_source, parts_of
+from jaxduel.sweeps.configuration import differences, nearly_equal, without_code
+from jaxduel.sweeps.evidence import check_of, is_same, own_source, parts_of, still_holds
 from jaxduel.sweeps.labels import labels_of
 from jaxduel.sweeps.request import Request
 
@@ -34,54 +35,80 @@ def revise(old: Manifest | None, request: Request, configuration: dict[str, Any]
     wanted, learners = parts_of(request, configuration), len(request.learners)
     pairs = list(itertools.product(range(learners), range(learners, len(wanted))))
     parts, cells = ([], []) if old is None else (list(old.parts), list(old.cells))
-    latest = [] if old is None else [old.cells[at] for at in old.current]
-    places = _matched(wanted, parts, {at for cell in latest for at in (cell.learner, cell.environment)})
+    latest = set() if old is None else {place for at in old.current for place in cells[at].places}
+    places = _matched(wanted, parts, latest)
+    if old is not None and old.versions != library_versions():
+        places |= _rounded_otherwise(old, wanted, places, configuration)
     unchecked = [wanted[at] for at, place in places.items() if not parts[place].basis]
-    edits = {} if old is None else _edits(old, wanted, pairs, places, configuration)
 
     for at, part in enumerate(wanted):
-        if at in places:
-            parts[places[at]] = merged(parts[places[at]], part)
-        else:
-            places[at] = len(parts)
+        if places.setdefault(at, len(parts)) == len(parts):
             parts.append(part)
-    known = {(cell.learner, cell.environment): at for at, cell in enumerate(cells)}
+        parts[places[at]] = part
+    known: dict[tuple[int, int], list[int]] = defaultdict(list)
+    for at, cell in enumerate(cells):
+        known[cell.learner, cell.environment].insert(0, at)
+        if cell.check is None and parts[cell.learner].basis:  # From now on, an edit to it will show.
+            cells[at] = replace(cell, check=check_of(parts[cell.learner], "")._replace(basis=""))
+
     numbers, current = itertools.count(max([free, *(cell.number + 1 for cell in cells)])), []
-    for pair in ((places[learner], places[environment]) for learner, environment in pairs):
-        current.append(known.get(pair, len(cells)))
-        if pair not in known:
-            cells.append(Cell(next(numbers), *pair, devices=[]))
+    for learner, environment in pairs:
+        pair, part = (places[learner], places[environment]), wanted[learner]
+        check = check_of(part, request.sights[environment - learners][0] if part.traces else "")
+        usable = (at for at in known[pair] if still_holds(cells[at].check, check, part.opaque))
+        current.append(at := next(usable, len(cells)))
+        cells += [Cell(next(numbers), *pair, devices=[])] if at == len(cells) else []
+        cells[at] = replace(cells[at], check=check)
 
     stamp = uuid.uuid4().hex if old is None else old.stamp
-    manifest = Manifest(
+    new = Manifest(
         stamp, library_versions(), own_source(), configuration, labels_of(request), parts, cells, current
     )
-    return Revision(manifest, edits, unchecked)
+    return Revision(new, {} if old is None else _edits(old, new), unchecked)
 
 
-def _edits(
-    old: Manifest,
-    wanted: list[Part],
-    pairs: list[tuple[int, int]],
-    places: dict[int, int],
-    configuration: dict[str, Any],
-) -> dict[int, str]:
-    """For the cells that the latest sweep had under the same labels."""
-    latest = (old.cells[at] for at in old.current)
-    before = {(old.parts[one.learner].label, old.parts[one.environment].label): one for one in latest}
+def _edits(old: Manifest, new: Manifest) -> dict[int, str]:
+    """For the cells whose labels the folder last had for other runs."""
+
+    def labels(manifest: Manifest, at: int) -> tuple[str, ...]:
+        return tuple(manifest.parts[place].label for place in manifest.cells[at].places)
 
     @functools.cache
-    def change(side: str, at: int, was: int) -> str:
-        described = (one[side][wanted[at].label] for one in (old.configuration, configuration))
-        return "" if places.get(at) == was else _change(old.parts[was], wanted[at], *described)
+    def change(side: str, was: int, now: int) -> str:
+        before, part = old.parts[was], new.parts[now]
+        if was == now:
+            return ""
+        if before.settings and before.settings == part.settings:
+            return _edit_of(before, part)
+        stored, described = (one.configuration[side].get(part.label) for one in (old, new))
+        if json_digest(stored) != before.described:
+            return f"the settings of {part.label!r} have changed"
+        settings = differences(without_code(stored), without_code(described))
+        return f"in {part.label!r}, {settings or differences(stored, described)}"
 
+    last = {labels(old, at): at for at in (*range(len(old.cells)), *old.current)}
     edits = {}
-    for number, pair in enumerate(pairs):
-        if (cell := before.get((wanted[pair[0]].label, wanted[pair[1]].label))) is not None:
-            edits[number] = "; ".join(
-                filter(None, map(change, SIDES, pair, (cell.learner, cell.environment)))
-            )
-    return {number: why for number, why in edits.items() if why}
+    for number, at in enumerate(new.current):
+        if (was := last.get(labels(new, at), at)) != at:
+            before, now = old.cells[was], new.cells[at]
+            why = "; ".join(filter(None, map(change, SIDES, before.places, now.places)))
+            edits[number] = why or _edit_of(old.parts[before.learner], new.parts[now.learner])
+    return edits
+
+
+def _rounded_otherwise(
+    old: Manifest, wanted: list[Part], places: dict[int, int], configuration: dict[str, Any]
+) -> dict[int, int]:
+    """The latest sweep's environments that differ only as another JAX rounds a random instance."""
+    before, now = old.configuration["environments"], configuration["environments"]
+    environments = {old.cells[at].environment for at in old.current} - set(places.values())
+    free = {old.parts[at].label: at for at in environments}
+    return {
+        at: free[part.label]
+        for at, part in enumerate(wanted)
+        if at >= len(wanted) - len(now) and at not in places and part.label in free
+        if not part.traces and nearly_equal(before[part.label], now[part.label])
+    }
 
 
 def _matched(wanted: list[Part], stored: list[Part], latest: set[int]) -> dict[int, int]:
@@ -102,11 +129,7 @@ def _matched(wanted: list[Part], stored: list[Part], latest: set[int]) -> dict[i
     return found
 
 
-def _change(was: Part, now: Part, was_described: Any, now_described: Any) -> str:
-    if settings := differences(without_code(was_described), without_code(now_described)):
-        return f"in {now.label!r}, {settings}"
-    if not was.basis:
-        return f"in {now.label!r}, {differences(was_described, now_described)}"
+def _edit_of(was: Part, now: Part) -> str:
     names = [name for name in now.sources if was.sources.get(name) != now.sources[name]]
     more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
     return f"the code of {now.label!r} has changed" + f" ({', '.join(names[:_NAMED])}{more})" * bool(names)

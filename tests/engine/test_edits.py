@@ -75,3 +75,13 @@ def test_a_loop_over_programs_that_are_compiled_whole_keeps_few_of_them():
         counts.append(mappings())
     each = (counts[8] - counts[2]) / 6
     assert max(counts[25:]) - max(counts[:25]) < 8 * max(each, 20)
+
+
+def test_an_object_that_cannot_be_looked_into_does_no_harm():
+    class Closed(dict):
+        def items(self):
+            raise OSError
+
+    table = Closed(arm=1)
+    regret = jd.simulate(scripted(lambda t: [table["arm"]] * 2), P, horizon=10, seeds=2).regret
+    np.testing.assert_allclose(regret[:, -1], 10 * jd.gaps(P)[1], rtol=1e-5)

@@ -1,9 +1,9 @@
 """On a file system without locks, where a file stands in for one."""
 
+import errno
 import os
 import time
 
-import filelock
 import pytest
 
 import jaxduel as jd
@@ -12,7 +12,10 @@ from jaxduel.storage import locks
 
 @pytest.fixture(autouse=True)
 def _soft_and_quick(monkeypatch):
-    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
     monkeypatch.setattr(locks, "_SECONDS_A_BEAT", 0.05)
     monkeypatch.setattr(locks, "_SILENCE", 1.0)
 

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
+from jaxduel.cli.main import main
 from tests.authors import scripted, spoilt
 
 P = jd.instances.cyclic()
@@ -50,3 +51,12 @@ def test_many_broken_cells_are_counted():
     matrices = jd.grid(lambda share: 0.5 + share * (np.asarray(P) - 0.5), share=np.linspace(0.1, 1, 12))
     _, said = messages(lambda: jd.sweep({"a": spoilt(lambda t: t > 1)}, {"b": matrices}, **OPTIONS))
     assert (len(said), said[-1][:32]) == (11, "Learners broke down in 12 cells;")
+
+
+@pytest.mark.parametrize("flags", [[], ["--log", "--quantiles"]])
+@pytest.mark.parametrize("sound", [{}, {"sound": jd.Uniform()}])
+def test_a_cell_with_no_regret_at_all_is_reported_on(tmp_path, flags, sound):
+    learners = {"a": jd.grid(lambda arm: scripted(lambda t: [0, arm]), arm=[4, 5])} | sound
+    messages(lambda: jd.sweep(learners, {"b": P}, horizon=100, seeds=2, out=tmp_path))
+    assert main(["report", str(tmp_path), *flags]) == 0
+    assert len(list(tmp_path.glob("report/*.png"))) == 2

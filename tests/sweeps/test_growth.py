@@ -4,21 +4,25 @@ import importlib
 import json
 import shutil
 import sys
+import types
 import warnings
 
 import jax
 import numpy as np
 import pytest
 import xarray
+from jax.example_libraries.optimizers import piecewise_constant
 
 import jaxduel as jd
+from jaxduel.engine.digests import of_source
 from jaxduel.sweeps import evidence, revision
-from tests.authors import scripted
+from tests.authors import scripted, with_methods
 from tests.helpers import ROOT
 from tests.storage.stored_learner import stored_sweep
 from tests.sweeps.small import OPTIONS, P, small_sweep
 
 T, FIXTURES = OPTIONS["horizon"], ROOT / "tests/storage/fixtures"
+FINGERPRINT = evidence.visible_fingerprint
 MINE = """
 from dataclasses import dataclass
 import jax, jax.numpy as jnp, jaxduel as jd
@@ -140,16 +144,11 @@ def test_a_change_inside_a_variable_and_an_edited_environment_are_seen(desk):
 
 
 def test_an_upgrade_keeps_the_runs_unless_the_users_code_has_changed_too(desk, monkeypatch):
-    def upgrade(version):
-        """Another JAX traces the same code differently."""
-        monkeypatch.setattr(jax, "__version__", version)
-        monkeypatch.setattr(evidence, "visible_fingerprint", lambda *_: (version, False))
-
     desk.sweep()
-    upgrade("98")
+    upgrade(monkeypatch, "98")
     desk.edit("my_helpers", "def spread(t):", 'def spread(t):  # A comment.\n    """A docstring."""')
     assert desk.sweep()[1:] == (0, "")
-    upgrade("99")
+    upgrade(monkeypatch, "99")
     desk.edit("my_helpers", "30.0", "20.0")
     assert desk.sweep()[1] == 5
 
@@ -175,17 +174,17 @@ def test_code_behind_a_callback_is_checked_by_its_source_and_what_only_reports_i
 
 @pytest.mark.parametrize("deleted", ["nothing", "blocks", "blocks sweep.json"])
 def test_grids_grow_and_shrink_whatever_has_been_deleted(tmp_path, played, deleted):
-    def runs_played(**options):
+    def runs_of(**options):
         played.clear()
         results, runs = small_sweep(out=tmp_path, **options), sum(played) / T
         xarray.testing.assert_allclose(results, small_sweep(**options))
         return runs
 
-    runs_played()
+    runs_of()
     for path in (tmp_path / name for name in deleted.split()):
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-    assert runs_played(etas=[0.02, 0.01], seeds=6) == 2 * (6 + 1)
-    assert runs_played(etas=[0.03, 0.02, 0.01]) == 0
+    assert runs_of(etas=[0.02, 0.01], seeds=6) == 2 * (6 + 1)
+    assert runs_of(etas=[0.03, 0.02, 0.01]) == 0
 
 
 def test_new_names_and_whole_numbers_cost_nothing_but_new_numbers_are_named(tmp_path, played):
@@ -278,3 +277,86 @@ def test_a_folder_of_format_2_opens_resumes_and_has_kept_what_was_left_out(tmp_p
     resumed = stored_sweep(all_three, 5, out=out)
     assert sum(played) == 2 * 200 + 5 * 200 + 2 * 400
     xarray.testing.assert_allclose(resumed, stored_sweep(all_three, 5))
+
+
+def upgrade(monkeypatch, version):
+    """Another JAX traces the same code differently."""
+    monkeypatch.setattr(jax, "__version__", version)
+    monkeypatch.setattr(
+        evidence, "visible_fingerprint", lambda *traces: (version + FINGERPRINT(*traces)[0], False)
+    )
+
+
+def runs_played(played, *arguments, **options):
+    played.clear()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        jd.sweep(*arguments, horizon=4, seeds=1, **options)
+    return sum(played) // 4, " ".join(str(one.message) for one in caught)
+
+
+@pytest.mark.parametrize("steps", [("edit", ""), ("upgrade", "edit"), ("edit", "upgrade")])
+def test_an_edit_that_bears_only_on_an_environment_that_is_left_out(tmp_path, played, monkeypatch, steps):
+    def select(_, state, __):
+        return jd.Choice(jax.numpy.array([0, min(len(state), cap) - 1]))
+
+    cap, learner, both = 3, {"a": with_methods(select=select)}, {"three": P, "four": jd.instances.cyclic()}
+    assert runs_played(played, learner, both, out=tmp_path)[0] == 2
+    for step, environments, expected in zip(steps, ({"three": P}, both), (0, 1), strict=True):
+        if step == "upgrade":
+            upgrade(monkeypatch, "99")
+        cap += step == "edit"
+        runs, said = runs_played(played, learner, environments, out=tmp_path)
+        assert runs == expected
+    assert "'a' on 'four', since the code of 'a' has changed" in said
+
+
+SCRIPT = """
+import argparse, typing, jax.numpy as jnp
+ARGUMENTS, FUNCTION = argparse.Namespace(arm=1), jnp.floor
+class Helper:
+    def __init__(self): self.arm = 0
+class Pair(typing.NamedTuple):
+    first: int
+    second: int
+def arms(t):
+    return list(Pair(ARGUMENTS.arm + Helper().arm, FUNCTION(jnp.float32(0.5)).astype(int)))
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "runs"),
+    [("", "", 0), ("arm=1", "arm=2", 1), ("floor", "ceil", 1), ("arm = 0", "arm = 1", 1)],
+)
+def test_what_the_sources_see_across_an_upgrade(tmp_path, played, monkeypatch, old, new, runs):
+    """The file has the name of one of Python's own modules."""
+    for version, text, expected in (("98", SCRIPT, 1), ("99", SCRIPT.replace(old, new), runs)):
+        (path := tmp_path / "sched.py").write_text(text)
+        monkeypatch.setitem(sys.modules, "sched", module := types.ModuleType("sched"))
+        module.__file__ = str(path)
+        exec(compile(text, path, "exec"), vars(module))
+        upgrade(monkeypatch, version)
+        assert (
+            runs_played(played, {"a": scripted(module.arms)}, {"b": P}, out=tmp_path / "out")[0] == expected
+        )
+
+
+def test_a_file_that_has_been_edited_but_not_run_is_not_taken_for_the_running_code(tmp_path):
+    def run(text):
+        exec(compile(text, path, "exec"), scope := {})
+        return scope["f"].__code__
+
+    (path := tmp_path / "helper.py").write_text(edited := "def f(): return 2")
+    assert of_source(run("def f(): return 1")) != of_source(run(edited))
+
+
+def test_the_numbers_in_a_function_that_jax_has_made_are_compared(tmp_path, played):
+    for switch, expected in ((1, 1), (1, 0), (3, 1)):
+        learner = jd.Scheduled(jd.Uniform(m=4), piecewise_constant([switch], [2, 4]))
+        assert runs_played(played, {"a": learner}, {"b": P}, out=tmp_path)[0] == expected
+
+
+def test_a_matrix_that_another_jax_rounds_otherwise_is_kept(tmp_path, played, monkeypatch):
+    lead = np.sign(P - 0.5)
+    for version, shift, expected in (("98", 0, 1), ("99", 1e-7, 0), ("100", 1e-5, 1)):
+        upgrade(monkeypatch, version)
+        assert runs_played(played, {"a": jd.Uniform()}, {"b": P + shift * lead}, out=tmp_path)[0] == expected

@@ -42,7 +42,8 @@ def test_a_sweep_plans_for_its_control_groups_limits(tmp_path, monkeypatch, grou
     assert (this_machine().threads, this_machine().memory) == (3, 400_000_000)
 
 
-def test_a_large_node_is_told_how_to_use_all_its_cores():
+def test_a_large_node_is_told_how_to_use_all_its_cores(monkeypatch):
+    monkeypatch.setattr("jaxduel.sweeps.machine._CALLS_AT_ONCE", 32)
     large = this_machine()._replace(threads=100)
     warn_of_idle_cores(large, batches=32)
     with pytest.warns(UserWarning, match="only 32 of 100 cores .* JAX_NUM_CPU_DEVICES=4"):
@@ -51,7 +52,7 @@ def test_a_large_node_is_told_how_to_use_all_its_cores():
 
 def test_the_command_makes_a_device_for_every_32_cores():
     code = (
-        "from jaxduel.sweeps import machine; machine.cores = lambda: 70; machine.add_cpu_devices(); "
-        "print(len(machine.this_machine().devices))"
+        "from jaxduel.sweeps import machine; machine.cores, machine._CALLS_AT_ONCE = lambda: 70, 32; "
+        "machine.add_cpu_devices(); print(len(machine.this_machine().devices))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "3\n"

@@ -20,11 +20,11 @@ from jaxduel.storage.results import RESULTS
 from jaxduel.sweeps.configuration import configuration_of
 from jaxduel.sweeps.folder import Folder
 from jaxduel.sweeps.hosts import as_one_job
+from jaxduel.sweeps.job import SAVE_EVERY, run_request
 from jaxduel.sweeps.machine import Machine, add_cpu_devices, this_machine
 from jaxduel.sweeps.plan import make_plan, room_for_results
 from jaxduel.sweeps.request import Request
 from jaxduel.sweeps.stopping import raising_on_sigterm
-from jaxduel.sweeps.sweep import SAVE_EVERY, run_request
 
 
 def sweep(

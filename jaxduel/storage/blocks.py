@@ -58,6 +58,12 @@ class Tally(NamedTuple):
         for whole, values in zip(self, part, strict=True):
             whole[rows] = values
 
+    def put_block(self, block: Block, seeds: int, part: "Tally") -> slice:
+        """Into a tally of so many seeds a cell. It returns the rows."""
+        rows = rows_of(block, seeds)
+        self.put(rows, part.rows(slice(rows.stop - rows.start)))
+        return rows
+
 
 def rows_of(block: Block, seeds: int) -> slice:
     """Where a block lies in a tally of so many seeds a cell. Any later seeds are left out."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxduel.storage.archives import UnreadableError
-from jaxduel.storage.blocks import Tally, rows_of
+from jaxduel.storage.blocks import Tally
 from jaxduel.storage.datasets import DIMENSIONS, as_dataset, played, without_blanks
 from jaxduel.storage.manifest import Manifest
 
@@ -26,11 +26,10 @@ def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
     # In this order, a block that ends meanwhile is not missed.
     for unfinished in (True, False):
         for block in files.listed(unfinished):
-            like, rows = Tally.empty(block.runs, points), rows_of(block, seeds)
+            like = Tally.empty(block.runs, points)
             with suppress(FileNotFoundError, UnreadableError):
                 t, part = files.so_far(block, like) if unfinished else (horizon, files.read(block, like))
-                tally.put(rows, part.rows(slice(rows.stop - rows.start)))
-                reached[rows] = t
+                reached[tally.put_block(block, seeds, part)] = t
     tally.recommended[reached < horizon] = -1
 
     results = as_dataset(configuration, manifest.labels, manifest.versions, manifest.devices, tally)

@@ -60,6 +60,13 @@ def other_experiment(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
     return differences(fixed(stored), fixed(wanted))
 
 
+def same_cells(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    """Whether results of one configuration can be those of the other, whatever has happened to the code."""
+    sides = ([one[side] for one in (stored, wanted)] for side in ("learners", "environments"))
+    alike = all(list(a) == list(b) and nearly_equal(without_code(a), without_code(b)) for a, b in sides)
+    return alike and not other_experiment(stored, wanted)
+
+
 def nearly_equal(stored: Any, wanted: Any) -> bool:
     """Whether two parts of configurations differ only in the last bits of their arrays."""
     if isinstance(stored, dict) and isinstance(wanted, dict):

@@ -1,9 +1,8 @@
 """What a sweep's folder already holds of a request, and the way to make it that request's."""
 
+import functools
 import itertools
 import json
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,16 +15,15 @@ from jaxduel.storage.blocks import Block, BlockFiles, Tally, gaps_in, rows_of, s
 from jaxduel.storage.datasets import tally_of
 from jaxduel.storage.manifest import Manifest, from_configuration, read_manifest
 from jaxduel.storage.partial import partial_results
-from jaxduel.storage.results import RESULTS, read_results, write_results
-from jaxduel.sweeps.configuration import differences, other_experiment
+from jaxduel.storage.results import RESULTS, library_versions, read_results, write_results
+from jaxduel.sweeps.configuration import other_experiment, same_cells
+from jaxduel.sweeps.notices import doubt_about, edits_in_words, warn_of_damage
 from jaxduel.sweeps.plan import Work
 from jaxduel.sweeps.request import Request
 from jaxduel.sweeps.revision import revise
 
 if TYPE_CHECKING:
     import xarray
-
-_CELLS_NAMED, _EDITS_NAMED = 3, 10
 
 
 class Folder:
@@ -64,7 +62,7 @@ class Folder:
     def files(self) -> BlockFiles:
         return self.manifest.blocks(self.path)
 
-    @property
+    @functools.cached_property
     def has_its_results(self) -> bool:
         """Whether `results.nc` is whole, and is this very sweep's."""
         if self._old is None or self._results is None:
@@ -76,7 +74,10 @@ class Folder:
         )
         judged = "winner" in self._results.attrs or not self._request.first.stage.objective.has_rivals
         same_runs = was.blocks(self.path) == self.files and was.configuration["seeds"] == self._request.seeds
-        return same_runs and labelled and judged
+        if not (same_runs and labelled and judged):
+            return False
+        kept = self.kept.ravel()  # A user may have put superseded results back in its place.
+        return np.array_equal(tally_of(self._results).regret[kept], self.tally.regret[kept], equal_nan=True)
 
     def begin(self, devices: list[str]) -> None:
         """Sets earlier results aside. A kill between any two of these steps leaves a folder that is right."""
@@ -91,37 +92,15 @@ class Folder:
         self.manifest = replace(self.manifest, cells=cells)
         if self.manifest != self._old:
             self.manifest.write(self.path)
-        for notice in filter(None, [*self._edits_in_words(), self.doubt]):
+        for notice in filter(
+            None, [*edits_in_words(self._request, self.edits, self.kept.all(1)), self.doubt]
+        ):
             warn(notice)
 
     @property
     def doubt(self) -> str:
         """Why the runs that are kept might not be those of today's code, if there is a reason."""
-        if (old := self._old) is None:
-            return ""
-        of_format_1 = "jax" not in old.configuration
-        if self._unchecked and (of_format_1 or any(part.traces for part in self._unchecked)):
-            return (
-                f"{str(self.path)!r} has no record of the code that played its runs, so that could not be "
-                "checked. They are kept; if you have edited a learner since, use a new folder."
-            )
-        if changed := differences(old.versions, self.manifest.versions):
-            return f"The sweep resumes with other libraries: {changed}." * any(self.work)
-        return (
-            "jaxduel's own code has changed since this folder was last used. Its runs are kept; if you have "
-            "edited a built-in learner, use a new folder."
-        ) * (old.source not in ("", self.manifest.source))
-
-    def _edits_in_words(self) -> Iterator[str]:
-        cells = defaultdict(list)
-        for cell, why in self.edits.items():
-            cells[why, bool(self.kept[cell].all())].append(self._request.name_of(cell))
-        for (why, kept), names in itertools.islice(cells.items(), _EDITS_NAMED):
-            more = f" and {len(names) - _CELLS_NAMED:,} more" * (len(names) > _CELLS_NAMED)
-            what = "Going back to stored runs of" if kept else "Playing again"
-            yield f"{what} {', '.join(names[:_CELLS_NAMED])}{more}, since {why}."
-        if len(cells) > _EDITS_NAMED:
-            yield f"In all, {len(self.edits):,} cells have changed."
+        return doubt_about(self.path, self._old, self.manifest, self._unchecked, any(self.work))
 
     def _stored(self) -> tuple[Manifest | None, "xarray.Dataset | None"]:
         manifest, results = read_manifest(self.path), None
@@ -131,13 +110,12 @@ class Folder:
             results = read_results(path)
             configuration = json.loads(results.attrs["configuration"])
             if manifest is None:
-                names = (name for name in results.attrs if name.endswith("_version") and name[0] != "f")
-                versions = {name.removesuffix("_version"): results.attrs[name] for name in names}
+                versions = {name: str(results.attrs.get(f"{name}_version")) for name in library_versions()}
                 device = results.attrs.get("device", "unknown")
                 manifest = from_configuration(configuration, versions, self._free(), device)
             expected = manifest.configuration
             shape = *map(len, (expected["learners"], expected["environments"])), expected["seeds"]
-            if results.recommended.shape != shape or other_experiment(configuration, expected):
+            if results.recommended.shape != shape or not same_cells(configuration, expected):
                 raise InputError(
                     f"{str(path)!r} belongs to another sweep; move it, or choose another folder."
                 )
@@ -159,9 +137,7 @@ class Folder:
                 warn_of_damage(request, files.path(block), block)
                 damaged.append(block)
                 continue
-            rows = rows_of(block, request.seeds)
-            self.tally.put(rows, stored.rows(slice(rows.stop - rows.start)))
-            self.kept.ravel()[rows] = True
+            self.kept.ravel()[self.tally.put_block(block, request.seeds, stored)] = True
         return damaged
 
     def _read_results(self) -> None:
@@ -175,17 +151,13 @@ class Folder:
             has_file.ravel()[rows_of(block, self._request.seeds)] = True
         for gap in gaps_in(has_file[:, :seeds]):
             if (at := places.get(numbers[gap.cell])) is not None:
-                rows = rows_of(gap, self._request.seeds)
-                self.tally.put(rows, stored.rows(rows_of(gap._replace(cell=at), seeds)))
-                self.kept.ravel()[rows] = True
+                part = stored.rows(rows_of(gap._replace(cell=at), seeds))
+                self.kept.ravel()[self.tally.put_block(gap, self._request.seeds, part)] = True
 
     def _set_aside(self, old: Manifest) -> None:
         names = (self.path / f"superseded-{number}.nc" for number in itertools.count(1))
-        aside, files, seeds = (
-            next(x for x in names if not x.exists()),
-            old.blocks(self.path),
-            old.configuration["seeds"],
-        )
+        aside = next(name for name in names if not name.exists())
+        files, seeds = old.blocks(self.path), old.configuration["seeds"]
         if self._results is not None:
             stored, has_file = tally_of(self._results), np.zeros((len(files.numbers), seeds), bool)
             for block in files.listed():
@@ -199,13 +171,6 @@ class Folder:
         left_out = set(files.numbers) - set(self.files.numbers)
         if any(block.cell in left_out for block, _ in stored_in(self.path)):
             write_results(aside, partial_results(self.path, old))
-
-
-def warn_of_damage(request: Request, path: Path, block: Block) -> None:
-    warn(
-        f"{str(path)!r} is damaged, so seeds {block.first} to {block.last} of "
-        f"{request.name_of(block.cell)} will be computed again."
-    )
 
 
 def _plain(values: Any) -> list[Any]:

@@ -16,8 +16,8 @@ from jaxduel.engine.driver import Driver, rules_for
 from jaxduel.storage.archives import UnreadableError
 from jaxduel.storage.blocks import Block, BlockFiles, Tally
 from jaxduel.sweeps.batch import Batch, Playing
-from jaxduel.sweeps.folder import warn_of_damage
 from jaxduel.sweeps.hosts import SECONDS_A_LOOK
+from jaxduel.sweeps.notices import warn_of_damage
 from jaxduel.sweeps.plan import Plan, Program
 from jaxduel.sweeps.threads import as_here
 

@@ -132,6 +132,15 @@ def test_play_goes_on_while_a_checkpoint_is_written(tmp_path, monkeypatch):
     assert small_sweep(out=tmp_path, save_every=1e-9).regret.notnull().all()
 
 
+def test_results_that_were_put_in_from_elsewhere_are_not_taken_for_its_own(done, tmp_path):
+    done.assign(regret=done.regret + 1).to_netcdf(tmp_path / "results.nc")
+    small_sweep(out=tmp_path)
+    xarray.testing.assert_identical(jd.load_results(tmp_path), done)
+    small_sweep(matrix=P.T).to_netcdf(tmp_path / "results.nc")
+    with pytest.raises(jd.InputError, match=r"results\.nc' belongs to another sweep"):
+        small_sweep(out=tmp_path)
+
+
 def test_a_second_writer_is_refused(tmp_path):
     with FileLock(tmp_path / ".lock"), pytest.raises(jd.InputError, match="Another sweep is writing"):
         small_sweep(out=tmp_path)

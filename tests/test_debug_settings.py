@@ -81,11 +81,13 @@ def test_functions_of_a_matrix():
     np.testing.assert_allclose(jd.slot_probabilities(cycle, [0, 1, 2], choice_model="plackett-luce"), 1 / 3)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_whole_and_fractional_settings():
     results = jd.sweep({"a": jd.grid(jd.MiDEX, eta=[1, 0.5])}, {"b": P}, **SMALL)
     assert np.isfinite(results.regret).all()
 
 
+@pytest.mark.slow
 def test_fits_and_gradients():
     model = jd.fit(jd.BradleyTerry, [[0, 30], [10, 0]]).model
     assert model.matrix[0, 1] == pytest.approx(0.75, abs=1e-3)

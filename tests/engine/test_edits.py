@@ -13,7 +13,9 @@ from tests.authors import scripted
 P = jd.instances.cyclic()
 
 
-@pytest.mark.parametrize("way", ["simulate", "sweep", "jit", "gradient"])
+@pytest.mark.parametrize(
+    "way", ["simulate", *(pytest.param(one, marks=pytest.mark.slow) for one in ("sweep", "jit", "gradient"))]
+)
 def test_a_new_helper_or_constant_is_seen_by_a_learner_that_is_not_defined_again(way):
     cell = {}
     exec("ARM = 1\ndef helper(): return ARM\ndef arms(t): return [helper()] * 2", cell)

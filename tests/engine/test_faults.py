@@ -57,6 +57,7 @@ def test_nan_in_the_state_is_warned_of_and_the_regret_is_that_of_the_play(when, 
     np.testing.assert_allclose(regret[:, -1], 20 * (P[0, 1] - 0.5) / 2, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_large_table_is_looked_at_often_enough_in_a_long_run():
     with pytest.warns(UserWarning, match="round 1,500,"):
         jd.simulate(spoilt(lambda t: t > 1200, (40, 40)), P, horizon=2000, seeds=2, record=4)
@@ -85,6 +86,7 @@ def test_a_learner_with_side_effects_is_warned_of_too():
         jd.simulate(spoilt(when), P, **SMALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("learner", "fault"), [(strays(4), "invalid arm"), (spoilt(lambda t: t > 11), "NaN in its state")]
 )
@@ -97,6 +99,7 @@ def test_regret_and_its_gradient_warn_too(learner, fault):
             assert np.isnan(function(jnp.asarray(P))).all() == (fault == "invalid arm")
 
 
+@pytest.mark.slow
 def test_the_search_for_a_hard_instance_warns_too():
     with pytest.warns(UserWarning, match="NaN in its state"):
         jd.worst_case(spoilt(lambda t: t > 1), jd.BradleyTerry([1.0, 0]), horizon=5, seeds=2, steps=1)

@@ -59,6 +59,7 @@ def test_each_way_of_following_labels_is_found(learner, message):
         warn_of_labels(learner, as_environment(jd.instances.cyclic()), 300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("learner", "env"),
     [

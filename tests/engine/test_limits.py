@@ -75,6 +75,7 @@ def test_what_fits_in_12_gb_runs(tmp_path):
     assert under_the_cap(fitting, tmp_path) == list(map(str, fitting.values()))
 
 
+@pytest.mark.slow
 def test_blocks_narrow_to_what_the_results_leave_of_the_host(monkeypatch):
     def run():
         return jd.simulate(jd.RUCB(), random_matrix(60), horizon=50, seeds=48, objective="borda")

@@ -64,7 +64,7 @@ def arrays(tree):
     "learner",
     [
         LEARNER,
-        jd.MetaDueling(jd.Batched(LEARNER, 2), m=3),
+        pytest.param(jd.MetaDueling(jd.Batched(LEARNER, 2), m=3), marks=pytest.mark.slow),
         pytest.param(jd.AsDueling(jd.MetaDueling(LEARNER, m=4)), marks=pytest.mark.slow),
     ],
     ids=["alone", "batched in slots", "in slots as a duel"],
@@ -79,6 +79,7 @@ def test_simulate_plays_what_step_does_and_finds_the_winner(learner):
     assert learner.recommend(result.state).tolist() == result.tracked[:, -1].tolist() == [2] * 4
 
 
+@pytest.mark.slow
 def test_a_sweep_tells_optimisers_apart_and_names_the_one_that_diverges(tmp_path):
     def run(rates):
         learners = {"net": jd.grid(lambda rate: Neural(optax.sgd(rate)), rate=rates)}

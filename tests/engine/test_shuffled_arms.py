@@ -49,6 +49,7 @@ def test_features_follow_their_arms():
     ).regret.any()
 
 
+@pytest.mark.slow
 def test_idle_slots_stay_idle_and_the_order_depends_on_the_run_alone():
     learner = jd.Scheduled(jd.Uniform(m=4), [2] * 10)
     few, many = (

@@ -68,6 +68,12 @@ TAKE = {name: entry.make() for name, entry in CATALOGUE.items() if name not in R
 }
 
 
+def a_few_in_haste(names):
+    """Each learner compiles, so most are left to the slow run."""
+    quick = ("rucb", "rmed1", "versatile-db", "in slots", "a user's")
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
+
+
 def warm_started(learner, best):
     """`best` beats each other arm 20 times, from either slot."""
     state = start(learner)
@@ -77,7 +83,7 @@ def warm_started(learner, best):
     return state
 
 
-@pytest.mark.parametrize("name", TAKE)
+@pytest.mark.parametrize("name", a_few_in_haste(TAKE))
 def test_old_duels_teach_the_winner_and_leave_a_state_that_plays_on(name):
     learner = TAKE[name]
     for best in (1, 2):
@@ -193,7 +199,7 @@ def test_a_step_with_an_invalid_arm_warns():
         learner.step(start(learner), KEY, jd.instances.cyclic())
 
 
-@pytest.mark.parametrize("name", [*CATALOGUE, "in slots", "a user's"])
+@pytest.mark.parametrize("name", a_few_in_haste([*CATALOGUE, "in slots", "a user's"]))
 def test_recommend_gives_an_arm_for_each_run(name):
     learner, runs = TAKE[name] if name in TAKE else CATALOGUE[name].make(), 4  # As many as there are arms.
     types, rng = jax.eval_shape(lambda: start(learner)), np.random.default_rng(0)

@@ -76,6 +76,7 @@ def test_of_an_nnx_network_only_the_params_are_trained():
         assert sum(x.size for x in jax.tree.leaves(parameters_of(model))) == 3 + 3 + 3 + 1
 
 
+@pytest.mark.slow
 def test_a_fit_of_an_equinox_network_leaves_its_state_and_its_settings():
     def apply(both, features):
         return jax.vmap(both[0], (0, None), axis_name="arms")(features, both[1])

@@ -37,6 +37,7 @@ def test_each_broken_cell_is_named_whenever_the_results_are_opened(tmp_path):
     assert messages(run)[1] == messages(lambda: jd.load_results(tmp_path))[1] == said
 
 
+@pytest.mark.slow
 def test_a_nan_that_came_and_went_before_an_interruption_is_remembered(tmp_path, interrupted):
     learner = spoilt(lambda t: t == 25)
 
@@ -47,6 +48,7 @@ def test_a_nan_that_came_and_went_before_an_interruption_is_remembered(tmp_path,
     assert "first seen at round 25" in messages(run)[1][0]
 
 
+@pytest.mark.slow
 def test_many_broken_cells_are_counted():
     matrices = jd.grid(lambda share: 0.5 + share * (np.asarray(P) - 0.5), share=np.linspace(0.1, 1, 12))
     _, said = messages(lambda: jd.sweep({"a": spoilt(lambda t: t > 1)}, {"b": matrices}, **OPTIONS))

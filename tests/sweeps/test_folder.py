@@ -79,6 +79,7 @@ def test_a_damaged_manifest_is_named(done, tmp_path, change):
         small_sweep(out=tmp_path)
 
 
+@pytest.mark.slow
 def test_the_callers_settings_reach_the_threads_and_are_recorded(tmp_path):
     with jax.threefry_partitionable(False), jax.default_matmul_precision("float32"):
         results, alone = (

@@ -126,6 +126,7 @@ def test_a_month_in_one_folder(desk):
         xarray.testing.assert_equal(jd.load_results(desk.out / f"superseded-{number}.nc"), earlier)
 
 
+@pytest.mark.slow
 def test_a_change_inside_a_variable_and_an_edited_environment_are_seen(desk):
     def flipping(t):
         return jax.numpy.where(t > after[0], P.T, P)
@@ -143,6 +144,7 @@ def test_a_change_inside_a_variable_and_an_edited_environment_are_seen(desk):
     assert (runs, said[-11:]) == (10, "(SETTINGS).")
 
 
+@pytest.mark.slow
 def test_an_upgrade_keeps_the_runs_unless_the_users_code_has_changed_too(desk, monkeypatch):
     desk.sweep()
     upgrade(monkeypatch, "98")
@@ -153,6 +155,7 @@ def test_an_upgrade_keeps_the_runs_unless_the_users_code_has_changed_too(desk, m
     assert desk.sweep()[1] == 5
 
 
+@pytest.mark.slow
 def test_code_behind_a_callback_is_checked_by_its_source_and_what_only_reports_is_not(tmp_path, played):
     calls, scope = [], {"np": np}
 
@@ -187,6 +190,7 @@ def test_grids_grow_and_shrink_whatever_has_been_deleted(tmp_path, played, delet
     assert runs_of(etas=[0.03, 0.02, 0.01]) == 0
 
 
+@pytest.mark.slow
 def test_new_names_and_whole_numbers_cost_nothing_but_new_numbers_are_named(tmp_path, played):
     def run(learners, matrix=P):
         played.clear()
@@ -252,6 +256,7 @@ def test_bare_results_of_format_1_grow(tmp_path, played):
     assert (tmp_path / "superseded-1.nc").read_bytes() == (FIXTURES / "results-1.nc").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_users_learner_in_a_folder_of_format_1_is_kept_for_every_number_of_arms(desk):
     environments = {"three": P, "four": jd.instances.cyclic()}
     results = desk.sweep(None, environments)[0]
@@ -294,6 +299,7 @@ def runs_played(played, *arguments, **options):
     return sum(played) // 4, " ".join(str(one.message) for one in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [("edit", ""), ("upgrade", "edit"), ("edit", "upgrade")])
 def test_an_edit_that_bears_only_on_an_environment_that_is_left_out(tmp_path, played, monkeypatch, steps):
     def select(_, state, __):
@@ -323,6 +329,7 @@ def arms(t):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "runs"),
     [("", "", 0), ("arm=1", "arm=2", 1), ("floor", "ceil", 1), ("arm = 0", "arm = 1", 1)],
@@ -349,6 +356,7 @@ def test_a_file_that_has_been_edited_but_not_run_is_not_taken_for_the_running_co
     assert of_source(run("def f(): return 1")) != of_source(run(edited))
 
 
+@pytest.mark.slow
 def test_the_numbers_in_a_function_that_jax_has_made_are_compared(tmp_path, played):
     for switch, expected in ((1, 1), (1, 0), (3, 1)):
         learner = jd.Scheduled(jd.Uniform(m=4), piecewise_constant([switch], [2, 4]))

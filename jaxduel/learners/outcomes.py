@@ -1,5 +1,6 @@
 """Checks the choice and the winner that a live caller gives to any learner's `update`."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -24,11 +25,12 @@ def with_array_of_arms(choice: Any) -> Any:
     return replace(choice, arms=jnp.asarray(choice.arms)) if isinstance(choice.arms, list | tuple) else choice
 
 
-def as_slot(choice: Any, winner: Any, own_codes: bool = False) -> Any:
+def as_slot(choice: Any, winner: Any, may_mean: Callable[[Any, int], bool] = lambda *_: False) -> Any:
     """`winner` as an integer.
 
     Args:
-        own_codes: Whether the learner might give a meaning to -1, 0.5 or None. They get only a warning.
+        may_mean: Given what is not a slot, and the number of slots, whether the learner may have a meaning
+            of its own for it, such as a tie. Then there is only a warning.
     """
     if type(winner) is not int:
         if isinstance(winner, bool) or getattr(winner, "dtype", None) == np.bool_:
@@ -39,14 +41,13 @@ def as_slot(choice: Any, winner: Any, own_codes: bool = False) -> Any:
     known = choice.size is not None and is_concrete(choice.size)
     slots = int(choice.size) if known else len(choice.arms)
     number = winner.item() if getattr(winner, "shape", None) == () else winner
-    is_number = isinstance(number, int | float)
-    if is_number and number in range(slots):
+    if isinstance(number, int | float) and number in range(slots):
         return int(number)
     fault = (
         f"winner must be a slot from 0 to {slots - 1}, not {number!r}; "
         "give the winner's position in choice.arms, not its arm."
     )
-    if not own_codes or (is_number and number >= slots):
+    if not may_mean(number, slots):
         raise InputError(fault)
     warn(fault)
     return winner
@@ -62,7 +63,9 @@ def with_checks(update: Callable[..., Any], owner: type) -> Callable[..., Any]:
         at = 1 + (bool(values) and isinstance(values[0], owner))  # A static method has no self.
         if len(values) < at + 2 or not hasattr(choice := values[at], "memo"):
             return update(*given, **named)
-        as_slot(choice, values[at + 1], own_codes=True)
+        as_slot(
+            choice, values[at + 1], functools.partial(_may_mean, update, values[: at + 1], values[at + 2 :])
+        )
         try:
             return update(*given, **named)
         except (TypeError, AttributeError, ValueError) as error:
@@ -82,6 +85,24 @@ def hand_made_error(learner: Any, reason: str) -> InputError:
         f"{type(learner).__name__} cannot learn from this Choice, which select did not make: {reason}. To "
         "start from old duels, use a learner that only counts wins, such as DTS, RUCB or RMED1."
     )
+
+
+def _may_mean(update: Callable[..., Any], before: list[Any], after: list[Any], code: Any, slots: int) -> bool:
+    """Not if it is past the last slot, and `update` looks it up in the arms or takes it for that slot."""
+    if not isinstance(code, int | float) or code < slots:
+        return True
+
+    def result(winner: Any) -> list[Any]:
+        *others, state, choice = before
+        strict = replace(choice, arms=np.asarray(choice.arms))  # JAX would clamp the index.
+        return jax.tree.leaves(update(*others, copy.deepcopy(state), strict, winner, *after))
+
+    try:
+        return not all(map(np.array_equal, result(code), result(slots - 1)))
+    except IndexError:
+        return False
+    except Exception:  # As when it is traced. Then there is no telling.
+        return True
 
 
 def _leaves_a_memo(learner: Any, state: Any) -> bool:

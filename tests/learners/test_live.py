@@ -51,7 +51,7 @@ def test_a_users_learner_refuses_an_arm_in_place_of_a_slot():
         Mixed().update(start(MINE), won=jnp.int32(2), played=PAIR)
 
 
-@pytest.mark.parametrize("tie", [-1, 0.5, None])
+@pytest.mark.parametrize("tie", [-1, 0.5, 2, None])
 def test_a_users_own_code_for_a_tie_is_passed_on_with_a_warning(tie):
     with pytest.warns(UserWarning, match="slot from 0 to 1"):
         assert with_methods(update=lambda *given: given[-1]).update(0, PAIR, tie) is tie

@@ -55,7 +55,7 @@ ENVIRONMENTS = {
     "corrupted": lambda: jd.adversaries.Corrupted(P, 2),
     "corrupted for nothing": lambda: jd.adversaries.Corrupted(P, 1, decoy=P),
     "drifting": lambda: jd.adversaries.Drifting(P, P.T, 7),
-    "hard": lambda: jd.adversaries.hard_borda(4, 2000),
+    "hard": lambda: jd.adversaries.hard_borda(4, 10**6),
     "random": lambda: jd.instances.random_bradley_terry(0, 4),
     "contextual": lambda: jd.Contextual.random(0, 4, 2),
     "low rank": lambda: jd.LowRank.random(0, 4, 2),

@@ -188,6 +188,7 @@ def test_a_list_reaches_a_users_update_as_it_is_unless_that_fails():
     assert in_jax.update(start(MINE), jd.Choice([2, 3]), 1).tolist() == [0, 0, 1, 1]
 
 
+@pytest.mark.filterwarnings("ignore:functools.partial will be")
 def test_members_that_are_not_plain_methods_are_left_alone():
     learner = with_methods(update=property(lambda _: MINE.update), recommend=partial(jnp.argmax, axis=-1))
     assert learner.recommend(learner.update(start(learner), PAIR, 1)) == 3

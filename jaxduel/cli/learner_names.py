@@ -38,6 +38,12 @@ def misjudged(texts: Iterable[str], objective: str) -> list[str]:
     return [] if "borda" in objective else [name for name in names if find_maker(name) in seekers]
 
 
+def overrides(learner: Learner, m: int) -> bool:
+    """Whether one from `find_learner` plays another number of arms than `m`."""
+    own = getattr(learner.base if isinstance(learner, Batched) else learner, "m", m)
+    return isinstance(own, int) and own != m
+
+
 def find_maker(name: str) -> Callable[..., Learner]:
     return look_up("learner", name, {known: entry.make for known, entry in CATALOGUE.items()})
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from jaxduel.cli.data_options import DataOptions, Source, with_data_options
-from jaxduel.cli.learner_names import DEFAULT_M, find_learners, misjudged
+from jaxduel.cli.learner_names import DEFAULT_M, find_learners, misjudged, overrides
 from jaxduel.cli.options import Key, Logarithmic, NoCache, Overwrite, Quantiles, Seeds, ShuffleArms
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
@@ -67,8 +67,9 @@ def run(
     add_cpu_devices()
     env, source = data.load(preferences), printable(Path(preferences).name)
     with keeping_programs(not no_cache):
+        learners = find_learners(learner or _DEFAULT_LEARNERS, m, batch)
         request = make_request(
-            find_learners(learner or _DEFAULT_LEARNERS, m, batch),
+            learners,
             {source: env},
             horizon=whole_number("horizon", horizon, least=1),
             seeds=seeds,
@@ -82,7 +83,7 @@ def run(
         claim_folder(out, REGRET_FILES, overwrite)
         results = run_request(request, imports=REGRET_NEEDS)
 
-    slots = f"m = {m}" + " by default" * any(",m=" in text.replace(" ", "") for text in learner or ())
+    slots = f"m = {m}" + " by default" * any(overrides(one, m) for one in learners.values())
     title = f"{source}: {len(env.names)} arms, {slots}, {seeds:,} run{'s' * (seeds > 1)}"
     title += f", {feedback} feedback" * (feedback != WINNER) + f", {no_answer:g} unanswered" * bool(no_answer)
     print_lines(f"{title}, {request.horizon:,} rounds", *(f"Note: {note}" for note in env.notes))

@@ -123,6 +123,7 @@ def test_help_and_version(arguments, text, capsys):
     assert text in capsys.readouterr().out
 
 
-def test_the_heading_does_not_claim_an_m_that_a_learner_overrides(capsys):
-    assert main(["run", "--learner", "uniform,m=2", "--horizon", "10", "--seeds", "2"]) == 0
-    assert "m = 4 by default," in capsys.readouterr().out
+@pytest.mark.parametrize(("own", "heading"), [("2,batch=2", "m = 4 by default,"), (4, "m = 4,")])
+def test_the_heading_does_not_claim_an_m_that_a_learner_overrides(own, heading, capsys):
+    assert main(["run", "--learner", f"uniform,m={own}", "--horizon", "10", "--seeds", "2"]) == 0
+    assert heading in capsys.readouterr().out

@@ -87,10 +87,9 @@ def worst_case(
     ).options
     with following_edits((learner, model)):
         first = prepare(learner, model, horizon=horizon, seeds=seeds, key=key, **options)
-    options |= {"horizon": first.horizon, "seeds": first.seeds}
-    steps = whole_number("steps", steps, least=1)
-    require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
-    with following_edits((learner, model)):
+        options |= {"horizon": first.horizon, "seeds": first.seeds}
+        steps = whole_number("steps", steps, least=1)
+        require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
         result = _search(optimizer, steps, **options)(learner, model, first.key)
     if is_concrete(result):
         # The search is traced, so it takes plain runs to warn of a learner that breaks down.

@@ -1,6 +1,7 @@
 """An edit within one process, as in a notebook, and the programs that a long session keeps."""
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import jax
@@ -33,6 +34,25 @@ def test_a_new_helper_or_constant_is_seen_by_a_learner_that_is_not_defined_again
     for edit, arm in (("", 1), ("ARM = 0", 0), ("def helper(): return ARM + 2", 2)):
         exec(edit, cell)
         np.testing.assert_allclose(play(), 10 * jd.gaps(P)[arm], rtol=1e-5)
+
+
+def test_the_search_for_a_hard_instance_checks_a_model_as_it_was_edited():
+    cell = {"SPIN": 0.0, "CYCLE": np.roll(np.eye(3), 1, axis=1)}
+    exec("def spun(margins): return margins + SPIN * (CYCLE - CYCLE.T)", cell)
+    spun = cell["spun"]
+
+    @jd.pytree
+    @dataclass(frozen=True)
+    class Spun(jd.BradleyTerry):
+        def margins(self, t):
+            return spun(super().margins(t))
+
+    model = Spun([1.0, 0.0, 0.0])
+    with pytest.raises(jd.InputError, match="steps"):
+        jd.worst_case(jd.Uniform(), model, horizon=3, steps=0)
+    cell["SPIN"] = 2.0
+    with pytest.raises(jd.InputError, match="Condorcet winner"):
+        jd.worst_case(jd.Uniform(), model, horizon=3, steps=0)
 
 
 def test_code_that_counts_its_own_traces_is_not_traced_again():

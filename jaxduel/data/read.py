@@ -1,7 +1,6 @@
 """The one way in for users' data."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from jaxduel.data.options import Found, Reading
 from jaxduel.data.preferences import Preferences
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, warn
 
 
 def read_preferences(
@@ -89,7 +88,7 @@ def read_preferences(
     except InputError as error:
         raise InputError(f"{place}{error}") from None
     for text in reading.warnings:
-        warnings.warn(place + text, stacklevel=2)
+        warn(place + text, UserWarning)
     return preferences
 
 

@@ -22,6 +22,7 @@ import numpy as np
 
 from jaxduel.engine import cache
 from jaxduel.engine.cpu import compiler as cpu
+from jaxduel.engine.cpu.lapack import without_stacks
 from jaxduel.engine.equations import Equation, Equations, bytes_in
 from jaxduel.engine.fingerprints import PRIVATE, fingerprint
 from jaxduel.engine.host import committed
@@ -93,7 +94,8 @@ class Compiler:
             return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._there)
 
         def lower() -> jax.stages.Lowered:
-            fresh = functools.wraps(function)(lambda *arguments: function(*arguments))  # JAX keeps no copy.
+            safe = without_stacks(function) if self.device.platform == "cpu" else function
+            fresh = functools.wraps(function)(lambda *arguments: safe(*arguments))  # JAX keeps no copy.
             if cache.in_use.get() and jax.config.values["jax_compilation_cache_dir"]:
                 # A program from JAX's own cache would be stored without its code, so make it miss.
                 fresh.__name__ += f"_{uuid.uuid4().hex}"

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import jax
 
+from jaxduel.engine.cpu.lapack import without_stacks
 from jaxduel.engine.editions import as_edited
 from jaxduel.numerics.pytree import runs_now
 
@@ -47,7 +48,12 @@ def compiled(lower: Callable[[], jax.stages.Lowered], quick: bool) -> jax.stages
 
 def tuned_jit(function: Function, **options: Any) -> Function:
     """Options belong to a whole program, so inside a caller's `jit` the caller's hold instead."""
-    nested, traces = jax.jit(function, **options), 0
+
+    @functools.wraps(function)
+    def safe(*arguments: Any) -> Any:
+        return (without_stacks(function) if jax.default_backend() == "cpu" else function)(*arguments)
+
+    nested, traces = jax.jit(safe, **options), 0
 
     @functools.cache
     def outermost(tuned: bool) -> Callable[..., Any]:
@@ -57,7 +63,7 @@ def tuned_jit(function: Function, **options: Any) -> Function:
         def counted(*arguments: Any) -> Any:
             nonlocal traces
             traces += 1
-            return function(*arguments)
+            return safe(*arguments)
 
         return jax.jit(counted, compiler_options=_known(*_FOR_LOOPS.items()) if tuned else None, **options)
 

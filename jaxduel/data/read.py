@@ -1,6 +1,7 @@
 """The one way in for users' data."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from jaxduel.data.options import Found, Reading
 from jaxduel.data.preferences import Preferences
-from jaxduel.problem.checks import InputError, warn
+from jaxduel.problem.checks import InputError
 
 
 def read_preferences(
@@ -88,7 +89,7 @@ def read_preferences(
     except InputError as error:
         raise InputError(f"{place}{error}") from None
     for text in reading.warnings:
-        warn(place + text, UserWarning)
+        warnings.warn(place + text, stacklevel=2)
     return preferences
 
 

@@ -10,13 +10,14 @@ import platform
 import re
 import stat
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib.metadata import version
 from pathlib import Path
 
-from jaxduel.problem.checks import InputError, warn
+from jaxduel.problem.checks import InputError
 
 CAPACITY = 500 * 10**6
 """In bytes. Beyond it, the programs that were used longest ago are deleted."""
@@ -62,10 +63,10 @@ class Cache:
             for folder in (self._root, self._folder):
                 folder.mkdir(0o700, parents=True, exist_ok=True)
                 if not _is_private(folder.stat()):
-                    warn(
+                    warnings.warn(
                         f"Compiled programs are not kept in {str(folder)!r}, since others can write there; "
                         "make it yours alone, as `chmod 700` does.",
-                        UserWarning,
+                        stacklevel=2,
                     )
                     return False
         except OSError:

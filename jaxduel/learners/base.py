@@ -2,6 +2,7 @@
 
 import abc
 import inspect
+import warnings
 import weakref
 from dataclasses import dataclass, field
 from functools import partial
@@ -243,10 +244,10 @@ def require_learner(name: str, value: Any) -> None:
 def check_feedback(learner: Learner, feedback: Feedback) -> None:
     """Warns where the learner would draw wrong conclusions from it."""
     if feedback.choice_model == LUCE and not feedback.has_duel and learner.relies_on_rescaling:
-        warn(
+        warnings.warn(
             f"This learner relies on alpha_m and beta_m, which do not hold under {LUCE}: g is biased, "
             "and the regret bounds do not apply. SelfSparring and m=2 do without them.",
-            UserWarning,
+            stacklevel=3,
         )
     if (feedback.name, feedback.choice_model) == (WINNER, PAIRWISE) and learner._counts_each_pair:
         warn(

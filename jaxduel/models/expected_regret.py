@@ -1,5 +1,6 @@
 """Expected regret as a differentiable function of the environment."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,7 @@ from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.models.score_function import in_groups, regrets_and_gradients
 from jaxduel.numerics.introductions import has_values, introduction
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
-from jaxduel.problem.checks import InputError, as_key, refuse_gradients, warn, whole_number
+from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
 from jaxduel.problem.matrices import as_numbers
@@ -184,8 +185,8 @@ def _along(gradients: Array | None, direction: Any) -> Array | None:
 
 def _warn_of_certain_outcomes(env: Environment) -> None:
     if is_concrete(impossible := (env(1) == 0).any()) and impossible:
-        warn(
+        warnings.warn(
             "The matrix has entries of exactly 0 and 1. Their gradient misses the outcome that never "
             "happens; move them slightly inside, as with 0.5 + 0.99 * (P - 0.5).",
-            UserWarning,
+            stacklevel=2,
         )

@@ -1,5 +1,6 @@
 """Fitting a preference model by penalised maximum likelihood."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,7 @@ from jaxduel.models.observations import (
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.introductions import counted, has_values, introduction
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.problem.checks import InputError, check_number, refuse_gradients, warn, whole_number
+from jaxduel.problem.checks import InputError, check_number, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
 from jaxduel.problem.matrices import as_numbers
@@ -248,14 +249,14 @@ def _starting_model(model: Any, data: Counts | Contests | Tables, names: Sequenc
 
 def _warn(result: Fit, names: Sequence[str] | None) -> None:
     if result.groups.any():
-        warn(
+        warnings.warn(
             f"The arms fall into {describe_groups(result.groups, names)}. The data do not say how the groups "
             "compare; add comparisons between them, or fit each alone.",
-            UserWarning,
+            stacklevel=3,
         )
     if not result.converged:
-        warn(
+        warnings.warn(
             f"The fit has not converged after {int(result.steps):,} steps; raise max_steps or penalty, or "
             "try another optimizer or learning rate.",
-            UserWarning,
+            stacklevel=3,
         )

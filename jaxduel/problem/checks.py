@@ -25,10 +25,7 @@ class InputError(ValueError):
 
 
 class JaxduelWarning(UserWarning):
-    """A call goes ahead, but its result may not be what was meant.
-
-    Checks of a learner listen for it. Advice on a horizon, the data or the machine is a plain `UserWarning`.
-    """
+    """A call goes ahead, but its result may not be what was meant."""
 
 
 def warn(message: str, category: type[Warning] = JaxduelWarning) -> None:

@@ -1,6 +1,7 @@
 """SA-MiDEX's design, apart from its statistics: explore, eliminate, monitor and switch."""
 
 import abc
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,7 +17,6 @@ from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import bernoulli, distinct_pair, other_than, random_words
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.problem.checks import warn
 
 
 @pytree
@@ -85,10 +85,10 @@ class Staged(SplitsSlots[SAMiDEXState]):
         self._fallback.validate(num_arms, horizon)
         sweeps = self._sweeps(num_arms, horizon)
         if is_concrete(sweeps) and horizon <= (rounds := float(sweeps) * num_arms * (num_arms - 1)):
-            warn(
+            warnings.warn(
                 f"SA-MiDEX explores for {rounds:,.0f} rounds with {num_arms} arms, so all {horizon:,} rounds "
                 "are round-robin; use a longer horizon, or another learner, such as BordaINF.",
-                UserWarning,
+                stacklevel=2,
             )
 
     def init(self, key: Array, num_arms: int, horizon: int) -> SAMiDEXState:

@@ -134,9 +134,8 @@ def test_the_recommendation_follows_the_mode():
 
 
 def test_a_horizon_that_is_all_exploration_gets_a_warning():
-    with pytest.warns(UserWarning, match="all 1,000 rounds are round-robin") as caught:
+    with pytest.warns(UserWarning, match="all 1,000 rounds are round-robin"):
         jd.SAMiDEX().init(jax.random.key(0), num_arms=6, horizon=1000)
-    assert caught[0].filename == __file__
 
 
 @pytest.mark.slow

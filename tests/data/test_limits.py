@@ -60,6 +60,26 @@ def test_what_is_too_large_is_refused_before_it_takes_memory(read, monkeypatch, 
         tracemalloc.stop()
 
 
+def test_the_unused_columns_of_a_parquet_log_do_not_add_to_its_size(read, monkeypatch):
+    for name in ("MOST_BYTES", "MOST_BYTES_AT_ONCE"):
+        monkeypatch.setattr(limits, name, 3 * 2**16)
+    long = ["x" * 2**16, "y" * 2**16]
+    unused = pd.DataFrame({"winner": ["a", "b"], "loser": ["b", "a"], "prompt": long, "reply": long})
+    assert read(saved(unused.to_parquet)).counts.tolist() == [[0, 1], [1, 0]]
+    with pytest.raises(jd.InputError, match="decoded size"):
+        read(saved(pd.DataFrame({"winner": long, "loser": long[::-1]}).to_parquet))
+
+
+@pytest.mark.parametrize("most", [limits.MOST_BYTES_AT_ONCE, 0], ids=["small", "large"])
+def test_a_parquet_column_that_contradicts_its_schema_does_not_abort_python(read, monkeypatch, most):
+    content = saved(pd.DataFrame({"winner": ["a", None], "loser": ["b", "a"]}).to_parquet)
+    optional, required = b"\x25\x02\x18\x06winner", b"\x25\x00\x18\x06winner"
+    assert optional in content
+    monkeypatch.setattr(limits, "MOST_BYTES_AT_ONCE", most)
+    with pytest.raises(jd.InputError, match="Parquet file is damaged"):
+        read(content.replace(optional, required))
+
+
 class Trap:
     def __reduce__(self):
         return pytest.fail, ("This was unpickled.",)

@@ -2,11 +2,9 @@
 
 import io
 import struct
-import subprocess
-import sys
 import zlib
-from pathlib import Path
 
+from jaxduel.data.formats.apart import run_apart
 from jaxduel.data.formats.encodings import BLOCK
 from jaxduel.data.formats.numpy_files import read_npz
 from jaxduel.data.limits import MOST_ARMS, check_size
@@ -22,15 +20,8 @@ def read_matlab(content: bytes, reading: Reading) -> Found:
         raise InputError("This .mat file is of version 7.3; save it with MATLAB's option -v7.")
     with parsing(".mat file"):
         _check_decoded_size(content)
-        script = Path(__file__).with_name("matlab_to_npz.py")
-        finished = subprocess.run(
-            [sys.executable, "-P", script, str(MOST_ARMS)], input=content, capture_output=True
-        )
-        if finished.returncode:
-            raise ValueError(
-                finished.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "unreadable"
-            )
-    return read_npz(io.BytesIO(finished.stdout), reading)
+        converted = run_apart("matlab_to_npz.py", content, str(MOST_ARMS))
+    return read_npz(io.BytesIO(converted), reading)
 
 
 def _check_decoded_size(content: bytes) -> None:

@@ -1,15 +1,19 @@
 """Parquet."""
 
 import functools
+import io
+import json
 from collections.abc import Iterator
 from itertools import islice
 from typing import IO, Any
 
 import numpy as np
 
+from jaxduel.data import limits
 from jaxduel.data.cells import as_text
 from jaxduel.data.columns.records import ROWS_IN_PIECE, Piece
 from jaxduel.data.columns.roles import Head
+from jaxduel.data.formats.apart import run_apart
 from jaxduel.data.formats.extras import require
 from jaxduel.data.formats.objects import read_frame
 from jaxduel.data.kinds import read_records
@@ -24,13 +28,13 @@ def read_parquet(file: IO[bytes], reading: Reading) -> Found:
     with parsing("Parquet file"):
         metadata = parquet.read_metadata(file)
         check_votes(metadata.num_rows)
-        schema = metadata.schema.to_arrow_schema()
+        schema, sizes = metadata.schema.to_arrow_schema(), _sizes_to_check(metadata)
         # Text stays in its dictionary: spelt out row by row, a small file could fill the memory.
         table = parquet.ParquetFile(file, read_dictionary=[f.name for f in schema if not f.type.num_fields])
 
         @functools.cache
         def sample(column: int) -> list[str]:
-            check_size(_decoded_size(metadata, schema.names[column : column + 1]), at_once=False)
+            check_size(_decoded_size(sizes, schema.names[column : column + 1]), at_once=False)
             batches = table.iter_batches(ROWS_SEARCHED, columns=[schema.names[column]], use_threads=False)
             return [
                 as_text(cell) for batch in islice(batches, 1) for cell in _cells(batch, schema.names[column])
@@ -39,24 +43,27 @@ def read_parquet(file: IO[bytes], reading: Reading) -> Found:
         head = Head(list(map(as_text, schema.names)), len(schema.names), sample)
         if layout := known_layout(head, reading):
             names = {column: schema.names[column] for column in layout.used}
-            check_size(_decoded_size(metadata, list(names.values())), at_once=False)
+            check_size(_decoded_size(sizes, list(names.values())), at_once=False)
             return read_records(_pieces(table, names), layout, reading)
-        check_size(max(_decoded_size(metadata, schema.names), 8 * metadata.num_rows * metadata.num_columns))
+        check_size(max(_decoded_size(sizes, schema.names), 8 * metadata.num_rows * metadata.num_columns))
         frame = table.read(use_threads=False).to_pandas()
     return read_frame(frame, reading)
 
 
-def _decoded_size(metadata: Any, names: list[str]) -> int:
-    chunks = (
-        metadata.row_group(g).column(c)
-        for g in range(metadata.num_row_groups)
-        for c in range(metadata.num_columns)
-    )
-    return sum(
-        chunk.total_uncompressed_size
-        for chunk in chunks
-        if chunk.path_in_schema.split(".")[0] in names or chunk.path_in_schema in names
-    )
+def _sizes_to_check(metadata: Any) -> dict[str, int]:
+    """The decoded size of each column by its path; of none, if all together are within every limit.
+
+    pyarrow aborts the interpreter when it is asked about a damaged column, so it is not asked here.
+    """
+    whole = sum(metadata.row_group(g).total_byte_size for g in range(metadata.num_row_groups))
+    if whole <= limits.MOST_BYTES_AT_ONCE:
+        return {}
+    metadata.write_metadata_file(footer := io.BytesIO())
+    return json.loads(run_apart("parquet_sizes.py", footer.getvalue()))
+
+
+def _decoded_size(sizes: dict[str, int], names: list[str]) -> int:
+    return sum(size for path, size in sizes.items() if path.split(".")[0] in names or path in names)
 
 
 def _pieces(table: Any, names: dict[int, str]) -> Iterator[Piece]:

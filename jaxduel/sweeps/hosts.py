@@ -13,6 +13,7 @@ from typing import Any
 import jax
 
 from jaxduel.problem.checks import InputError
+from jaxduel.sweeps.stopping import check_for_sigterm
 
 SECONDS_A_LOOK = 0.5
 """How often a host asks whether another has stopped."""
@@ -29,7 +30,8 @@ class Hosts:
         self._topic, self._exchanges = f"jaxduel/{next(_jobs)}", itertools.count()
 
     def check(self) -> None:
-        """Raises what stopped another host, if any has stopped."""
+        """Raises if this host was told to stop, or another has stopped."""
+        check_for_sigterm()
         if self.count > 1 and (found := self._read("stop", 1)) is not None:
             kind, _, cause = found.decode().partition(" ")
             raise _KINDS[kind](cause)

@@ -8,6 +8,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
+_STOPPED = "Stopped by SIGTERM."
+_asked: list[type[BaseException]] = []
+"""What to raise, from the moment that SIGTERM has come."""
+
+
+def check_for_sigterm() -> None:
+    """Python drops what a handler raises inside a finalizer, or inside JAX's hook on garbage collection."""
+    for kind in _asked:
+        raise kind(_STOPPED)
+
 
 @contextmanager
 def raising_on_sigterm(kind: type[BaseException]) -> Iterator[None]:
@@ -17,7 +27,8 @@ def raising_on_sigterm(kind: type[BaseException]) -> Iterator[None]:
 
     def stop(*_: Any) -> NoReturn:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one must not cut the saving short.
-        raise kind("Stopped by SIGTERM.")
+        _asked.append(kind)
+        raise kind(_STOPPED)
 
     in_charge = threading.current_thread() is threading.main_thread()
     if not in_charge or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
@@ -26,8 +37,10 @@ def raising_on_sigterm(kind: type[BaseException]) -> Iterator[None]:
     signal.signal(signal.SIGTERM, stop)
     try:
         yield
+        check_for_sigterm()
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        _asked.clear()
 
 
 @contextmanager

@@ -26,7 +26,8 @@ def errors_of(workers):
         return [worker.communicate(timeout=30)[1] for worker in workers]
     finally:
         for worker in workers:
-            worker.kill()
+            with worker:  # Pipes that were left open would fail a later test.
+                worker.kill()
 
 
 def reached(folder):

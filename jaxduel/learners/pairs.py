@@ -93,7 +93,10 @@ class Tally:
         return Record(self.table[..., 0, :], self.table[..., 1, :])
 
     def of(self, arm: Array) -> Record:
-        """[..., K]: the record of an arm, or of each of several, against every arm."""
+        """[..., K]: the record of an arm, or of each of several, against every arm.
+
+        On a CPU it keeps the table's layout, which is slow to read many times, unless it is `staged`.
+        """
         rows = self.table.at[arm].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return Record(rows[..., 0, :], rows[..., 1, :])
 

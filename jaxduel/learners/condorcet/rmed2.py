@@ -12,6 +12,7 @@ from jaxduel.learners.condorcet.rmed1 import RMED1, RMEDState
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.indexing import one_hot, pick
 from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.quick import staged
 from jaxduel.problem.checks import check_number
 
 
@@ -102,7 +103,7 @@ def _log_log(log_round: ArrayLike) -> Array:
 
 def _cheapest(tally: Tally, arm: Array, leader: Array) -> Array:
     """The paper's b, or -1 if no arm leads `arm`."""
-    record, gaps = tally.of(arm), tally.of(leader).margin
+    record, gaps = staged(tally.of(arm)), staged(tally.of(leader)).margin
     leads = record.wins < record.losses
     price = (pick(gaps, arm) + gaps) * record.duels.astype(float) / jnp.where(leads, record.divergence, 1)
     return jnp.where(leads.any(), tally.best(-price, leads), -1)

@@ -16,6 +16,7 @@ from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import random_words, uniform_among
 from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.quick import staged
 from jaxduel.numerics.ties import largest, random_argmax
 
 
@@ -53,7 +54,7 @@ class DTS(BoundsPairs[DTSState]):
         candidates = largest(-state.posterior.sure_losses(level))
         champion = uniform_among(words[0], self._champions(state, words[2:4], candidates))
 
-        against = state.tally.of(champion).reversed
+        against = staged(state.tally.of(champion)).reversed
         drawn = sample_beta(words[4:], against.wins + 1, against.losses + 1)
         rival = random_argmax(
             words[1], jnp.where(state.tally.others(champion), drawn, 0.5), against.lead <= level

@@ -15,7 +15,7 @@ from jaxduel.cli.options import NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.limits import in_words
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.results import RESULTS
 from jaxduel.sweeps.configuration import configuration_of
 from jaxduel.sweeps.folder import Folder
@@ -92,9 +92,19 @@ def _stopping_gently() -> Iterator[None]:
         raise
 
 
+def _folder_if_usable(path: Path, request: Request) -> Folder | None:
+    """A dry run succeeds whatever the folder holds."""
+    configuration = configuration_of(request)
+    try:
+        return Folder(path, request, configuration)
+    except (InputError, OSError) as error:
+        warn(f"This plan is for an empty folder, as the sweep would refuse yours: {error}")
+        return None
+
+
 def _show(request: Request, machine: Machine, out: Path | None) -> None:
     room_for_results(request, machine)
-    folder = Folder(out.expanduser(), request, configuration_of(request)) if out else None
+    folder = _folder_if_usable(out.expanduser(), request) if out else None
     plan = make_plan(request, machine, jax.process_count(), folder.work if folder else None)
     numbers = {one.cell: str(at) for at, program in enumerate(plan.programs, 1) for one in program.blocks}
     begun = {block.cell for block in folder.work.fixed} if folder else set()

@@ -13,6 +13,7 @@ import pytest
 import jaxduel as jd
 from jaxduel.cli.config import read_config
 from jaxduel.cli.main import main
+from jaxduel.storage.manifest import MANIFEST
 from tests.helpers import ROOT
 from tests.sweeps.small import P, small_sweep
 
@@ -164,6 +165,21 @@ def test_a_dry_run_lists_what_is_kept_and_what_will_be_played(capsys):
     assert re.search(r"uniform +first +new +3 +2 +0 +7\s", out)
     assert "Runs: 10 kept, and 32 to play" in out
     assert {path: path.read_bytes() for path in Path("out").rglob("*.*")} == before
+
+
+@pytest.mark.parametrize("fault", ["holds a different sweep", MANIFEST])
+@pytest.mark.filterwarnings("default:This plan is for an empty folder")
+def test_a_dry_run_warns_of_a_folder_that_a_sweep_would_refuse(fault, capsys):
+    assert main(["sweep", write(CONFIG), "--out", "out"]) == 0
+    if fault == MANIFEST:
+        Path("out", MANIFEST).write_text("{")
+    line = ["sweep", write(CONFIG.replace("horizon = 600", "horizon = 700")), "--out", "out"]
+    capsys.readouterr()
+    assert main([*line, "--dry-run"]) == 0
+    out, err = capsys.readouterr()
+    assert "Runs: 0 kept, and 20 to play" in out
+    assert fault in " ".join(err.split())
+    assert main(line) == 2
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """ECW-RMED."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import chex
 import jax
@@ -15,7 +15,7 @@ from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.indexing import count, one_hot
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.pytree import either, pytree
 from jaxduel.numerics.quick import staged
 from jaxduel.numerics.ties import first_ranked, largest
 from jaxduel.problem.checks import check_number
@@ -129,9 +129,10 @@ def _cheapest_confirmation(
     def try_one(now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         waiting, totals, shares = now
         is_a = one_hot(first_ranked(waiting, ranks), len(ranks))
-        spare = jnp.where(is_a, -1, losses.min() - 1 - count(behind & is_a[None]))
+        # A run with no arm waiting is still carried along by the others, and must not prolong their search.
+        spare = jnp.where(is_a | ~waiting.any(), -1, losses.min() - 1 - count(behind & is_a[None]))
         own = _cheapest_losses(jnp.where(behind & ~is_a[None], price, jnp.inf), spare, ranks)
-        totals += jnp.where(is_a, (own * price).sum(-1).sum(), 0)
+        totals += jnp.where(is_a, staged((own * price).sum(-1)).sum(), 0)
         is_best = one_hot(
             first_ranked(largest(-totals, largest(-losses) & (is_a | ~waiting)), ranks), len(ranks)
         )
@@ -151,17 +152,37 @@ def _cheapest_losses(price: Array, spare: Array, ranks: Array) -> Array:
     chex.assert_shape(price, (len(ranks), len(ranks)))
     chex.assert_equal_shape([spare, ranks])
 
-    def offers(taken: Array) -> tuple[Array, Array]:
-        least, surplus = staged(jnp.where(taken, jnp.inf, price).min(-1)), staged(count(taken)) - spare
-        pays = least * surplus.astype(float) < jnp.where(taken, price, 0).sum(-1) * (1 - 1e-6)
-        return least, (spare >= 0) & (least < jnp.inf) & ((surplus <= 0) | pays)
+    def left(taken: _Taken) -> Array:
+        last = taken.price[:, None]
+        return (price > last) | ((price == last) & (ranks[None] > taken.rank[:, None]))
 
-    def take_one(now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        taken, least, wants = now
-        cheapest = ~taken & (price == least[:, None]) & wants[:, None]
+    def take_one(now: tuple[Array, _Taken]) -> tuple[Array, _Taken]:
+        wants, taken = now
+        least = staged(jnp.where(left(taken), price, jnp.inf).min(-1))
+        passed = staged(jnp.where(least == taken.price, taken.rank, -1))
+        cheapest = (price == least[:, None]) & (ranks[None] > passed[:, None])
         first = staged(jnp.where(cheapest, ranks[None], len(ranks)).min(-1))
-        return (taken := staged(taken | (ranks[None] == first[:, None]))), *offers(taken)
+        pays = least * taken.surplus.astype(float) < taken.total * (1 - 1e-6)
+        wants = staged(wants & (least < jnp.inf) & ((taken.surplus <= 0) | pays))
+        return wants, either(wants, _Taken(least, first, taken.surplus + 1, taken.total + least), taken)
 
-    none = jnp.zeros_like(price, bool)
-    taken, *_ = jax.lax.while_loop(lambda now: now[2].any(), take_one, (none, *offers(none)))
-    return jnp.where(taken, 1 / jnp.maximum(count(taken) - spare, 1).astype(float)[:, None], 0)
+    zero = jnp.zeros_like(spare, float)
+    none = _Taken(zero - jnp.inf, jnp.zeros_like(spare), -spare, zero)
+    _, taken = jax.lax.while_loop(lambda now: now[0].any(), take_one, (spare >= 0, none))
+    return jnp.where(left(taken), 0, staged(1 / jnp.maximum(taken.surplus, 1).astype(float))[:, None])
+
+
+class _Taken(NamedTuple):
+    """[K] each. An arm takes its losses in order of price and then of rank, so the last one names them all.
+
+    Attributes:
+        price: That of the last.
+        rank: That of the last one's opponent.
+        surplus: h - spare.
+        total: The sum of their prices.
+    """
+
+    price: Array
+    rank: Array
+    surplus: Array
+    total: Array

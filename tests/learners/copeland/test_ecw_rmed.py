@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 from scipy.special import rel_entr
 
 import jaxduel as jd
-from jaxduel.learners.copeland.ecw_rmed import _cheapest_confirmation
+from jaxduel.learners.copeland.ecw_rmed import _cheapest_confirmation, _cheapest_losses
 from jaxduel.learners.pairs import Record
 from tests.helpers import ROCK_PAPER_SCISSORS, duels_by_hand, random_matrix, wins_so_far
 
@@ -38,6 +38,18 @@ def test_the_rates_solve_the_linear_programme():
         price = np.where(behind, (losses[:, None] + losses - 2 * losses.min()) / np.where(behind, kl, 1), 0)
         costs = {a: least_cost(behind, price, a) for a in np.flatnonzero(losses == losses.min())}
         np.testing.assert_allclose([costs[int(best)], (price * shares).sum()], min(costs.values()), rtol=1e-4)
+
+
+def test_losses_of_equal_price_are_taken_by_rank():
+    rng, solve = np.random.default_rng(0), jax.jit(_cheapest_losses)
+    for _ in range(200):
+        price, ranks = rng.choice([0, 1, 2, 3, np.inf], (K, K)), rng.permutation(K)
+        spare, expected = rng.integers(-1, np.isfinite(price).sum(1)), np.zeros((K, K))
+        for i in np.flatnonzero(spare >= 0):
+            order = np.lexsort((ranks, price[i]))
+            costs = price[i, order].cumsum()[spare[i] :] / np.arange(1, K - spare[i] + 1)
+            expected[i, order[: spare[i] + 1 + costs.argmin()]] = 1 / (1 + costs.argmin())
+        np.testing.assert_allclose(solve(price, spare, ranks), expected, rtol=1e-6)
 
 
 def test_it_settles_on_a_copeland_winner_where_there_is_no_condorcet_winner():

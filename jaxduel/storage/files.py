@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import secrets
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
 _FORMULA = re.compile(r"(?![+-]?[\d.]+(e[+-]?\d+)?\Z)\s*[=+\-@]|[\t\r]")
+_DRAFTS = f".*.{'[0-9a-f]' * 16}.part"
 
 
 def claim_folder(folder: Path, names: Iterable[str], overwrite: bool, option: str = "--out") -> None:
@@ -74,8 +76,11 @@ def write_whole(path: Path, content: bytes | memoryview) -> None:
 
 @contextmanager
 def drafting(path: Path) -> Iterator[io.BufferedRandom]:
-    """A file that replaces `path` in one step, once it is whole and on the disk."""
-    draft = path.with_name(f".{path.name}.part")
+    """A file that replaces `path` in one step, once it is whole and on the disk.
+
+    Each writer has a draft of its own, so of two that write one path, the later to finish leaves its file.
+    """
+    draft = path.with_name(f".{path.name:.40}.{secrets.token_hex(8)}.part")
     try:
         with draft.open("w+b") as file:
             yield file
@@ -83,4 +88,10 @@ def drafting(path: Path) -> Iterator[io.BufferedRandom]:
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
+        draft.unlink(missing_ok=True)
+
+
+def discard_drafts(folder: Path) -> None:
+    """Removes what killed writers left. The caller must be the folder's only writer."""
+    for draft in folder.glob(_DRAFTS):
         draft.unlink(missing_ok=True)

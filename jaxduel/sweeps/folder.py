@@ -13,6 +13,7 @@ from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.archives import UnreadableError
 from jaxduel.storage.blocks import Block, BlockFiles, Tally, gaps_in, rows_of, stored_in
 from jaxduel.storage.datasets import tally_of
+from jaxduel.storage.files import discard_drafts
 from jaxduel.storage.manifest import Manifest, from_configuration, read_manifest
 from jaxduel.storage.partial import partial_results
 from jaxduel.storage.results import RESULTS, library_versions, read_results, write_results
@@ -85,6 +86,8 @@ class Folder:
     def begin(self, devices: list[str]) -> None:
         """Sets earlier results aside. A kill between any two of these steps leaves a folder that is right."""
         (self.path / "blocks").mkdir(exist_ok=True)
+        for folder in (self.path, self.path / "blocks"):
+            discard_drafts(folder)
         for block in self._damaged:
             self.files.path(block).unlink()
         if self._old is not None and not self.has_its_results:

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from jaxduel.storage.files import csv_text, write_whole
+from jaxduel.storage.files import csv_text, drafting, write_whole
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
@@ -14,6 +14,14 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     with pytest.raises(OSError, match="No space"):
         write_whole(tmp_path / "regret.csv", b"new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"regret.csv": "old"}
+
+
+def test_two_writers_of_one_file_never_mix_their_bytes(tmp_path):
+    with drafting(path := tmp_path / "state.npz") as slower:
+        slower.write(b"slow")
+        write_whole(path, b"the quicker one")
+        assert path.read_bytes() == b"the quicker one"
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"state.npz": b"slow"}
 
 
 def test_text_is_no_formula_in_a_csv_and_numbers_stay_numbers():

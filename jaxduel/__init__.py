@@ -76,18 +76,18 @@ from jaxduel.problem import bounds
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import sample_winner, slot_probabilities
 from jaxduel.problem.lotteries import exploitability, maximal_lottery
-from jaxduel.problem.matrices import validate_matrix
-from jaxduel.problem.objectives import gaps
-from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants, transformed_feedback
-from jaxduel.problem.transitivity import is_strongly_transitive
-from jaxduel.problem.winners import (
+from jaxduel.problem.matrices import (
     borda_scores,
     borda_winner,
     condorcet_winner,
     condorcet_winners,
     copeland_scores,
     copeland_winner,
+    validate_matrix,
 )
+from jaxduel.problem.objectives import gaps
+from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants, transformed_feedback
+from jaxduel.problem.transitivity import is_strongly_transitive
 from jaxduel.reports.heat_map import plot_preferences
 from jaxduel.reports.panels import plot_panels
 from jaxduel.reports.plots import plot_against, plot_regret

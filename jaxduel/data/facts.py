@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxduel.data.preferences import Preferences
 from jaxduel.problem.lotteries import maximal_lottery
+from jaxduel.problem.matrices import borda_scores
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.transitivity import is_strongly_transitive
-from jaxduel.problem.winners import borda_scores
 
 MOST_IN_A_LOTTERY = 1000
 """Of arms. With more, it takes longer than a few seconds."""

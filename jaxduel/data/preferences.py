@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxduel.numerics.introductions import counted, has_values, introduction
 from jaxduel.numerics.pytree import STATIC, UNLISTED, UNLISTED_IF_NONE, key_words, pytree
+from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, as_key, whole_number
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Preferences:
 
     def __repr__(self) -> str:
         if not has_values(2, self.matrix):
-            return introduction(self)
+            return summary_repr(self)
         scores = np.asarray(self.matrix).sum(1)
         leaders = [f"{self.names[arm]!r:.40}" for arm in np.argsort(-scores, kind="stable")[:_LEADERS]]
         lines = [f"By Borda score: {', '.join(leaders + ['...'] * (len(scores) > _LEADERS))}"]
@@ -83,7 +83,7 @@ class Preferences:
             lines.append(f"{counted(unmet, 'pair')} never met")
         if self.notes:
             lines.append(f"See .notes for {counted(len(self.notes), 'note')} on how it was read")
-        return introduction(self, f"{len(scores):,} arms, from {self.description}", *lines)
+        return summary_repr(self, f"{len(scores):,} arms, from {self.description}", *lines)
 
     def subset(self, arms: Iterable[str | int]) -> "Preferences":
         """Only these arms, in this order. Each is a name, or an index from 0."""

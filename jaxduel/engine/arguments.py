@@ -15,7 +15,7 @@ from jaxduel.engine.suitability import warn_of_assumptions
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, check_feedback, require_learner
 from jaxduel.learners.reductions.shuffled import shuffled
-from jaxduel.learners.reductions.timed import Timed
+from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
 from jaxduel.problem.checks import InputError, as_key, as_switch, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
@@ -60,7 +60,7 @@ def prepare(
 def seated(learner: Learner, objective: Objective, shuffle_arms: bool) -> Learner:
     """In the engine's own wrappers."""
     learner = shuffled(learner, shuffle_arms)
-    return Timed(learner) if objective is IDENTIFY else learner
+    return StoppingTime(learner) if objective is IDENTIFY else learner
 
 
 def rounds_to_identify(record: Any, horizon: int) -> Any:

@@ -17,10 +17,9 @@ from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Choice, Learner, first_state, play_and_learn, slots_in_play
-from jaxduel.learners.reductions.timed import Timed
-from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.indexing import are_below, first_of
-from jaxduel.numerics.pytree import key_words
+from jaxduel.numerics.pytree import key_words, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError, JaxduelWarning, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
@@ -129,14 +128,14 @@ def _check_on(name: str, learner: Learner, feedback: Feedback, env: Environment,
 
 
 def _start(learner: Learner, env: Environment, key: Array, horizon: int) -> Any:
-    return hide(first_state(learner, key, len(env(1)), horizon, env.pair_features))
+    return wrap_static(first_state(learner, key, len(env(1)), horizon, env.pair_features))
 
 
 def _round(
     learner: Learner, feedback: Feedback, env: Environment, key: Array, state: Any, t: Any
 ) -> tuple[Any, Choice]:
-    state = learner.observe(reveal(state), env.features(t))
-    return hide(play_and_learn(learner, state, jax.random.fold_in(key, t), env(t), feedback)[:2])
+    state = learner.observe(unwrap_static(state), env.features(t))
+    return wrap_static(play_and_learn(learner, state, jax.random.fold_in(key, t), env(t), feedback)[:2])
 
 
 def _check_structure(
@@ -157,7 +156,7 @@ def _check_structure(
         )
 
     first = jax.eval_shape(lambda: _start(learner, env, key, horizon))
-    timed, P = Timed(learner), env(1)
+    timed, P = StoppingTime(learner), env(1)
     jax.eval_shape(lambda: timed.verdict(first_state(timed, key, len(P), horizon, env.pair_features), P))
     second, _ = jax.eval_shape(partial(_round, learner, feedback, env, key), first, 1)
     if jax.tree.structure(first) != jax.tree.structure(second):  # type: ignore[operator]
@@ -187,7 +186,7 @@ def _play_all(
         state, choice = _round(learner, feedback, env, key, state, t)
         idle, best = (
             ~first_of(slots_in_play(choice), len(choice.arms)),
-            jnp.asarray(learner.recommend(reveal(state))),
+            jnp.asarray(learner.recommend(unwrap_static(state))),
         )
         faults = {
             "a slot holds no arm from 0 to K - 1": ~jnp.where(

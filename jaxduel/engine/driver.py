@@ -22,7 +22,7 @@ from jaxduel.engine.one_round import Records, Run
 from jaxduel.engine.piecewise import call_piecewise
 from jaxduel.engine.platforms import batching_on
 from jaxduel.engine.programs import Compiler
-from jaxduel.numerics.hidden import reveal
+from jaxduel.numerics.pytree import unwrap_static
 
 POINTS_A_CALL, _BYTES_RECORDED_A_CALL = 128, 2**22
 _BYTES_WORTH_DONATING = 2**20
@@ -125,7 +125,7 @@ def _opening(batching: Batching, game: Game) -> Equations:
 @remembered
 def _advice(batching: Batching, game: Game, learner: Any, progress: Progress) -> Equations:
     def of_one(learner: Any, run: Run) -> Array:
-        return jnp.asarray(learner.recommend(reveal(run.state)), jnp.int32)
+        return jnp.asarray(learner.recommend(unwrap_static(run.state)), jnp.int32)
 
     one = trace(of_one, learner, game.rules.begin.result)
     return trace(

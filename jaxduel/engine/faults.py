@@ -12,7 +12,7 @@ from jax import Array
 from jaxduel.engine.experiment import Experiment
 from jaxduel.learners.base import first_state, name_of
 from jaxduel.learners.reductions.shuffled import unshuffled
-from jaxduel.learners.reductions.timed import Timed
+from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.pytree import is_concrete, vary_together
 from jaxduel.problem.checks import warn
 
@@ -48,7 +48,11 @@ def warn_of_faults(experiment: Experiment, rounds: np.ndarray, regret: Array, na
         since = first_rounds(np.asarray(nan_state), rounds)
         debug_first_nan(experiment, since)
         for fault in faults_of(experiment, rounds, np.asarray(regret), since):
-            own = experiment.learner.base if isinstance(experiment.learner, Timed) else experiment.learner
+            own = (
+                experiment.learner.base
+                if isinstance(experiment.learner, StoppingTime)
+                else experiment.learner
+            )
             warn(f"{name_of(unshuffled(own))} {fault}")
 
 

@@ -15,8 +15,7 @@ from jaxduel.engine.fingerprints import fingerprint
 from jaxduel.engine.one_round import Run, Seat, duel, learn, logged_round, record
 from jaxduel.engine.stage import Scene, Stage
 from jaxduel.learners.base import first_state
-from jaxduel.numerics.hidden import hide
-from jaxduel.numerics.pytree import STATIC, is_concrete, is_rbg, pytree, vary_together
+from jaxduel.numerics.pytree import STATIC, is_concrete, is_rbg, pytree, vary_together, wrap_static
 from jaxduel.numerics.sums import Sum
 
 
@@ -130,7 +129,7 @@ def rules_of(experiment: Experiment, place: Array | None, logged: bool = False) 
 
     def begin(key: Array, seat: Seat, pairs: Array | None) -> Run:
         own = pairs if pairs is None or seat.place is None else pairs[seat.place]
-        state = hide(first_state(seat.learner, key, num_arms, experiment.horizon, own))
+        state = wrap_static(first_state(seat.learner, key, num_arms, experiment.horizon, own))
         run = Run(
             state, Sum.zeros(rivals), jnp.zeros(num_arms, jnp.int32) if experiment.counts else None, None
         )

@@ -13,9 +13,9 @@ from jaxduel.engine.editions import as_edited, following_edits
 from jaxduel.engine.limits import explaining_shortage
 from jaxduel.engine.simulate import play
 from jaxduel.learners.base import Learner
-from jaxduel.learners.reductions.timed import verdicts
-from jaxduel.numerics.introductions import counted, has_values, introduction
+from jaxduel.learners.reductions.stopping_time import verdicts
 from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.goals import has_no_arm
@@ -47,7 +47,7 @@ class Identification:
 
     def __repr__(self) -> str:
         if not has_values(1, self.rounds, self.stopped, self.duels, self.correct):
-            return introduction(self)
+            return summary_repr(self)
         stopped, horizon = np.asarray(self.stopped, bool), counted(int(self.rounds[-1]), "round")
         lines = [f"{stopped.sum():,} of {counted(len(stopped), 'run')} stopped within {horizon}"]
         if stopped.any():
@@ -58,7 +58,7 @@ class Identification:
             lines.append(f"Those took {duels.mean():,.0f} duels on average, and {wrong:,} answered wrongly")
         if has_values(1, self.answer) and (none := (stopped & has_no_arm(self.answer)).sum()):
             lines.append(f"{none:,} showed that no arm is good enough, and answered -1")
-        return introduction(self, *lines)
+        return summary_repr(self, *lines)
 
 
 @explaining_shortage("use fewer seeds or arms, or record fewer rounds")

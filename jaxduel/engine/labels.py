@@ -9,7 +9,7 @@ import numpy as np
 from jaxduel.engine.simulate import Result, simulate
 from jaxduel.environments.base import Environment
 from jaxduel.learners.base import Learner, name_of
-from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.numerics.pytree import unwrap_static, wrap_static
 from jaxduel.problem.assumptions import AssumptionWarning
 from jaxduel.problem.checks import JaxduelWarning, warn
 from jaxduel.problem.feedback import PLAIN, Feedback
@@ -37,7 +37,7 @@ def warn_of_labels(learner: Learner, env: Environment, horizon: int, feedback: F
         warn(message)
 
     recommended = np.asarray(
-        jax.vmap(lambda state: learner.recommend(reveal(state)))(hide(result.state.base))
+        jax.vmap(lambda state: learner.recommend(unwrap_static(state)))(wrap_static(result.state.base))
     )
     order, late = np.asarray(result.state.order), np.diff(np.asarray(result.counts), axis=1, prepend=0)[:, -1]
     played = np.take_along_axis(late / np.maximum(late.sum(1, keepdims=True), 1), order, 1)

@@ -11,7 +11,7 @@ from jax import Array
 from jaxduel.engine.batching import STRETCHES, Batching
 from jaxduel.engine.game import Game
 from jaxduel.engine.one_round import Played, Records
-from jaxduel.learners.reductions.timed import TimedState
+from jaxduel.learners.reductions.stopping_time import StoppingTimeState
 from jaxduel.numerics.pytree import vary_together
 from jaxduel.numerics.sums import Sum
 
@@ -56,7 +56,7 @@ def advance(
         return runs, totals, log and jax.tree.map(partial(_write, t), log, batching.restore(runs).latest)
 
     repeat = partial(batching.repeat, game, one_round)
-    if isinstance(progress.runs.state, TimedState):
+    if isinstance(progress.runs.state, StoppingTimeState):
         repeat = partial(_until_all_stop, repeat)
 
     def reach(point: Array, carry: tuple[Progress, Records]) -> tuple[Progress, Records]:

@@ -10,10 +10,10 @@ from jax import Array
 from jaxduel.engine.faults import holds_nan
 from jaxduel.engine.stage import Scene
 from jaxduel.learners.base import Choice, Learner, is_valid, play
-from jaxduel.learners.hearing import hear
-from jaxduel.learners.reductions.timed import TimedState
-from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.learners.hearing import apply_feedback
+from jaxduel.learners.reductions.stopping_time import StoppingTimeState
 from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.pytree import unwrap_static, wrap_static
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.feedback import Feedback, Outcome
 from jaxduel.problem.objectives import Objective
@@ -40,7 +40,7 @@ class Played(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One run's learner state as `hide` leaves it, what its play has cost, and any latest round to log."""
+    """One run's learner state as `wrap_static` leaves it, what its play has cost, and any latest round to log."""
 
     state: Any
     cost: Sum
@@ -66,16 +66,16 @@ def duel(
     feedback: Feedback, key: Array, t: Array, run: Run, seat: Seat, scene: Scene
 ) -> tuple[Choice, Outcome]:
     scene = scene.at(seat.place)
-    state = seat.learner.observe(reveal(run.state), scene.features)
+    state = seat.learner.observe(unwrap_static(run.state), scene.features)
     return play(seat.learner, state, jax.random.fold_in(key, t), scene.matrix, feedback)
 
 
 def learn(objective: Objective, run: Run, seat: Seat, scene: Scene, played: tuple[Choice, Outcome]) -> Run:
     (choice, outcome), scene = played, scene.at(seat.place)
     cost, counts = run.cost.add(cost_of(objective, choice, scene.costs)), run.counts
-    state = seat.learner.observe(reveal(run.state), scene.features)
+    state = seat.learner.observe(unwrap_static(run.state), scene.features)
     return Run(
-        hide(hear(seat.learner, state, choice, outcome)),
+        wrap_static(apply_feedback(seat.learner, state, choice, outcome)),
         cost,
         None if counts is None else counts + one_hot(choice.arms, len(counts)).sum(0, dtype=jnp.int32),
         None if run.latest is None else logged_round(choice, outcome, cost),
@@ -85,14 +85,14 @@ def learn(objective: Objective, run: Run, seat: Seat, scene: Scene, played: tupl
 def record(run: Run, seat: Seat, totals: Sum | None, since: Array, t: Array) -> Records:
     """`totals` are what each arm would have cost, for regret in hindsight. See `holds_nan` for the rounds."""
     regret = run.cost.value.max()
-    if isinstance(run.state, TimedState):
+    if isinstance(run.state, StoppingTimeState):
         assert totals is not None
         costs = totals.value if seat.place is None else totals.value[seat.place]
         accurate = (one_hot(seat.learner.recommend(run.state), len(costs)) & (costs == 0)).any()
         regret = jnp.where(jnp.isnan(regret), jnp.nan, accurate.astype(float))
     elif totals is not None:
         regret -= totals.value.min() if seat.place is None else totals.value.min(-1)[seat.place]
-    tracked = None if seat.track is None else seat.track(reveal(run.state))
+    tracked = None if seat.track is None else seat.track(unwrap_static(run.state))
     return Records(regret, holds_nan((run.state, seat.learner), since, t), run.counts, tracked)
 
 

@@ -25,9 +25,8 @@ from jaxduel.engine.memory import least_needs
 from jaxduel.engine.one_round import Records
 from jaxduel.engine.platforms import batching_on, on_its_platform
 from jaxduel.learners.base import Learner
-from jaxduel.numerics.hidden import reveal
-from jaxduel.numerics.introductions import counted, has_values, introduction
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, runs_now
+from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, runs_now, unwrap_static
+from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
@@ -59,12 +58,12 @@ class Result:
 
     def __repr__(self) -> str:
         if not (has_values(1, self.rounds) and has_values(2, self.regret)):
-            return introduction(self)
+            return summary_repr(self)
         final = np.asarray(self.regret, float)[:, -1]
         with np.errstate(invalid="ignore"):
             error = f", standard error {final.std(ddof=1) / len(final) ** 0.5:.3g}" if len(final) > 1 else ""
         broken = f" ({counted(lost, 'run')} with NaN)" if (lost := np.isnan(final).sum()) else error
-        return introduction(
+        return summary_repr(
             self,
             f"{counted(len(final), 'run')} of {counted(int(self.rounds[-1]), 'round')}",
             f"Final {self.objective} regret: mean {final.mean():.5g}{broken}",
@@ -167,7 +166,7 @@ def play(experiment: Experiment, rounds: np.ndarray, reached: Callable[[int], No
     result = Result(
         rounds=jax.device_put(rounds),
         regret=records.regret,
-        state=reveal(state),
+        state=unwrap_static(state),
         counts=records.counts,
         tracked=records.tracked,
         objective=experiment.stage.objective.name,

@@ -21,7 +21,7 @@ import jax
 import numpy as np
 
 from jaxduel.learners.base import Learner
-from jaxduel.numerics.pytree import HIDDEN_FIELDS
+from jaxduel.numerics.pytree import WRAPPED_FIELDS
 
 _DATA = (type(None), numbers.Number, str, bytes, np.generic, np.ndarray, jax.Array, enum.Enum, PurePath)
 _LONGEST_SEARCHED = 100
@@ -91,7 +91,7 @@ class Sources:
             )
             if is_record or self._is_users(type(value).__module__):
                 fields = getattr(value, "__dict__", {}).items()
-                yield from (Found(x, name and f"{name}.{at}") for at, x in fields if at != HIDDEN_FIELDS)
+                yield from (Found(x, name and f"{name}.{at}") for at, x in fields if at != WRAPPED_FIELDS)
 
     def _members(self, kind: type) -> Iterator[Found]:
         for owner in kind.__mro__:

@@ -11,9 +11,8 @@ from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import pytree, vary_together
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.checks import InputError, within
-from jaxduel.problem.matrices import is_valid, validate_matrix
+from jaxduel.problem.matrices import first_or_none, is_valid, unbeaten, validate_matrix
 from jaxduel.problem.objectives import FOR_CYCLES, NO_CONDORCET_WINNER, Needs, Objective
-from jaxduel.problem.winners import first_or_none, unbeaten
 
 _ROUNDS_AT_ONCE, _CELLS_AT_ONCE = 512, 2**16
 

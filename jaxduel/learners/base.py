@@ -14,13 +14,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.hearing import hear
+from jaxduel.learners.hearing import apply_feedback
 from jaxduel.learners.outcomes import as_choice, with_checks
 from jaxduel.learners.runs import for_any_runs, noting_ranks
 from jaxduel.learners.tables import as_table, outcome_in
-from jaxduel.numerics.hidden import jit_hiding
 from jaxduel.numerics.indexing import are_below, first_of
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+from jaxduel.numerics.pytree import STATIC, is_concrete, jit_with_static, pytree
 from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE, as_slots
@@ -141,7 +140,7 @@ class Learner(abc.ABC, Generic[State]):
         """
         choice = as_choice(choice)
         outcome = outcome_in(as_table(choice, wins), slots_in_play(choice), (state, choice))
-        return hear(self, state, choice, outcome, ("_pass_on", "update"))
+        return apply_feedback(self, state, choice, outcome, ("_pass_on", "update"))
 
     @abc.abstractmethod
     def recommend(self, state: State) -> Array:
@@ -274,10 +273,10 @@ def play_and_learn(
     learner: Learner[State], state: State, key: Array, P: Array, feedback: Feedback
 ) -> tuple[State, Choice, Outcome]:
     choice, outcome = play(learner, state, key, P, feedback)
-    return hear(learner, state, choice, outcome), choice, outcome
+    return apply_feedback(learner, state, choice, outcome), choice, outcome
 
 
-@partial(jit_hiding, static_argnums=4)
+@partial(jit_with_static, static_argnums=4)
 def _step(
     learner: Learner[State], state: State, key: Array, P: Array, feedback: Feedback
 ) -> tuple[State, Info, Array]:

@@ -4,15 +4,16 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from jaxduel.numerics.hidden import hide, reveal
-from jaxduel.numerics.pytree import either, is_concrete
+from jaxduel.numerics.pytree import either, is_concrete, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.feedback import Outcome
 
 _WAYS = ("update_pairs", "_pass_on", "update")
 
 
-def hear(learner: Any, state: Any, choice: Any, outcome: Outcome, ways: tuple[str, ...] = _WAYS) -> Any:
+def apply_feedback(
+    learner: Any, state: Any, choice: Any, outcome: Outcome, ways: tuple[str, ...] = _WAYS
+) -> Any:
     """The state after a round.
 
     Of `ways`, the one that the most derived class defines is taken, so that a subclass's own `update` counts.
@@ -41,7 +42,7 @@ def by_winner(learner: Any, state: Any, choice: Any, outcome: Outcome) -> Any:
     if is_concrete(winner):
         return state if winner < 0 else learner.update(state, choice, int(winner))
     after = learner.update(state, choice, jnp.maximum(winner, 0))
-    return reveal(either(winner >= 0, hide(after), hide(state)))
+    return unwrap_static(either(winner >= 0, wrap_static(after), wrap_static(state)))
 
 
 def shows_no_winner(outcome: Outcome) -> bool:

@@ -12,8 +12,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import GUARDED, Choice, Learner, MultiDuelingLearner, State, slots_in_play
 from jaxduel.learners.outcomes import as_choice, as_slot
 from jaxduel.learners.tables import as_table
-from jaxduel.numerics.hidden import jit_hiding
-from jaxduel.numerics.pytree import is_concrete
+from jaxduel.numerics.pytree import is_concrete, jit_with_static
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.feedback import winner_table
 
@@ -22,7 +21,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 
 def checked_select(select: Method) -> Method:
     """Compiles a `select` method, once for all m, and has it refuse a concrete m that does not fit."""
-    compiled = jit_hiding(select)
+    compiled = jit_with_static(select)
 
     @functools.wraps(select)
     def checked(self: MultiDuelingLearner, state: Any, key: Array, m: Any = None) -> Choice:
@@ -37,7 +36,7 @@ def checked_select(select: Method) -> Method:
 
 def checked_update(update: Method) -> Method:
     """Compiles an `update` method, checks its winner, and has the learner adopt a choice made by hand."""
-    compiled = jit_hiding(update)
+    compiled = jit_with_static(update)
 
     @functools.wraps(update)
     def checked(self: Learner, state: Any, choice: Choice, winner: Any) -> Any:
@@ -52,7 +51,7 @@ def checked_update(update: Method) -> Method:
 
 def checked_pairs(update_pairs: Callable[..., Any]) -> Callable[..., Any]:
     """The same for `update_pairs`, which then gets its table as an array."""
-    compiled = jit_hiding(update_pairs)
+    compiled = jit_with_static(update_pairs)
 
     @functools.wraps(update_pairs)
     def checked(self: Learner, state: Any, choice: Choice, wins: Any) -> Any:

@@ -9,10 +9,10 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Learner, State, count_zero
 from jaxduel.numerics.beta import divergence
+from jaxduel.numerics.draws import first_ranked, largest, random_argmax, random_ranks
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.ties import first_ranked, largest, random_argmax, random_ranks
 from jaxduel.problem.checks import check_number
 
 
@@ -95,7 +95,7 @@ class Tally:
     def of(self, arm: Array) -> Record:
         """[..., K]: the record of an arm, or of each of several, against every arm.
 
-        On a CPU it keeps the table's layout, which is slow to read many times, unless it is `staged`.
+        On a CPU it keeps the table's layout, which is slow to read many times, unless it is `fusion_barrier`.
         """
         rows = self.table.at[arm].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return Record(rows[..., 0, :], rows[..., 1, :])
@@ -120,7 +120,7 @@ class Tally:
         x, y = one_hot(arms, self.num_arms) & (arms[0] != arms[1])
         first_won = jnp.asarray(winner) == 0
         won, lost = jnp.where(first_won, x, y), jnp.where(first_won, y, x)
-        rows, columns = staged((jnp.stack([won, lost], 1), jnp.stack([lost, won])))
+        rows, columns = fusion_barrier((jnp.stack([won, lost], 1), jnp.stack([lost, won])))
         return replace(self, round=self.round + 1, table=tick(self.table, rows[:, :, None] & columns[None]))
 
     def others(self, arm: Array) -> Array:

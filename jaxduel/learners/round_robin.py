@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxduel.numerics.draws import first_ranked, ranked_after
 from jaxduel.numerics.indexing import pick
-from jaxduel.numerics.ties import first_ranked, ranked_after
 
 
 def first_pair(active: Array, ranks: Array) -> Array:

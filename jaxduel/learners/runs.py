@@ -11,9 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.numerics.indexing import are_below
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.pytree import pytree, unwrap_static, wrap_static
 
 _ranks: weakref.WeakKeyDictionary[type, set[tuple[int, ...]]] = weakref.WeakKeyDictionary()
 """For each class of learner, the numbers of axes of the arrays in the states that `init` has made."""
@@ -71,7 +70,7 @@ def for_any_runs(
             return recommend(*given, **named)
         shuffled = isinstance(state, ShuffledState)
         if state.order.ndim > 1 if shuffled else _has_runs(kind, state):
-            return _over_runs(lambda one: for_each(*selves, reveal(one)), hide(state))
+            return _over_runs(lambda one: for_each(*selves, unwrap_static(one)), wrap_static(state))
         return state.callers(for_each(*selves, state.base)) if shuffled else recommend(*given, **named)
 
     return for_each
@@ -82,7 +81,7 @@ def _class_of(arguments: tuple[Any, ...], owner: type) -> type:
 
 
 def _ranks_of(state: Any) -> tuple[int, ...]:
-    return tuple(getattr(leaf, "ndim", 0) for leaf in jax.tree.leaves(hide(state)))
+    return tuple(getattr(leaf, "ndim", 0) for leaf in jax.tree.leaves(wrap_static(state)))
 
 
 def _has_runs(kind: type, state: Any) -> bool:

@@ -8,9 +8,8 @@ import numpy as np
 from jax import Array
 
 from jaxduel.numerics.draws import bernoulli, counter_words, uniform_among
-from jaxduel.numerics.hidden import hide
 from jaxduel.numerics.indexing import first_of, pick
-from jaxduel.numerics.pytree import is_concrete, key_words
+from jaxduel.numerics.pytree import is_concrete, key_words, wrap_static
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.feedback import NOBODY, Outcome, pairs_in_play
 
@@ -49,7 +48,9 @@ def outcome_in(wins: Any, m: Any, salt: Any) -> Outcome:
     A coin settles ties. There is no key to draw it from, so it is a hash of the arrays in `salt`.
     """
     arrays = [
-        key_words(x) for x in jax.tree.leaves(hide(salt)) if isinstance(x, Array | np.ndarray | np.number)
+        key_words(x)
+        for x in jax.tree.leaves(wrap_static(salt))
+        if isinstance(x, Array | np.ndarray | np.number)
     ]
     numbers = [np.uint32(hash(x) % 2**32) for x in jax.tree.leaves(salt) if isinstance(x, int | float)]
     return _outcome_in(wins, m, [x for x in arrays if jnp.issubdtype(x.dtype, jnp.number)] + numbers)

@@ -13,8 +13,8 @@ from jax import Array
 
 from jaxduel.data.history import History
 from jaxduel.learners.base import Choice, Learner, first_state, is_valid, name_of
-from jaxduel.learners.hearing import hear
-from jaxduel.learners.reductions.timed import Timed, TimedState
+from jaxduel.learners.hearing import apply_feedback
+from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
 from jaxduel.learners.stopping.base import StoppingLearner, innermost
 from jaxduel.live.lessons import Lesson, lessons_in, old_duels
 from jaxduel.live.recipes import is_built_in
@@ -33,10 +33,10 @@ class Pupil:
         takes_any_duel: Whether it learns from any duels, in any order.
     """
 
-    state: TimedState
+    state: StoppingTimeState
 
     def __init__(self, learner: Learner, history: History) -> None:
-        self.learner, self._timed, self._history = learner, Timed(learner), history
+        self.learner, self._timed, self._history = learner, StoppingTime(learner), history
         self._key = jax.random.key(history.header["key"], impl="threefry2x32")
         self._restart()
         self.takes_any_duel = _takes_any_duel(learner, self.state.base, self._num_arms)
@@ -132,7 +132,7 @@ def _strong(leaf: Any) -> Array:
 
 @jax.jit(static_argnames="num_arms")
 def _select(
-    learner: Timed, state: Any, key: Array, number: Any, num_arms: int
+    learner: StoppingTime, state: Any, key: Array, number: Any, num_arms: int
 ) -> tuple[Array, Array, list[Array]]:
     choice = learner.select(state, jax.random.fold_in(key, number))
     return (
@@ -144,7 +144,7 @@ def _select(
 
 @jax.jit(static_argnames="takes_any_duel")
 def _learn(
-    learner: Timed, state: Any, whole: Array, memos: list[Array], lessons: Any, takes_any_duel: bool
+    learner: StoppingTime, state: Any, whole: Array, memos: list[Array], lessons: Any, takes_any_duel: bool
 ) -> Any:
     like = jax.eval_shape(learner.select, state, jax.random.key(0, impl="threefry2x32"))
     (types, structure), m = jax.tree.flatten(like.memo), len(like.arms)
@@ -161,7 +161,7 @@ def _learn(
         level = (places[:, None] == places[None]) & ((places < m)[:, None] | (arms[:, None] == arms[None]))
         met = (arms >= 0)[:, None] & (arms >= 0)[None] & ~np.eye(m, dtype=bool)
         wins = jnp.where(met, jnp.where(level, 0.5, (places[:, None] < places[None]).astype(float)), 0)
-        return hear(learner, state, jax.tree.map(lambda x: x, choice), Outcome(winner, wins, duel))
+        return apply_feedback(learner, state, jax.tree.map(lambda x: x, choice), Outcome(winner, wins, duel))
 
     def by_hand(row: Array, state: Any) -> Any:
         return learner.update(state, Choice(whole[row, 3:5]), whole[row, 1])
@@ -175,7 +175,7 @@ def _learn(
 
 
 @jax.jit
-def _verdict(learner: Timed, state: Any) -> tuple[Array, Array]:
+def _verdict(learner: StoppingTime, state: Any) -> tuple[Array, Array]:
     inner, own = innermost(learner.base, state.base)
     best = learner.recommend(state)
     return best, inner.answer(own) if isinstance(inner, StoppingLearner) else best

@@ -22,7 +22,7 @@ from jaxduel.live.log import Log
 from jaxduel.live.pupil import Pupil
 from jaxduel.live.recipes import learner_for, recipe_of
 from jaxduel.live.standings import standing_of
-from jaxduel.numerics.introductions import counted
+from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError, check_number, warn, whole_number
 from jaxduel.storage.states import load_state, save_state
 

@@ -21,8 +21,8 @@ from jaxduel.learners.base import Learner
 from jaxduel.models.closures import without_closures
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.models.score_function import in_groups, regrets_and_gradients
-from jaxduel.numerics.introductions import has_values, introduction
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
+from jaxduel.numerics.reprs import has_values, summary_repr
 from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
@@ -91,8 +91,8 @@ class RegretGradient:
 
     def __repr__(self) -> str:
         if not has_values(0, self.regret, self.regret_error):
-            return introduction(self)
-        return introduction(self, f"mean regret {self.regret:.5g}, standard error {self.regret_error:.3g}")
+            return summary_repr(self)
+        return summary_repr(self, f"mean regret {self.regret:.5g}, standard error {self.regret_error:.3g}")
 
 
 def regret_gradient(

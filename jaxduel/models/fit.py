@@ -24,8 +24,8 @@ from jaxduel.models.observations import (
     describe_groups,
 )
 from jaxduel.models.parameters import parameters_of, with_parameters
-from jaxduel.numerics.introductions import counted, has_values, introduction
 from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, check_number, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
@@ -57,12 +57,12 @@ class Fit:
         if not (
             has_values(0, self.log_likelihood, self.converged, self.steps) and has_values(1, self.groups)
         ):
-            return introduction(self)
+            return summary_repr(self)
         groups = len(set(self.groups.tolist()))
         apart = f" in {groups} groups that never met" * (groups > 1)
         outcome = "Converged" if self.converged else "Not converged"
         scores = [x for x in [getattr(self.model, "scores", None)] if has_values(1, x)]
-        return introduction(
+        return summary_repr(
             self,
             f"{type(self.model).__name__} on {len(self.groups):,} arms{apart}",
             f"{outcome} after {counted(int(self.steps), 'step')}, log-likelihood {self.log_likelihood:.6g}",

@@ -12,8 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.models.base import Model, antisymmetric, differences
-from jaxduel.numerics.hidden import hide
-from jaxduel.numerics.pytree import STATIC, UNLISTED_IF_NONE, as_pytree_function, pytree
+from jaxduel.numerics.pytree import STATIC, UNLISTED_IF_NONE, as_pytree_function, pytree, wrap_static
 from jaxduel.problem.checks import InputError, compiled_result
 from jaxduel.problem.trainable import trained_leaves
 
@@ -54,7 +53,7 @@ class FunctionModel(Model):
         if not callable(apply):
             raise InputError(f"apply must be a function of the parameters and the features, not {apply!r}.")
         leaves, structure = jax.tree.flatten(params)
-        visible = dict(jax.tree.leaves_with_path(hide(params)))
+        visible = dict(jax.tree.leaves_with_path(wrap_static(params)))
         chosen = trained_leaves(apply, params, trainable)
         paths = [path for path, _ in jax.tree.leaves_with_path(params)]
         numbers = [

@@ -19,8 +19,8 @@ from jaxduel.models.base import Model
 from jaxduel.models.descent import all_finite, as_optax_needs, check_optimizer
 from jaxduel.models.expected_regret import expected_regret
 from jaxduel.models.parameters import parameters_of, with_parameters
-from jaxduel.numerics.introductions import counted, has_values, introduction
 from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
@@ -45,9 +45,9 @@ class WorstCase:
 
     def __repr__(self) -> str:
         if not has_values(1, self.regret):
-            return introduction(self)
+            return summary_repr(self)
         change = f"from {self.regret[0]:.5g} to {self.regret[-1]:.5g}"
-        return introduction(self, f"mean regret {change} in {counted(len(self.regret), 'step')}")
+        return summary_repr(self, f"mean regret {change} in {counted(len(self.regret), 'step')}")
 
 
 @explaining_shortage("use fewer seeds, arms or slots")

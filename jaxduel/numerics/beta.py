@@ -13,8 +13,8 @@ from jax.scipy.special import ndtr
 
 from jaxduel.numerics import quick
 from jaxduel.numerics.draws import counter_words, open_uniform
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.pytree import either
-from jaxduel.numerics.quick import staged
 
 _SPARE_TRIES = 2
 _TABULATED = 128
@@ -62,10 +62,16 @@ def sample_beta(seeds: Array, a: Array, b: Array) -> Array:
 
     def attempt(gamma: _Gamma) -> tuple[_Gamma, Array]:
         for_normal, for_test = (
-            staged(open_uniform(counter_words(seeds, counters + (gamma.stream + i) * a.size))) for i in (0, 1)
+            fusion_barrier(open_uniform(counter_words(seeds, counters + (gamma.stream + i) * a.size)))
+            for i in (0, 1)
         )
-        y, log_uniform = gamma.step * staged(quick.erf_inv(2 * for_normal - 1)), staged(quick.log(for_test))
-        y = staged(jnp.where((y > -1) & (log_uniform < 3 * gamma.d * _log1p_after_three_terms(y)), y, -1))
+        y, log_uniform = (
+            gamma.step * fusion_barrier(quick.erf_inv(2 * for_normal - 1)),
+            fusion_barrier(quick.log(for_test)),
+        )
+        y = fusion_barrier(
+            jnp.where((y > -1) & (log_uniform < 3 * gamma.d * _log1p_after_three_terms(y)), y, -1)
+        )
         return gamma._replace(y=jnp.where(y > -1, y, 0), done=y > -1, stream=gamma.stream - 2), log_uniform
 
     def first(shape: Array, stream: int) -> tuple[_Gamma, Array]:

@@ -13,7 +13,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.numerics import quick
-from jaxduel.numerics.indexing import one_hot, tick
+from jaxduel.numerics.hints import fusion_barrier
+from jaxduel.numerics.indexing import one_hot, pick, tick
 
 # Tickets shared out by a categorical draw. They are signed, since without AVX-512 a CPU is slow to
 # convert and compare unsigned integers. The margin below 2**31 absorbs rounding.
@@ -138,7 +139,7 @@ def _find_holder(tickets: Array, ticket: Array) -> tuple[Array, Array, Array]:
     width = math.isqrt(size - 1) + 1
     padded = jnp.pad(tickets, [(0, 0)] * len(batch) + [(0, -size % width)])
     groups = padded.reshape(*batch, -1, width)
-    group, _, place = quick.staged(_find_holder(groups.sum(-1, dtype=jnp.int32), ticket))
+    group, _, place = fusion_barrier(_find_holder(groups.sum(-1, dtype=jnp.int32), ticket))
     in_group = one_hot(group, groups.shape[-2])[..., None]
     member, held, place = _find_holder(jnp.where(in_group, groups, 0).sum(-2, dtype=jnp.int32), place)
     return group * width + member, held, place
@@ -150,3 +151,42 @@ def _multiply_high(a: Array, b: Array) -> Array:
     middle = a_high * b_low + (a_low * b_low >> 16)
     other = a_low * b_high + (middle & 0xFFFF)
     return a_high * b_high + (middle >> 16) + (other >> 16)
+
+
+# Values this close are equal but for rounding, which XLA may do differently in two uses of one value.
+_TIE = 1e-6
+
+
+def largest(values: Array, among: Array | bool = True) -> Array:
+    """A mask of the largest values along the last axis."""
+    if jnp.issubdtype(values.dtype, jnp.integer):
+        return among & (
+            values == jnp.where(among, values, jnp.iinfo(values.dtype).min).max(-1, keepdims=True)
+        )
+    top = jnp.where(among, values, -jnp.inf).max(-1, keepdims=True)
+    return among & (values >= top * (1 - _TIE * jnp.sign(top)))
+
+
+def random_argmax(word: Array, values: Array, among: Array | bool = True) -> Array:
+    return uniform_among(word, largest(values, among))
+
+
+def random_ranks(key: Array, size: int) -> Array:
+    """int32[size]: each arm's place in a random order."""
+    return jax.random.permutation(key, jnp.arange(size, dtype=jnp.int32))
+
+
+def first_ranked(mask: Array, ranks: Array) -> Array:
+    """The index in `mask` that comes first in the order, or 0 if there is none."""
+    first = jnp.where(mask, ranks, jnp.iinfo(jnp.int32).max).min()
+    return jnp.where(ranks == first, jnp.arange(len(ranks), dtype=jnp.int32), 0).max()
+
+
+def ranked_after(mask: Array, ranks: Array, index: Array) -> Array:
+    """The part of `mask` that comes later in the order than `index`."""
+    return mask & (ranks > pick(ranks, index))
+
+
+def or_else(mask: Array, fallback: ArrayLike) -> Array:
+    """`mask`, unless it is empty."""
+    return jnp.where(mask.any(-1, keepdims=True), mask, fallback)

@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 import operator
+import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import jax
 import numpy as np
-
-from jaxduel.numerics.hidden import HIDE_THEIR_OWN, hide, reveal
 
 T = TypeVar("T")
 
@@ -19,7 +19,7 @@ UNLISTED_IF_NONE = {"unlisted_if_none": True}
 """For a field that stored sweeps do not know of. While it is None, they still match."""
 UNLISTED = {"unlisted": True}
 """For a field that has no bearing on any run, so that stored sweeps leave it out."""
-HIDDEN_FIELDS = "_hidden_fields"
+WRAPPED_FIELDS = "_hidden_fields"
 
 
 def pytree(cls: type[T]) -> type[T]:
@@ -40,8 +40,8 @@ def pytree(cls: type[T]) -> type[T]:
     children_of, data_of, names = _getter(dynamic), _getter(["__class__", *static]), static + dynamic
 
     def flatten(node: T) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        if HIDDEN_FIELDS in node.__dict__:
-            return node.__dict__[HIDDEN_FIELDS], (*data_of(node), HIDDEN_FIELDS)
+        if WRAPPED_FIELDS in node.__dict__:
+            return node.__dict__[WRAPPED_FIELDS], (*data_of(node), WRAPPED_FIELDS)
         return children_of(node), data_of(node)
 
     def flatten_with_paths(node: T) -> tuple[list[Any], tuple[Any, ...]]:
@@ -52,19 +52,21 @@ def pytree(cls: type[T]) -> type[T]:
         # Skips __init__, since JAX rebuilds nodes from tracers and placeholders.
         node = object.__new__(cls)
         if len(data) > 1 + len(static):
-            node.__dict__[HIDDEN_FIELDS] = tuple(children)
-            data, children = data[:-1], reveal(children)
+            node.__dict__[WRAPPED_FIELDS] = tuple(children)
+            data, children = data[:-1], unwrap_static(children)
         node.__dict__.update(zip(names, (*data[1:], *children)))  # noqa: B905 (strict is slow)
         return node
 
     @functools.wraps(construct := cls.__init__)
     def construct_and_hide(node: T, /, *arguments: Any, **keywords: Any) -> None:
         construct(node, *arguments, **keywords)
-        if (hidden := hide(children := tuple(getattr(node, name, None) for name in dynamic))) is not children:
-            node.__dict__[HIDDEN_FIELDS] = hidden
+        if (
+            hidden := wrap_static(children := tuple(getattr(node, name, None) for name in dynamic))
+        ) is not children:
+            node.__dict__[WRAPPED_FIELDS] = hidden
 
     cls.__init__ = construct_and_hide  # type: ignore[assignment]
-    HIDE_THEIR_OWN.add(cls)
+    _REGISTERED.add(cls)
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_paths, unflatten, flatten)
     return cls
 
@@ -132,3 +134,91 @@ def vary_together(carry: Any, inputs: Any) -> Any:
     if not axes:
         return carry
     return jax.tree.map(lambda x: jax.lax.pcast(x, tuple(axes - varying(x)), to="varying"), carry)
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PLAIN = (type(None), int, float, np.ndarray, np.generic, jax.Array)
+
+_REGISTERED: set[type] = set()
+"""The classes that `pytree` has registered."""
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True, eq=False)
+class _StaticLeaf:
+    value: Any
+
+    def __eq__(self, other: Any) -> bool:
+        same_type = is_static_leaf(other) and type(self.value) is type(other.value)
+        return same_type and (self.value is other.value or bool(self.value == other.value))
+
+    def __hash__(self) -> int:
+        return hash(type(self.value))
+
+
+def is_static_leaf(node: Any) -> bool:
+    return type(node) is _StaticLeaf
+
+
+def wrap_static(tree: Any) -> Any:
+    """Makes functions static, and the Python numbers in an Equinox network, as Equinox itself does.
+
+    With nothing to hide, it returns the very same object.
+    """
+
+    def in_network(leaf: Any) -> Any:
+        return _StaticLeaf(leaf) if callable(leaf) or type(leaf) in (bool, int, float, str) else leaf
+
+    def hidden(part: Any) -> Any:
+        if _is_network(part):
+            return _mapped(in_network, part)
+        return _StaticLeaf(part) if callable(part) else part
+
+    if type(tree) is tuple and all(type(x) in _REGISTERED or isinstance(x, _PLAIN) for x in tree):
+        return tree  # As for the fields of most dataclasses, of which a sweep makes thousands.
+    return _mapped(hidden, tree, _is_network)
+
+
+def unwrap_static(tree: Any) -> Any:
+    """Undoes `wrap_static`."""
+    return _mapped(lambda part: part.value if is_static_leaf(part) else part, tree, is_static_leaf)
+
+
+def jit_with_static(method: Function, **options: Any) -> Function:
+    """`jax.jit` for a function of a learner and a state, which may have leaves to hide."""
+
+    @functools.wraps(method)
+    def on_hidden(learner: Any, state: Any, *others: Any, **named: Any) -> Any:
+        return wrap_static(method(learner, unwrap_static(state), *others, **named))
+
+    compiled = jax.jit(on_hidden, **options)
+
+    @functools.wraps(method)
+    def call(self: Any, state: Any, *others: Any, **named: Any) -> Any:
+        if type(state) in _REGISTERED:
+            return compiled(self, state, *others, **named)
+        return unwrap_static(compiled(self, wrap_static(state), *others, **named))
+
+    return cast(Function, call)
+
+
+def _is_network(node: Any) -> bool:
+    """An Equinox module with a function or one of Equinox's layers in it. Others may be plain records."""
+    if not callable(node) or not isinstance(node, getattr(sys.modules.get("equinox"), "Module", ())):
+        return False
+
+    def is_layer(part: Any) -> bool:
+        return type(part).__module__.startswith("equinox.")
+
+    return any(is_layer(part) or callable(part) for part in jax.tree.leaves(node, is_layer))
+
+
+def _mapped(
+    function: Callable[[Any], Any], tree: Any, is_leaf: Callable[[Any], bool] = lambda _: False
+) -> Any:
+    parts, structure = jax.tree.flatten(tree, lambda node: type(node) in _REGISTERED or is_leaf(node))
+    new = [part if type(part) in _REGISTERED else function(part) for part in parts]
+    return (
+        tree if all(a is b for a, b in zip(new, parts, strict=True)) else jax.tree.unflatten(structure, new)
+    )

@@ -1,16 +1,10 @@
 """For samplers that take hundreds of logarithms a round. XLA's own spend half their time on special cases."""
 
 import math
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.ad_checkpoint import checkpoint_name
-
-T = TypeVar("T")
-
-STAGE = "stage"
 
 _HALF_ROOT_2 = 0x3F3504F3
 """The bits of that float32."""
@@ -18,11 +12,6 @@ _CENTRE = (2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00
            -0.00417768164, 0.246640727, 1.50140941)  # fmt: skip
 _TAILS = (-0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773, -0.0076224613,
           0.00943887047, 1.00167406, 2.83297682)  # fmt: skip
-
-
-def staged(value: T) -> T:
-    """`value`. On a CPU the engine stores it, since a core overlaps only the trips of short loops."""
-    return checkpoint_name(value, STAGE)
 
 
 def log(x: Array) -> Array:

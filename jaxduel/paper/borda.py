@@ -12,8 +12,8 @@ from jaxduel.paper.drawing import draw_curves
 from jaxduel.paper.findings import NOT_SEEN, SOME_CONSTANT, Finding, Outcome, exponent, farthest
 from jaxduel.paper.lab import CALIBRATED, LARGEST_M, PRINTED, Lab, borda_learners, final, sizes
 from jaxduel.problem import bounds
+from jaxduel.problem.matrices import borda_scores
 from jaxduel.problem.objectives import gaps
-from jaxduel.problem.winners import borda_scores
 from jaxduel.reports.intervals import mean_interval
 from jaxduel.reports.plots import plot_regret
 

@@ -10,8 +10,8 @@ from jaxduel.learners.borda.sa_midex import SAMiDEX
 from jaxduel.learners.borda.stages import SAMiDEXState
 from jaxduel.paper.findings import Finding, Outcome, share
 from jaxduel.paper.lab import Lab
+from jaxduel.problem.matrices import borda_scores
 from jaxduel.problem.objectives import gaps
-from jaxduel.problem.winners import borda_scores
 from jaxduel.reports.intervals import mean_interval
 
 _HORIZON, _M = 200_000, 4

@@ -14,11 +14,10 @@ from jaxduel.learners.slots import duel_winner, spread, unbiased_feedback
 from jaxduel.paper.findings import Finding, Outcome, exact, farthest
 from jaxduel.paper.lab import LARGEST_M, Lab
 from jaxduel.problem.choice_model import draw_winner
-from jaxduel.problem.matrices import is_valid
+from jaxduel.problem.matrices import borda_winner, condorcet_winner, is_valid
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants
 from jaxduel.problem.transitivity import is_strongly_transitive
-from jaxduel.problem.winners import borda_winner, condorcet_winner
 from jaxduel.reports.intervals import mean_interval
 
 _DRAWS, _MATRICES = 200_000, 1000

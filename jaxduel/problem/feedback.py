@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxduel.numerics.draws import bernoulli, counter_words, random_words, side_key
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import first_of, one_hot, pick
 from jaxduel.numerics.pytree import is_concrete
-from jaxduel.numerics.quick import staged
 from jaxduel.problem.checks import InputError, check_number, nearest
 from jaxduel.problem.choice_model import LUCE, PAIRWISE, draw_winner, find_choice_model, safe_log, two_slots
 from jaxduel.problem.rankings import draw_ranking, ranking_log_likelihood
@@ -154,8 +154,8 @@ def _draw_duels(key: Array, P: Array, arms: Array, m: Any, all_pairs: bool) -> t
     rows, columns = np.indices((slots, slots))
     coins = counter_words(words[:2], jnp.asarray(rows * slots + columns, jnp.int32))
     met = pairs_in_play(slots, m) & (rows < columns) & (all_pairs | (rows == 0))
-    won = staged(bernoulli(coins, P[arms[:, None], arms]))
-    wins = staged(((met & won) | (met & ~won).T).astype(float))
+    won = fusion_barrier(bernoulli(coins, P[arms[:, None], arms]))
+    wins = fusion_barrier(((met & won) | (met & ~won).T).astype(float))
     if slots > 2 and not all_pairs:
         return None, wins
     a, b = two_slots(words[2], m)

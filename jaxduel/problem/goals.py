@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.problem.winners import borda_scores, copeland_scores
+from jaxduel.problem.matrices import borda_scores, copeland_scores
 
 NO_ARM = -1
 _ROUNDING = 1e-6

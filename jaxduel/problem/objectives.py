@@ -11,8 +11,7 @@ from jax.typing import ArrayLike
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError
-from jaxduel.problem.matrices import as_matrix
-from jaxduel.problem.winners import borda_scores, condorcet_winner, copeland_scores
+from jaxduel.problem.matrices import as_matrix, borda_scores, condorcet_winner, copeland_scores
 
 
 class Needs(Enum):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxduel.numerics.introductions import counted
+from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError
 from jaxduel.reports.axes import axes_of, find_axis
 from jaxduel.reports.cells import Cell, cells_along, headings_of

@@ -12,8 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine.host import as_leaf
-from jaxduel.numerics.hidden import is_hidden
-from jaxduel.numerics.pytree import is_key, key_words
+from jaxduel.numerics.pytree import is_key, is_static_leaf, key_words
 from jaxduel.problem.checks import InputError
 from jaxduel.storage.files import drafting
 
@@ -35,7 +34,9 @@ class Archive(NamedTuple):
         """The arrays in the structure of `like`, whose shapes they must have. Optional ones default to 0."""
         wanted = _named_leaves(like)
         arrays = {name: np.zeros_like(wanted[name]) for name in optional if name in wanted} | self.arrays
-        settings = _named_leaves(like, is_hidden).keys() - wanted.keys()  # A file may have them as arrays.
+        settings = (
+            _named_leaves(like, is_static_leaf).keys() - wanted.keys()
+        )  # A file may have them as arrays.
         for name in sorted((wanted.keys() ^ arrays.keys()) - settings)[:1]:
             raise UnreadableError(f"it {'lacks' if name in wanted else 'has a surplus'} {name!r}")
         leaves = []

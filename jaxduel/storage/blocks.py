@@ -33,7 +33,7 @@ class Block(NamedTuple):
         return self.last + 1 - self.first
 
 
-class Tally(NamedTuple):
+class RunResults(NamedTuple):
     """What is kept of each run.
 
     Attributes:
@@ -52,20 +52,20 @@ class Tally(NamedTuple):
     duels: Any
 
     @classmethod
-    def empty(cls, runs: int, points: int, floats: Any = None) -> "Tally":
+    def empty(cls, runs: int, points: int, floats: Any = None) -> "RunResults":
         regret = np.zeros((runs, points), floats or jnp.result_type(float))
         return cls(
             regret, np.zeros(runs, np.int32), np.zeros(runs, bool), np.zeros(runs, np.int32), np.zeros(runs)
         )
 
-    def rows(self, which: Any) -> "Tally":
-        return Tally(*(values[which] for values in self))
+    def rows(self, which: Any) -> "RunResults":
+        return RunResults(*(values[which] for values in self))
 
-    def put(self, rows: Any, part: "Tally") -> None:
+    def put(self, rows: Any, part: "RunResults") -> None:
         for whole, values in zip(self, part, strict=True):
             whole[rows] = values
 
-    def put_block(self, block: Block, seeds: int, part: "Tally") -> slice:
+    def put_block(self, block: Block, seeds: int, part: "RunResults") -> slice:
         """Into a tally of so many seeds a cell. It returns the rows."""
         rows = rows_of(block, seeds)
         self.put(rows, part.rows(slice(rows.stop - rows.start)))
@@ -85,7 +85,7 @@ def gaps_in(filled: np.ndarray) -> list[Block]:
 
 
 class BlockFiles(NamedTuple):
-    """The blocks of some of a folder's cells. A finished one holds a `Tally`.
+    """The blocks of some of a folder's cells. A finished one holds a `RunResults`.
 
     Attributes:
         stamp: Tells this folder's files from another's.
@@ -115,7 +115,7 @@ class BlockFiles(NamedTuple):
         """Raises an `UnreadableError` if the file is damaged."""
         return self._archive(block, unfinished).restore(like, _IF_NOT_ZERO)
 
-    def so_far(self, block: Block, like: Tally) -> tuple[int, Tally]:
+    def so_far(self, block: Block, like: RunResults) -> tuple[int, RunResults]:
         """The round that an unfinished block has reached, and its tally, with no need of its learner."""
         archive = self._archive(block, unfinished=True)
         kept = {

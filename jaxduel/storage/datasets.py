@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.objectives import IDENTIFY
-from jaxduel.storage.blocks import Tally
+from jaxduel.storage.blocks import RunResults
 from jaxduel.storage.selecting import allow_lists_of_repeated_labels
 
 if TYPE_CHECKING:
@@ -24,7 +24,11 @@ Labels = dict[str, tuple[str, list[Any]]]
 
 
 def as_dataset(
-    configuration: dict[str, Any], labels: Labels, versions: dict[str, str], devices: list[str], tally: Tally
+    configuration: dict[str, Any],
+    labels: Labels,
+    versions: dict[str, str],
+    devices: list[str],
+    tally: RunResults,
 ) -> "xarray.Dataset":
     """`tally` has a row for each run of each cell. The dataset shares its arrays."""
     import xarray
@@ -77,16 +81,18 @@ def finished(results: "xarray.Dataset") -> "xarray.Dataset":
 def variables_of(objective: str) -> list[str]:
     """The names that results may hold, which no grid's axis can have."""
     if objective == IDENTIFY.name:
-        return [*Tally._fields, *_IN_AN_IDENTIFICATION.values(), "stopped"]
-    return [name for name in Tally._fields if name != "duels"]
+        return [*RunResults._fields, *_IN_AN_IDENTIFICATION.values(), "stopped"]
+    return [name for name in RunResults._fields if name != "duels"]
 
 
-def tally_of(results: "xarray.Dataset") -> Tally:
+def tally_of(results: "xarray.Dataset") -> RunResults:
     """Undoes `as_dataset` and `finished`."""
     names = _IN_AN_IDENTIFICATION if is_identification(results) else {}
-    found = (results.data_vars.get(names.get(name, name), results.recommended * 0) for name in Tally._fields)
+    found = (
+        results.data_vars.get(names.get(name, name), results.recommended * 0) for name in RunResults._fields
+    )
     arrays = (values.transpose(*DIMENSIONS[:3], ...).values for values in found)
-    return Tally(*(values.reshape(-1, *values.shape[3:]) for values in arrays))
+    return RunResults(*(values.reshape(-1, *values.shape[3:]) for values in arrays))
 
 
 def is_identification(results: "xarray.Dataset") -> bool:

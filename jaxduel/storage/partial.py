@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxduel.storage.archives import UnreadableError
-from jaxduel.storage.blocks import Tally
+from jaxduel.storage.blocks import RunResults
 from jaxduel.storage.datasets import DIMENSIONS, as_dataset, finished, played, selectable
 from jaxduel.storage.manifest import Manifest
 
@@ -20,13 +20,13 @@ def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
     configuration, files = manifest.configuration, manifest.blocks(folder)
     seeds, horizon = configuration["seeds"], configuration["horizon"]
     points, floats = len(configuration["record"]), np.float64 if configuration["x64"] else np.float32
-    tally = Tally.empty(len(files.numbers) * seeds, points, floats)
+    tally = RunResults.empty(len(files.numbers) * seeds, points, floats)
     reached = np.zeros(len(tally.regret), np.int64)
 
     # In this order, a block that ends meanwhile is not missed.
     for unfinished in (True, False):
         for block in files.listed(unfinished):
-            like = Tally.empty(block.runs, points)
+            like = RunResults.empty(block.runs, points)
             with suppress(FileNotFoundError, UnreadableError):
                 t, part = files.so_far(block, like) if unfinished else (horizon, files.read(block, like))
                 reached[tally.put_block(block, seeds, part)] = t

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxduel.numerics.hidden import hide, reveal
+from jaxduel.numerics.pytree import unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError
 from jaxduel.storage.archives import UnreadableError, check_format, read_archive, write_archive
 
@@ -21,7 +21,7 @@ def save_state(path: str | os.PathLike[str], state: Any) -> None:
     Any pytree of arrays will do, so a key or a choice that awaits its winner can go with the state.
     """
     header = {"format_version": _FORMAT_VERSION, "class": type(state).__name__}
-    write_archive(Path(path).expanduser(), hide(state), header)
+    write_archive(Path(path).expanduser(), wrap_static(state), header)
 
 
 def load_state(path: str | os.PathLike[str], like: State) -> State:
@@ -44,7 +44,7 @@ def load_state(path: str | os.PathLike[str], like: State) -> State:
     try:
         if (stored := archive.header.get("class")) != type(like).__name__:
             raise UnreadableError(f"it holds a {stored}, not a {type(like).__name__}")
-        return reveal(jax.tree.map(jnp.asarray, archive.restore(hide(like))))
+        return unwrap_static(jax.tree.map(jnp.asarray, archive.restore(wrap_static(like))))
     except UnreadableError as error:
         raise InputError(
             f"Cannot restore {str(file)!r}: {error}; make `like` with the same learner and number of arms."

@@ -14,10 +14,10 @@ from jaxduel.engine.faults import first_rounds
 from jaxduel.engine.host import on_host
 from jaxduel.engine.loop import Progress
 from jaxduel.engine.stage import cheapest
-from jaxduel.learners.reductions.timed import verdicts
+from jaxduel.learners.reductions.stopping_time import verdicts
 from jaxduel.problem.goals import NO_ARM, has_no_arm
 from jaxduel.problem.objectives import IDENTIFY
-from jaxduel.storage.blocks import Block, Tally
+from jaxduel.storage.blocks import Block, RunResults
 from jaxduel.sweeps.request import Request
 
 
@@ -25,7 +25,7 @@ class Playing(NamedTuple):
     """One block on its way to the horizon, with its runs first. Folders store it, so its leaves are fixed."""
 
     progress: Progress
-    tally: Tally
+    tally: RunResults
 
 
 class Batch:
@@ -42,7 +42,7 @@ class Batch:
         self._game = driver.seat(parts)
         self._places = None if self._game.seat.place is None else np.asarray(self._game.seat.place)
         self._progress, self.round = driver.start(self._game), 0
-        self._tally = Tally.empty(driver.lanes.width, len(request.rounds))
+        self._tally = RunResults.empty(driver.lanes.width, len(request.rounds))
         self._waiting: dict[int, Playing] = {}
 
     def playing(self) -> dict[Block, Playing]:
@@ -83,7 +83,7 @@ class Batch:
         self._join()
         return played
 
-    def tallies(self) -> dict[Block, Tally]:
+    def tallies(self) -> dict[Block, RunResults]:
         """At the horizon."""
         recommended = self._driver.recommend(self._game, self._progress)
         if self._identifies:
@@ -105,7 +105,7 @@ class Batch:
     def _identifies(self) -> bool:
         return self._request.first.stage.objective is IDENTIFY
 
-    def _judged(self, whole: Tally) -> dict[Block, Tally]:
+    def _judged(self, whole: RunResults) -> dict[Block, RunResults]:
         states, found = self._driver.fetch(self._progress).runs.state, {}
         for at, block in enumerate(self._blocks):
             experiment, tally = self._request.experiment(block.cell), whole.rows(lanes := self._lanes(at))

@@ -17,10 +17,9 @@ from jaxduel.engine.equations import Equations, trace
 from jaxduel.engine.fingerprints import visible_fingerprint
 from jaxduel.engine.sources import Sources
 from jaxduel.learners.base import Learner, slots_in_play
-from jaxduel.learners.hearing import hear
-from jaxduel.learners.reductions.timed import Timed, TimedState
-from jaxduel.numerics.hidden import hide, reveal
-from jaxduel.numerics.pytree import kind_of
+from jaxduel.learners.hearing import apply_feedback
+from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
+from jaxduel.numerics.pytree import kind_of, unwrap_static, wrap_static
 from jaxduel.problem.feedback import Outcome
 from jaxduel.problem.objectives import IDENTIFY
 from jaxduel.storage.manifest import Check, Part, json_digest
@@ -109,20 +108,20 @@ def _of_learner(request: Request, learner: Learner) -> Traces:
     """The round is traced apart from the start, or Python would fold the first state's numbers into it."""
 
     def start(num_arms: int, learner: Learner, key: Any, pairs: Any) -> Any:
-        return hide(learner.observe_pairs(learner.init(key, num_arms, request.horizon), pairs))
+        return wrap_static(learner.observe_pairs(learner.init(key, num_arms, request.horizon), pairs))
 
     def one_round(learner: Learner, state: Any, key: Any, features: Any, winner: Any) -> Any:
-        seen = learner.observe(reveal(state), features)
+        seen = learner.observe(unwrap_static(state), features)
         choice, outcome = learner.select(seen, key), Outcome(winner)
         if not (feedback := request.first.feedback).is_plain:
             unknown = jnp.full((1, 1), winner.astype(float))  # In place of a matrix.
             outcome = feedback.draw(key, unknown, jnp.asarray(choice.arms), slots_in_play(choice))
-        after = hear(learner, seen, choice, outcome)
-        return hide((after, choice, learner.recommend(after)))
+        after = apply_feedback(learner, seen, choice, outcome)
+        return wrap_static((after, choice, learner.recommend(after)))
 
     def judged(learner: Learner, state: Any, P: Any) -> Any:
-        timed, own = Timed(learner), reveal(state)
-        return timed.verdict(TimedState(own, timed.has_stopped(own), jnp.int32(0)), P)
+        timed, own = StoppingTime(learner), unwrap_static(state)
+        return timed.verdict(StoppingTimeState(own, timed.has_stopped(own), jnp.int32(0)), P)
 
     key, found = request.first.key, {}
     for name, (num_arms, features, pairs) in dict(request.sights).items():

@@ -4,13 +4,13 @@ import numpy as np
 
 from jaxduel.engine.faults import debug_first_nan, faults_of
 from jaxduel.problem.goals import NO_ARM
-from jaxduel.storage.blocks import Tally
+from jaxduel.storage.blocks import RunResults
 from jaxduel.sweeps.request import Request
 
 _CELLS_NAMED = 10
 
 
-def faults_in(request: Request, tally: Tally) -> list[str]:
+def faults_in(request: Request, tally: RunResults) -> list[str]:
     """`tally` has a row for each run of each cell."""
     regret, recommended, _, nan_since, duels = (
         x.reshape(request.cells, request.seeds, *x.shape[1:]) for x in tally

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.archives import UnreadableError
-from jaxduel.storage.blocks import Block, BlockFiles, Tally, gaps_in, rows_of, stored_in
+from jaxduel.storage.blocks import Block, BlockFiles, RunResults, gaps_in, rows_of, stored_in
 from jaxduel.storage.datasets import tally_of
 from jaxduel.storage.files import discard_drafts
 from jaxduel.storage.manifest import Manifest, from_configuration, read_manifest
@@ -46,7 +46,7 @@ class Folder:
                 "Restore the old settings to resume it, or choose another folder."
             )
         self.manifest, self.edits, self._unchecked = revise(self._old, request, configuration, self._free())
-        self.tally = Tally.empty(request.cells * request.seeds, len(request.rounds))
+        self.tally = RunResults.empty(request.cells * request.seeds, len(request.rounds))
         self.kept = np.zeros((request.cells, request.seeds), bool)
         self._damaged = self._read_blocks()
         self._read_results()
@@ -138,7 +138,7 @@ class Folder:
         request, files, damaged = self._request, self.files, []
         for block in (one for one in files.listed() if one.first < request.seeds):
             try:
-                stored = files.read(block, Tally.empty(block.runs, len(request.rounds)))
+                stored = files.read(block, RunResults.empty(block.runs, len(request.rounds)))
             except UnreadableError:
                 warn_of_damage(request, files.path(block), block)
                 damaged.append(block)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.problem.checks import InputError, check_number
-from jaxduel.storage.blocks import Block, BlockFiles, Tally, rows_of
+from jaxduel.storage.blocks import Block, BlockFiles, RunResults, rows_of
 from jaxduel.storage.datasets import as_dataset, finished
 from jaxduel.storage.files import claim_folder
 from jaxduel.storage.locks import locked
@@ -63,7 +63,9 @@ def run_request(
         if plan is None or hosts.count > 1:
             plan, files, devices = _deal_out(hosts, request, machine, plan, path, files, devices)
         warn_of_idle_cores(machine, sum(len(program.batches) for program in plan.programs))
-        tally = folder.tally if folder else Tally.empty(request.cells * request.seeds, len(request.rounds))
+        tally = (
+            folder.tally if folder else RunResults.empty(request.cells * request.seeds, len(request.rounds))
+        )
         filled = folder.kept.ravel().copy() if folder else np.zeros(len(tally.regret), bool)
 
         @functools.cache
@@ -73,7 +75,7 @@ def run_request(
                 import_module(name)
             return as_dataset(configuration(), labels_of(request), library_versions(), devices, tally)
 
-        def fill(block: Block, part: Tally) -> None:
+        def fill(block: Block, part: RunResults) -> None:
             filled[tally.put_block(block, request.seeds, part)] = True
 
         done, to_do = int(filled.sum()), sum(block.runs for block in plan.blocks)
@@ -136,15 +138,15 @@ def _deal_out(
     return make_plan(request, machine, work=work), files, devices
 
 
-def _gather(hosts: Hosts, tally: Tally, filled: np.ndarray) -> None:
+def _gather(hosts: Hosts, tally: RunResults, filled: np.ndarray) -> None:
     if hosts.count > 1:
         np.savez(own := io.BytesIO(), filled, *tally.rows(filled))
         for message in hosts.share(own.getvalue()):
             rows, *part = np.load(io.BytesIO(message)).values()
-            tally.put(rows, Tally(*part))
+            tally.put(rows, RunResults(*part))
 
 
-def _completed(request: Request, tally: Tally, results: "xarray.Dataset") -> "xarray.Dataset":
+def _completed(request: Request, tally: RunResults, results: "xarray.Dataset") -> "xarray.Dataset":
     if request.first.stage.objective.has_rivals:  # An older block may have been judged by the last round.
         for cell in range(request.cells):
             rows = rows_of(Block(cell, 0, request.seeds - 1), request.seeds)

@@ -14,7 +14,7 @@ import jax
 
 from jaxduel.engine.driver import Driver, rules_for
 from jaxduel.storage.archives import UnreadableError
-from jaxduel.storage.blocks import Block, BlockFiles, Tally
+from jaxduel.storage.blocks import Block, BlockFiles, RunResults
 from jaxduel.sweeps.batch import Batch, Playing
 from jaxduel.sweeps.hosts import SECONDS_A_LOOK
 from jaxduel.sweeps.notices import warn_of_damage
@@ -50,7 +50,7 @@ class Runner:
     plan: Plan
     files: BlockFiles | None
     save_every: float
-    finished: Callable[[Block, Tally], None]
+    finished: Callable[[Block, RunResults], None]
     played: Callable[[int], None]
     resumed: Callable[[int], None]
     _stop: threading.Event = field(default_factory=threading.Event, init=False)

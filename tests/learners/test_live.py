@@ -10,7 +10,7 @@ import pytest
 
 import jaxduel as jd
 from jaxduel.learners.catalogue import CATALOGUE
-from jaxduel.learners.stopping.machine import Machine
+from jaxduel.learners.stopping.sequential import SequentialLearner
 from tests.authors import Sound, with_methods
 from tests.helpers import assert_same_trees, keys
 
@@ -76,7 +76,7 @@ REFUSE = (
     "winner-stays",
     "winner-stays-strong",
     "scb",
-    *(name for name, entry in CATALOGUE.items() if isinstance(entry.make(), Machine)),
+    *(name for name, entry in CATALOGUE.items() if isinstance(entry.make(), SequentialLearner)),
 )
 WARN, APART = (
     ("beat-the-mean", "pcomp", "sparring", "multi-sbm", "doubler"),

@@ -6,7 +6,7 @@ import numpy as np
 
 import jaxduel as jd
 from jaxduel.problem.objectives import OBJECTIVES
-from jaxduel.storage.blocks import Tally
+from jaxduel.storage.blocks import RunResults
 from jaxduel.storage.datasets import as_dataset, finished
 from jaxduel.sweeps.grid import entries
 from jaxduel.sweeps.labels import labels_of
@@ -40,7 +40,7 @@ def made(learners, environments, regret=None, *, seeds=6, rounds=(10, 100), **co
     first = SimpleNamespace(stage=SimpleNamespace(objective=OBJECTIVES["borda"]))
     labels = labels_of(SimpleNamespace(learners=players, environments=places, arms=arms, first=first))
     runs = regret.reshape(-1, len(rounds))
-    tally = Tally.empty(*runs.shape)._replace(regret=runs, found_winner=runs[:, -1] > 50)
+    tally = RunResults.empty(*runs.shape)._replace(regret=runs, found_winner=runs[:, -1] > 50)
     return finished(as_dataset(configuration, labels, {}, [], tally))
 
 

@@ -14,8 +14,8 @@ from jax import Array, lax
 from jaxduel.engine.cpu.reductions import REDUCTIONS, reduce_in_groups
 from jaxduel.engine.equations import Equation, Equations, flattened
 from jaxduel.numerics import threefry
+from jaxduel.numerics.hints import BARRIER
 from jaxduel.numerics.pytree import is_key, vary_together
-from jaxduel.numerics.quick import STAGE
 
 _ELEMENTWISE = frozenset(
     """
@@ -52,7 +52,7 @@ def evaluate(function: Equations, inputs: Sequence[Value], store: Callable[[Any]
         if not any(shapes[: len(values)]) and (drawn := _draw_unrolled(equation, values)) is not None:
             return [Value(_stored_key(drawn, store) if isinstance(drawn, threefry.Key) else drawn, -1)]
         name, axes = equation.primitive.name, equation.params.get("axes", ())
-        if name == "name" and equation.params["name"] == STAGE:
+        if name == "name" and equation.params["name"] == BARRIER:
             return [Value(store(values[0].array), values[0].axis)]
         if name in REDUCTIONS and values[0].axis == -1 and len(axes) == 1:
             return [Value(reduce_in_groups(name, values[0].array, axes[0], store), -1)]

@@ -11,8 +11,7 @@ from jaxduel.environments.base import Environment
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.problem.checks import InputError, check_number
-from jaxduel.problem.matrices import as_matrix
-from jaxduel.problem.winners import condorcet_winner
+from jaxduel.problem.matrices import as_matrix, condorcet_winner
 
 
 @pytree

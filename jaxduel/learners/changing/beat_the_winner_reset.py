@@ -11,9 +11,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, Learner, count_zero
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.numerics.draws import random_ranks
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import random_ranks
 from jaxduel.problem.checks import check_number
 
 _LONGEST_REST = 2.0**30

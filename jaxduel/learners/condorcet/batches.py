@@ -4,10 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.numerics.draws import counter_words, uniform_among
+from jaxduel.numerics.draws import counter_words, largest, uniform_among
 from jaxduel.numerics.indexing import count, first_in, one_hot
 from jaxduel.numerics.pytree import either
-from jaxduel.numerics.ties import largest
 
 
 def tidied(labels: Array, batch: Array, beats: Array, seeds: Array) -> tuple[Array, Array]:

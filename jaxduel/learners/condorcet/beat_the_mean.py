@@ -13,10 +13,17 @@ from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
-from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.draws import (
+    first_ranked,
+    largest,
+    or_else,
+    random_argmax,
+    random_ranks,
+    random_words,
+    uniform_among,
+)
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import first_ranked, largest, or_else, random_argmax, random_ranks
 from jaxduel.problem.checks import check_number
 
 

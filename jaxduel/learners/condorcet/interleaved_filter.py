@@ -14,9 +14,9 @@ from jaxduel.learners.by_hand import as_duel, is_by_hand
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.pairs import Record
+from jaxduel.numerics.draws import first_ranked, random_ranks
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.numerics.ties import first_ranked, random_ranks
 from jaxduel.problem.checks import check_number, warn
 
 

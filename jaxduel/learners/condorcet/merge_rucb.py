@@ -12,14 +12,13 @@ from jax.typing import ArrayLike
 from jaxduel.learners.condorcet import batches
 from jaxduel.learners.pairs import Tally
 from jaxduel.learners.posterior import Posterior
-from jaxduel.learners.stopping.machine import Machine
 from jaxduel.learners.stopping.match import surprise_of
+from jaxduel.learners.stopping.sequential import SequentialLearner
 from jaxduel.numerics.beta import sample_beta
-from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.draws import largest, random_argmax, random_words, uniform_among
+from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import count, first_in
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
-from jaxduel.numerics.rarely import rarely
-from jaxduel.numerics.ties import largest, random_argmax
 from jaxduel.problem import assumptions, goals
 from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import InputError, check_number, whole_number
@@ -52,7 +51,7 @@ class Merging:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Merges(Machine[Merging]):
+class _Merges(SequentialLearner[Merging]):
     """It writes only the duel within a batch."""
 
     delta: ArrayLike = 0.01

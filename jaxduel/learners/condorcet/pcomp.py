@@ -14,10 +14,10 @@ from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.round_robin import first_pair, next_pair
+from jaxduel.numerics.draws import first_ranked, largest, or_else, random_ranks
+from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.numerics.rarely import rarely
-from jaxduel.numerics.ties import first_ranked, largest, or_else, random_ranks
 from jaxduel.problem.checks import whole_number
 
 

@@ -13,10 +13,9 @@ from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.learners.posterior import Posterior
-from jaxduel.numerics.draws import random_words
+from jaxduel.numerics.draws import or_else, random_argmax, random_words
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import or_else, random_argmax
 
 
 @pytree

@@ -13,12 +13,11 @@ from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record, Tally
-from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.draws import first_ranked, largest, or_else, random_argmax, random_words, uniform_among
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
 from jaxduel.numerics.sums import Sum
-from jaxduel.numerics.ties import first_ranked, largest, or_else, random_argmax
 from jaxduel.problem.checks import check_number
 
 
@@ -87,12 +86,14 @@ class RMED1(Learner[RMEDState]):
         short = state.short > 0
         topping_up = short.any()
         arm = first_ranked(or_else(short, state.remaining), tally.ranks)
-        record, leader = staged(tally.of(arm)), random_argmax(for_leader, -state.divergences.value)
+        record, leader = fusion_barrier(tally.of(arm)), random_argmax(for_leader, -state.divergences.value)
 
         unbeaten_by = tally.others(arm) & (record.wins <= record.losses)
         meets_leader = (unbeaten_by & ~tally.others(leader)).any() | ~unbeaten_by.any()
         wanted = jnp.where(topping_up, tally.others(arm) & (record.duels < state.quota), unbeaten_by)
-        rival = uniform_among(for_rival, staged(largest(jnp.where(topping_up, 0, -record.margin), wanted)))
+        rival = uniform_among(
+            for_rival, fusion_barrier(largest(jnp.where(topping_up, 0, -record.margin), wanted))
+        )
         in_pass = self._rival(state, arm, record, leader, jnp.where(meets_leader, leader, rival))
         return Choice(jnp.stack([arm, jnp.where(topping_up, rival, in_pass)]), topping_up)
 

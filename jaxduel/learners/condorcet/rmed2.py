@@ -10,9 +10,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice
 from jaxduel.learners.condorcet.rmed1 import RMED1, RMEDState
 from jaxduel.learners.pairs import Record, Tally
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot, pick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
 from jaxduel.problem.checks import check_number
 
 
@@ -103,7 +103,7 @@ def _log_log(log_round: ArrayLike) -> Array:
 
 def _cheapest(tally: Tally, arm: Array, leader: Array) -> Array:
     """The paper's b, or -1 if no arm leads `arm`."""
-    record, gaps = staged(tally.of(arm)), staged(tally.of(leader)).margin
+    record, gaps = fusion_barrier(tally.of(arm)), fusion_barrier(tally.of(leader)).margin
     leads = record.wins < record.losses
     price = (pick(gaps, arm) + gaps) * record.duels.astype(float) / jnp.where(leads, record.divergence, 1)
     return jnp.where(leads.any(), tally.best(-price, leads), -1)

@@ -13,9 +13,9 @@ from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Tally
 from jaxduel.learners.round_robin import first_pair, next_pair
+from jaxduel.numerics.draws import or_else
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import or_else
 from jaxduel.problem.checks import check_confidence
 
 

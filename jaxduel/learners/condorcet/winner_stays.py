@@ -11,10 +11,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, Learner, count_zero
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
-from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.draws import first_ranked, largest, or_else, random_ranks, random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import STATIC, pytree
-from jaxduel.numerics.ties import first_ranked, largest, or_else, random_ranks
 from jaxduel.problem import assumptions
 from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import as_switch, check_number

@@ -13,12 +13,19 @@ from jaxduel.learners.base import Choice
 from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
-from jaxduel.numerics.draws import bernoulli, categorical, counter_words, random_words, uniform_among
+from jaxduel.numerics.draws import (
+    bernoulli,
+    categorical,
+    counter_words,
+    largest,
+    or_else,
+    random_argmax,
+    random_words,
+    uniform_among,
+)
+from jaxduel.numerics.hints import fusion_barrier, rarely
 from jaxduel.numerics.indexing import count, one_hot
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.rarely import rarely
-from jaxduel.numerics.ties import largest, or_else, random_argmax
 
 
 @pytree
@@ -76,12 +83,12 @@ class CCB(BoundsPairs[CCBState]):
     def select(self, state: CCBState, key: Array) -> Choice:
         tally, K = state.tally, state.tally.num_arms
         words = random_words(key, 8)
-        leads, level = staged(tally.all.lead), self._level(tally)
+        leads, level = fusion_barrier(tally.all.lead), self._level(tally)
         beats, beaten = leads > level, leads < -level
         beliefs, candidates = _revise(state.beliefs, beats, beaten, words[6:])
 
-        unsettled = staged(beliefs.threats & ~beats & ~beaten)
-        each = staged(count(unsettled))
+        unsettled = fusion_barrier(beliefs.threats & ~beats & ~beaten)
+        each = fusion_barrier(count(unsettled))
         doubted, _ = categorical(words[0], jnp.where(each.any(), each, 1).astype(float))
         rechecked = jnp.stack(
             [doubted, uniform_among(words[5], (one_hot(doubted, K)[:, None] & unsettled).any(0))]
@@ -117,17 +124,17 @@ def _revise(held: Beliefs, beats: Array, beaten: Array, seeds: Array) -> tuple[B
     K = len(beats)
     chex.assert_shape([beats, beaten, held.threats], (K, K))
     chex.assert_shape(seeds, (2,))
-    most, least = staged(K - 1 - count(beaten)), staged(count(beats))
-    held = staged(held.unless(staged((held.threats & beats).any(-1)).any()))
+    most, least = fusion_barrier(K - 1 - count(beaten)), fusion_barrier(count(beats))
+    held = fusion_barrier(held.unless(fusion_barrier((held.threats & beats).any(-1)).any()))
 
     ruled_out = held.shortlist & (most < least.max())
-    refill = staged(ruled_out & (count(held.threats) != held.losses + 1))
+    refill = fusion_barrier(ruled_out & (count(held.threats) != held.losses + 1))
     held = Beliefs(held.shortlist & ~ruled_out, jnp.where(refill[:, None], beaten, held.threats), held.losses)
-    held = staged(held.unless(~held.shortlist.any()))
+    held = fusion_barrier(held.unless(~held.shortlist.any()))
 
-    candidates, sizes = largest(most), staged(count(held.threats))
+    candidates, sizes = largest(most), fusion_barrier(count(held.threats))
     confirmed, losses = candidates & (most == least), K - 1 - most.max()
-    threats = held.threats & staged(~confirmed.any() | (~confirmed & (sizes > losses)))[:, None]
+    threats = held.threats & fusion_barrier(~confirmed.any() | (~confirmed & (sizes > losses)))[:, None]
     threats = rarely(
         confirmed.any() & (~confirmed & (sizes > losses + 1)).any(),
         _cut,

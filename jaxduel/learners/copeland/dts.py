@@ -14,10 +14,9 @@ from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally
 from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.beta import sample_beta
-from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.draws import largest, random_argmax, random_words, uniform_among
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.ties import largest, random_argmax
 
 
 @pytree
@@ -54,7 +53,7 @@ class DTS(BoundsPairs[DTSState]):
         candidates = largest(-state.posterior.sure_losses(level))
         champion = uniform_among(words[0], self._champions(state, words[2:4], candidates))
 
-        against = staged(state.tally.of(champion)).reversed
+        against = fusion_barrier(state.tally.of(champion)).reversed
         drawn = sample_beta(words[4:], against.wins + 1, against.losses + 1)
         rival = random_argmax(
             words[1], jnp.where(state.tally.others(champion), drawn, 0.5), against.lead <= level

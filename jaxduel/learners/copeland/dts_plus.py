@@ -9,10 +9,10 @@ from jax import Array
 from jaxduel.learners.copeland.dts import DTS, DTSState
 from jaxduel.numerics import quick
 from jaxduel.numerics.beta import sample_beta
+from jaxduel.numerics.draws import largest
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import count
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.ties import largest
 
 
 @pytree
@@ -31,18 +31,20 @@ class DTSPlus(DTS):
     def _champions(self, state: DTSState, words: Array, candidates: Array) -> Array:
         num_arms, record = state.tally.num_arms, state.tally.all
         upper = np.triu_indices(num_arms, 1)
-        drawn = staged(2 * sample_beta(words, *(staged(x[upper] + 1) for x in record)) - 1)
+        drawn = fusion_barrier(2 * sample_beta(words, *(fusion_barrier(x[upper] + 1) for x in record)) - 1)
         # 1 / kl, with the sign of the draw. A pair that is drawn even counts for nothing.
-        costs = staged(jnp.where(drawn != 0, jnp.sign(drawn) / jnp.maximum(_divergence(drawn), 1e-30), 0))
+        costs = fusion_barrier(
+            jnp.where(drawn != 0, jnp.sign(drawn) / jnp.maximum(_divergence(drawn), 1e-30), 0)
+        )
 
         pair = np.zeros((num_arms, num_arms), np.int32)
         pair[upper] = pair[upper[::-1]] = np.arange(len(upper[0]))
         side = np.sign(np.arange(num_arms) - np.arange(num_arms)[:, None], dtype=np.int32)
-        costs = staged(costs[pair] * side.astype(costs.dtype))
-        wins = staged(count(costs > 0))
+        costs = fusion_barrier(costs[pair] * side.astype(costs.dtype))
+        wins = fusion_barrier(count(costs > 0))
         tied = largest(wins, candidates)
         regret = (2 * jnp.where(tied, wins, 0).max() - wins[:, None] - wins[None]).astype(float)
-        return largest(-staged((regret * abs(costs)).sum(-1)), tied)
+        return largest(-fusion_barrier((regret * abs(costs)).sum(-1)), tied)
 
 
 def _divergence(lead: Array) -> Array:

@@ -14,10 +14,10 @@ from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record, Tally
+from jaxduel.numerics.draws import first_ranked, largest
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import count, one_hot
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.ties import first_ranked, largest
 from jaxduel.problem.checks import check_number
 
 
@@ -82,12 +82,12 @@ class ECWRMED(Learner[ECWRMEDState]):
     def update(self, state: ECWRMEDState, choice: Choice, winner: ArrayLike) -> ECWRMEDState:
         tally, in_pass = state.tally.add_by_mask(choice.arms, winner), ~choice.memo
         x, y = one_hot(choice.arms, tally.num_arms)
-        played, record = _symmetric(x[:, None] & y[None]), staged(tally.all)
+        played, record = _symmetric(x[:, None] & y[None]), fusion_barrier(tally.all)
 
-        divergence = staged(record.divergence)
+        divergence = fusion_barrier(record.divergence)
         best, shares = _cheapest_confirmation(record, divergence, tally.ranks, in_pass)
         is_best = one_hot(best, tally.num_arms)
-        wanted = _symmetric(staged(divergence < shares * state.tally.log_round)) | jnp.diag(is_best)
+        wanted = _symmetric(fusion_barrier(divergence < shares * state.tally.log_round)) | jnp.diag(is_best)
         remaining = state.remaining & ~(in_pass & played)
         queued = state.queued | (in_pass & wanted & ~remaining)
         ended = ~remaining.any()
@@ -120,9 +120,9 @@ def _cheapest_confirmation(
     enough arms. The second is needless if no arm leads a.
     """
     behind = record.wins < record.losses  # [i, j]: j leads i.
-    losses = staged(count(behind))
+    losses = fusion_barrier(count(behind))
     regret = (losses[:, None] + losses[None] - 2 * losses.min()).astype(float)
-    price = staged(
+    price = fusion_barrier(
         jnp.where(behind, regret * record.duels.astype(float) / jnp.where(behind, divergence, 1), 0)
     )
 
@@ -132,7 +132,7 @@ def _cheapest_confirmation(
         # A run with no arm waiting is still carried along by the others, and must not prolong their search.
         spare = jnp.where(is_a | ~waiting.any(), -1, losses.min() - 1 - count(behind & is_a[None]))
         own = _cheapest_losses(jnp.where(behind & ~is_a[None], price, jnp.inf), spare, ranks)
-        totals += jnp.where(is_a, staged((own * price).sum(-1)).sum(), 0)
+        totals += jnp.where(is_a, fusion_barrier((own * price).sum(-1)).sum(), 0)
         is_best = one_hot(
             first_ranked(largest(-totals, largest(-losses) & (is_a | ~waiting)), ranks), len(ranks)
         )
@@ -158,18 +158,18 @@ def _cheapest_losses(price: Array, spare: Array, ranks: Array) -> Array:
 
     def take_one(now: tuple[Array, _Taken]) -> tuple[Array, _Taken]:
         wants, taken = now
-        least = staged(jnp.where(left(taken), price, jnp.inf).min(-1))
-        passed = staged(jnp.where(least == taken.price, taken.rank, -1))
+        least = fusion_barrier(jnp.where(left(taken), price, jnp.inf).min(-1))
+        passed = fusion_barrier(jnp.where(least == taken.price, taken.rank, -1))
         cheapest = (price == least[:, None]) & (ranks[None] > passed[:, None])
-        first = staged(jnp.where(cheapest, ranks[None], len(ranks)).min(-1))
+        first = fusion_barrier(jnp.where(cheapest, ranks[None], len(ranks)).min(-1))
         pays = least * taken.surplus.astype(float) < taken.total * (1 - 1e-6)
-        wants = staged(wants & (least < jnp.inf) & ((taken.surplus <= 0) | pays))
+        wants = fusion_barrier(wants & (least < jnp.inf) & ((taken.surplus <= 0) | pays))
         return wants, either(wants, _Taken(least, first, taken.surplus + 1, taken.total + least), taken)
 
     zero = jnp.zeros_like(spare, float)
     none = _Taken(zero - jnp.inf, jnp.zeros_like(spare), -spare, zero)
     _, taken = jax.lax.while_loop(lambda now: now[0].any(), take_one, (spare >= 0, none))
-    return jnp.where(left(taken), 0, staged(1 / jnp.maximum(taken.surplus, 1).astype(float))[:, None])
+    return jnp.where(left(taken), 0, fusion_barrier(1 / jnp.maximum(taken.surplus, 1).astype(float))[:, None])
 
 
 class _Taken(NamedTuple):

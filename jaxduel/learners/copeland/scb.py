@@ -16,11 +16,10 @@ from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.stopping.copeland_search import CopelandSearch
 from jaxduel.learners.stopping.kl_pac import search_on
 from jaxduel.learners.stopping.match import Match
-from jaxduel.numerics.draws import counter_words, random_words
+from jaxduel.numerics.draws import counter_words, random_ranks, random_words
+from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import pick
 from jaxduel.numerics.pytree import STATIC, either, pytree
-from jaxduel.numerics.rarely import rarely
-from jaxduel.numerics.ties import random_ranks
 from jaxduel.problem import assumptions
 from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import as_switch

@@ -15,11 +15,17 @@ from jaxduel.learners.features import design
 from jaxduel.learners.features.showing import SeesPairs, once_shown
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
-from jaxduel.numerics.draws import integer_below, other_than, random_words
+from jaxduel.numerics.draws import (
+    first_ranked,
+    integer_below,
+    largest,
+    other_than,
+    random_ranks,
+    random_words,
+)
+from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
-from jaxduel.numerics.rarely import rarely
-from jaxduel.numerics.ties import first_ranked, largest, random_ranks
 from jaxduel.problem.checks import MAX_HORIZON, check_number, warn
 from jaxduel.problem.features import LINEAR, LOGISTIC, find_link
 

@@ -17,9 +17,9 @@ from jaxduel.learners.features.showing import SeesPairs, once_shown
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.draws import categorical, random_words
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
 
 
 @pytree
@@ -92,7 +92,7 @@ class BEXP3(SeesPairs[BEXP3State]):
     @checked_update
     def update(self, state: BEXP3State, choice: Choice, winner: ArrayLike) -> BEXP3State:
         q, pairs = choice.memo, jnp.moveaxis(state.features, -1, 0)
-        Q = times(staged(times((pairs * q[None, None])[:, None], pairs[None])), q)
+        Q = times(fusion_barrier(times((pairs * q[None, None])[:, None], pairs[None])), q)
         w = design.solve(Q, state.features[*choice.arms]) * (0.5 - jnp.asarray(winner, float))
         return replace(state, round=state.round + 1, scores=state.scores.add(times(state.means, w)))
 

@@ -11,11 +11,10 @@ from jaxduel.learners.base import Choice
 from jaxduel.learners.features.logistic import FitsLogistic, InverseRoot, LogisticState
 from jaxduel.learners.features.showing import once_shown, rows_of
 from jaxduel.learners.live import checked_update
-from jaxduel.numerics.draws import bernoulli, gumbels, integer_below, other_than, random_words
+from jaxduel.numerics.draws import bernoulli, gumbels, integer_below, other_than, random_argmax, random_words
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import length
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.ties import random_argmax
 from jaxduel.problem.checks import check_number
 
 
@@ -86,12 +85,15 @@ class CoLSTIM(FitsLogistic):
         noise = jnp.clip(gumbels(words[:2], (K,)), -c, c)
         apart = bernoulli(words[2], state.boldness / jnp.sqrt(jnp.maximum(since, 1)))
 
-        whitened, utilities = staged(state.design.whiten(state.features)), staged(state.utilities)
+        whitened, utilities = (
+            fusion_barrier(state.design.whiten(state.features)),
+            fusion_barrier(state.utilities),
+        )
         first = random_argmax(
-            words[3], staged(utilities + jnp.where(apart, noise, noise[0]) * length(whitened))
+            words[3], fusion_barrier(utilities + jnp.where(apart, noise, noise[0]) * length(whitened))
         )
         distances = length(whitened - rows_of(whitened, first[None]))
-        second = random_argmax(words[4], staged(utilities + c * distances))
+        second = random_argmax(words[4], fusion_barrier(utilities + c * distances))
 
         anyone = integer_below(words[3], K)
         uniform = jnp.stack([anyone, other_than(words[4], anyone, K)])

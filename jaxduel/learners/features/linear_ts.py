@@ -8,10 +8,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice
 from jaxduel.learners.features.logistic import FitsLogistic, LogisticState
 from jaxduel.learners.features.showing import once_shown
-from jaxduel.numerics.draws import normals, random_words
+from jaxduel.numerics.draws import normals, random_argmax, random_words
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import random_argmax
 from jaxduel.problem.checks import check_number
 
 

@@ -11,10 +11,10 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.features.showing import SeesArms
 from jaxduel.learners.live import checked_update
+from jaxduel.numerics.draws import first_ranked, largest, random_ranks
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
-from jaxduel.numerics.ties import first_ranked, largest, random_ranks
 from jaxduel.problem.checks import check_number
 
 

@@ -15,10 +15,25 @@ from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.features import networks
 from jaxduel.learners.features.showing import SeesArms, once_shown, rows_of
 from jaxduel.learners.live import checked_update
-from jaxduel.numerics.draws import counter_words, integer_below, normals, random_words
-from jaxduel.numerics.hidden import hide, reveal
-from jaxduel.numerics.pytree import STATIC, UNLISTED, is_concrete, pytree, runs_now
-from jaxduel.numerics.ties import first_ranked, largest, random_argmax, random_ranks
+from jaxduel.numerics.draws import (
+    counter_words,
+    first_ranked,
+    integer_below,
+    largest,
+    normals,
+    random_argmax,
+    random_ranks,
+    random_words,
+)
+from jaxduel.numerics.pytree import (
+    STATIC,
+    UNLISTED,
+    is_concrete,
+    pytree,
+    runs_now,
+    unwrap_static,
+    wrap_static,
+)
 from jaxduel.problem.checks import InputError, as_switch, check_number, whole_number
 
 
@@ -113,7 +128,7 @@ class NeuralDueling(SeesArms[NeuralState]):
             raise InputError(f"optimizer must be optax's, such as optax.adam(0.01), not {self.optimizer!r}.")
         if self.optimizer is not None and self.learning_rate is not None:
             raise InputError("learning_rate is for the default optimizer; give your own its rate instead.")
-        example = reveal(jax.eval_shape(lambda: hide(self._new_network(jax.random.key(0), 1))))
+        example = unwrap_static(jax.eval_shape(lambda: wrap_static(self._new_network(jax.random.key(0), 1))))
         chosen = self.trainable.value if isinstance(self.trainable, _Given) else self.trainable
         vars(self).update(
             _trained=networks.weights_among(self.apply, example, chosen),

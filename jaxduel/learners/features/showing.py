@@ -12,9 +12,8 @@ from jax import Array
 from jaxduel.learners.base import Choice, Info, Learner
 from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.outcomes import hand_made_error
-from jaxduel.numerics.hidden import jit_hiding
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.numerics.pytree import STATIC, is_concrete
+from jaxduel.numerics.pytree import STATIC, is_concrete, jit_with_static
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.features import as_pair_features, check_finite
 from jaxduel.problem.matrices import as_numbers
@@ -134,7 +133,7 @@ def rows_of(features: Array, arms: Array) -> Array:
 
 def once_shown(select: Callable[..., Choice]) -> Callable[..., Choice]:
     """Compiles a `select`, and has it refuse a live caller who has forgotten the features."""
-    compiled = jit_hiding(select)
+    compiled = jit_with_static(select)
 
     @functools.wraps(select)
     def checked(self: HasFeatures, state: Any, key: Array) -> Choice:

@@ -9,9 +9,8 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice
 from jaxduel.learners.live import checked_select
 from jaxduel.learners.multiway.sets import PlaysSets, SetsState, uniform_subset
-from jaxduel.numerics.draws import random_words
+from jaxduel.numerics.draws import or_else, random_words
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import or_else
 from jaxduel.problem.checks import check_number
 
 

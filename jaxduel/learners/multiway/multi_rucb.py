@@ -9,10 +9,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice
 from jaxduel.learners.live import checked_select
 from jaxduel.learners.multiway.sets import PlaysSets, SetsState, next_favourite, uniform_subset
-from jaxduel.numerics.draws import bernoulli, integer_below, random_words
+from jaxduel.numerics.draws import bernoulli, integer_below, or_else, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import or_else
 
 
 @pytree

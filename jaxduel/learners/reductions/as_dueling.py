@@ -9,13 +9,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, State, require_learner, slots_in_play
-from jaxduel.learners.hearing import hear
+from jaxduel.learners.hearing import apply_feedback
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.reductions.wrapper import SharesState
 from jaxduel.numerics.draws import random_words
-from jaxduel.numerics.hidden import jit_hiding
 from jaxduel.numerics.indexing import one_hot, pick
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.pytree import jit_with_static, pytree
 from jaxduel.problem.choice_model import check_slots, two_slots
 from jaxduel.problem.feedback import NOBODY, Outcome, winner_table
 
@@ -46,7 +45,7 @@ class AsDueling(SharesState[State]):
     def __post_init__(self) -> None:
         require_learner("base", self.base)
 
-    @jit_hiding
+    @jit_with_static
     def select(self, state: State, key: Array) -> Choice:
         for_base, for_pair = jax.random.split(key)
         whole = self.base.select(state, for_base)
@@ -63,7 +62,7 @@ class AsDueling(SharesState[State]):
 
     def _pass_on(self, state: State, choice: Choice, outcome: Outcome) -> State:
         if choice.memo is None:
-            return hear(self.base, state, choice, outcome)
+            return apply_feedback(self.base, state, choice, outcome)
         whole, slots = choice.memo
         first, second = one_hot(slots, len(whole.arms))
         pair = (first[:, None] & second[None]).astype(float)
@@ -71,7 +70,7 @@ class AsDueling(SharesState[State]):
         wins = pair * outcome.wins[0, 1] + pair.T * outcome.wins[1, 0]
         if outcome.duel is None and not self.base._counts_each_pair:
             wins = winner_table(winner, len(whole.arms), slots_in_play(whole))
-        return hear(self.base, state, whole, Outcome(winner, wins))
+        return apply_feedback(self.base, state, whole, Outcome(winner, wins))
 
     def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         whole, winner = self.base._adopt(state, choice, winner)

@@ -7,11 +7,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero, require_learner
-from jaxduel.learners.hearing import hear
+from jaxduel.learners.hearing import apply_feedback
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.reductions.scheduled import Scheduled
-from jaxduel.numerics.hidden import hide, reveal
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, pytree, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError, as_round
 from jaxduel.problem.feedback import Outcome
 
@@ -91,9 +90,9 @@ class Batched(Learner[BatchedState]):
         return self._pass_on(state, choice, Outcome(winner))
 
     def _pass_on(self, state: BatchedState, choice: Choice, outcome: Outcome) -> BatchedState:
-        pending, t = hear(self.base, state.pending, choice, outcome), state.round + 1
-        base = either(t % self.size == 0, hide(pending), hide(state.base))
-        return BatchedState(reveal(base), pending, t)
+        pending, t = apply_feedback(self.base, state.pending, choice, outcome), state.round + 1
+        base = either(t % self.size == 0, wrap_static(pending), wrap_static(state.base))
+        return BatchedState(unwrap_static(base), pending, t)
 
     def recommend(self, state: BatchedState) -> Array:
         return self.base.recommend(state.base)

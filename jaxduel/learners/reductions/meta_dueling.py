@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, State, require_learner, slots_in_play
 from jaxduel.learners.by_hand import duel_in_slots
-from jaxduel.learners.hearing import by_winner, hear, shows_no_winner
+from jaxduel.learners.hearing import apply_feedback, by_winner, shows_no_winner
 from jaxduel.learners.live import checked_select, checked_update
 from jaxduel.learners.reductions.wrapper import SharesState
 from jaxduel.learners.slots import Split, SplitsSlots, duel_winner, spread
@@ -69,7 +69,9 @@ class MetaDueling(SplitsSlots[State], SharesState[State]):
         if choice.memo is None:
             in_two = len(choice.arms) == 2
             return (
-                hear(self.base, state, choice, outcome) if in_two else by_winner(self, state, choice, outcome)
+                apply_feedback(self.base, state, choice, outcome)
+                if in_two
+                else by_winner(self, state, choice, outcome)
             )
         contest, slot = self._contest(choice, outcome)
         if shows_no_winner(outcome) and slot < 0:
@@ -79,7 +81,7 @@ class MetaDueling(SplitsSlots[State], SharesState[State]):
         winner = jnp.where(slot < 0, NOBODY, duel_winner(contest, slot))
         tied = pick(outcome.wins[0], slots_in_play(choice) - 1) == 0.5
         wins = jnp.where(tied, 0.5 - jnp.eye(2) / 2, winner_table(winner, 2, 2))
-        return hear(self.base, state, choice.memo.duel, Outcome(winner, wins, winner))
+        return apply_feedback(self.base, state, choice.memo.duel, Outcome(winner, wins, winner))
 
     def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         duel, winner = self.base._adopt(state, *duel_in_slots(self, choice, winner))

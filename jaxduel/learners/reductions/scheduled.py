@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, MultiDuelingLearner, count_zero, require_learner
-from jaxduel.learners.hearing import hear
+from jaxduel.learners.hearing import apply_feedback
 from jaxduel.learners.live import checked_update
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.problem.checks import InputError, compiled_result
@@ -116,7 +116,9 @@ class Scheduled(Learner[ScheduledState]):
         return self._pass_on(state, choice, Outcome(winner))
 
     def _pass_on(self, state: ScheduledState, choice: Choice, outcome: Outcome) -> ScheduledState:
-        return replace(state, base=hear(self.base, state.base, choice, outcome), round=state.round + 1)
+        return replace(
+            state, base=apply_feedback(self.base, state.base, choice, outcome), round=state.round + 1
+        )
 
     def recommend(self, state: ScheduledState) -> Array:
         return self.base.recommend(state.base)

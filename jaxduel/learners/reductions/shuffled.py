@@ -8,12 +8,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
-from jaxduel.learners.hearing import hear
+from jaxduel.learners.hearing import apply_feedback
 from jaxduel.learners.reductions.wrapper import SharesState
 from jaxduel.learners.runs import ShuffledState
-from jaxduel.numerics.draws import side_key
+from jaxduel.numerics.draws import random_ranks, side_key
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import random_ranks
 from jaxduel.problem.feedback import Outcome
 
 _ORDER_STREAM = 2
@@ -49,7 +48,7 @@ class _Shuffled(SharesState[Any]):
         return self._pass_on(state, choice, Outcome(winner))
 
     def _pass_on(self, state: ShuffledState, choice: Choice, outcome: Outcome) -> ShuffledState:
-        return replace(state, base=hear(self.base, state.base, choice.memo, outcome))
+        return replace(state, base=apply_feedback(self.base, state.base, choice.memo, outcome))
 
 
 def shuffled(learner: Learner, shuffle_arms: bool) -> Learner:

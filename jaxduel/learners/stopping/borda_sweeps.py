@@ -8,12 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.learners.base import count_zero
-from jaxduel.learners.stopping.machine import Tolerant
+from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.learners.stopping.sweep import Sweep
-from jaxduel.numerics.draws import integer_below, other_than, random_words
+from jaxduel.numerics.draws import integer_below, largest, other_than, random_words
 from jaxduel.numerics.indexing import first_in, one_hot, tick
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.ties import largest
 
 
 @pytree
@@ -53,7 +52,7 @@ class Scores:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SweepsForBorda(Tolerant[Scores]):
+class SweepsForBorda(PACLearner[Scores]):
     """It writes only the test that follows a sweep."""
 
     _WORDS = 1

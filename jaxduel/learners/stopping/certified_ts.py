@@ -14,15 +14,14 @@ from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.learners.stopping.base import StoppingLearner
-from jaxduel.learners.stopping.machine import check_delta, check_epsilon
 from jaxduel.learners.stopping.match import surprise_of
+from jaxduel.learners.stopping.sequential import check_delta, check_epsilon
 from jaxduel.numerics.beta import sample_beta
-from jaxduel.numerics.draws import bernoulli, random_words
+from jaxduel.numerics.draws import bernoulli, or_else, random_argmax, random_words
 from jaxduel.numerics.evidence import log_evidence
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import first_in, one_hot, pick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
-from jaxduel.numerics.ties import or_else, random_argmax
 from jaxduel.problem import goals
 
 
@@ -98,7 +97,9 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
         wins, epsilon = jnp.stack(tally.between(*arms)), jnp.asarray(self.epsilon, float)
         # For each of the two: that it is near enough to the other, and that the other beats it by more.
         counts = jnp.stack([wins, wins[::-1]])
-        near, beaten = staged(log_evidence(counts, counts[::-1], jnp.stack([-epsilon, epsilon])[:, None]))
+        near, beaten = fusion_barrier(
+            log_evidence(counts, counts[::-1], jnp.stack([-epsilon, epsilon])[:, None])
+        )
         shown = state.shown.at[arms, arms[::-1]].max(near >= surprise_of(self.delta, K))
         out = one_hot(arms, K) & (beaten >= surprise_of(self.delta, K * (K - 1)))[:, None]
         refuted, proved = state.refuted | out.any(0), shown[arms].all(-1)
@@ -137,7 +138,9 @@ def _worst_draws(seeds: Array, record: Record) -> Array:
     size = len(record.wins)
     upper, places = np.triu_indices(size, 1), np.zeros((size, size), np.int32)
     places[upper] = np.arange(len(upper[0]))
-    drawn = staged(sample_beta(seeds, *(staged(x[upper] + 1) for x in record)))[places + places.T]
+    drawn = fusion_barrier(sample_beta(seeds, *(fusion_barrier(x[upper] + 1) for x in record)))[
+        places + places.T
+    ]
     return jnp.where(np.eye(size, dtype=bool), 1, jnp.where(np.tri(size, dtype=bool), 1 - drawn, drawn)).min(
         -1
     )

@@ -11,10 +11,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import count_zero
 from jaxduel.learners.stopping.match import Match
 from jaxduel.numerics import quick
-from jaxduel.numerics.draws import counter_words, other_than
+from jaxduel.numerics.draws import counter_words, largest, other_than
 from jaxduel.numerics.indexing import count, first_in, one_hot, pick, tick
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.ties import largest
 
 _BISECTIONS = 20
 

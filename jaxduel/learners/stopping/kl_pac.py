@@ -7,8 +7,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.stopping.copeland_search import CopelandSearch
-from jaxduel.learners.stopping.machine import Tolerant
 from jaxduel.learners.stopping.match import sign, surprise_of
+from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import assumptions, goals
@@ -29,7 +29,7 @@ def search_on(
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class KLPAC(Tolerant[CopelandSearch]):
+class KLPAC(PACLearner[CopelandSearch]):
     """A Copeland winner, by a bandit over matches (Zoghi, Karnin, Whiteson and de Rijke 2015).
 
     In a sweep, each candidate draws a uniform other arm, and is rewarded if it is the better of the two. A

@@ -10,8 +10,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import count_zero
-from jaxduel.learners.stopping.machine import Tolerant
 from jaxduel.learners.stopping.match import Match, better, surprise_of
+from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.problem import assumptions, goals
@@ -44,7 +44,7 @@ class Bracket:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class Knockout(Tolerant[Bracket]):
+class Knockout(PACLearner[Bracket]):
     """A knockout tournament for the best arm (Falahatgar, Orlitsky, Pichapati and Suresh 2017).
 
     In stage r the survivors are paired at random, and an odd one goes on free. Each match finds the better

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.learners.base import count_zero
-from jaxduel.learners.stopping.machine import Machine, Tolerant
 from jaxduel.learners.stopping.match import Match, Test, exceeds, sign, surprise_of
+from jaxduel.learners.stopping.sequential import PACLearner, SequentialLearner
 from jaxduel.numerics.indexing import tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import assumptions, goals
@@ -45,7 +45,7 @@ class Ladder:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class SeqEliminate(Tolerant[Ladder]):
+class SeqEliminate(PACLearner[Ladder]):
     """The best arm by one pass (Falahatgar, Hao, Orlitsky, Pichapati and Ravindrakumar 2017).
 
     A challenger takes over if it leads the holder by epsilon, and fails if it does not lead at all, each with
@@ -73,7 +73,7 @@ class SeqEliminate(Tolerant[Ladder]):
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MallowsMPI(Machine[Ladder]):
+class MallowsMPI(SequentialLearner[Ladder]):
     """The very best arm by one pass (Busa-Fekete, Hüllermeier and Szörényi 2014).
 
     Each match goes on until the better arm is known with confidence delta / K, so it never ends on a tie. It

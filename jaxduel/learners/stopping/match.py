@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import count_zero
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics import quick
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.pytree import pytree
 
 
@@ -67,5 +68,5 @@ class Match:
         ended = (abs(excess) > radius(record.duels, test.surprise) - test.slack) | (
             record.duels.astype(float) > test.longest
         )
-        ended = quick.staged(ended)
+        ended = fusion_barrier(ended)
         return Match(Record(*(jnp.where(ended, 0, x) for x in record))), ended, ended & (excess > 0)

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.learners.base import count_zero
-from jaxduel.learners.stopping.machine import Machine, Tolerant
 from jaxduel.learners.stopping.match import Match, Test, better, sign, surprise_of
+from jaxduel.learners.stopping.sequential import PACLearner, SequentialLearner
 from jaxduel.numerics.indexing import pick, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import assumptions, goals
@@ -75,7 +75,7 @@ def _merges(low: int, high: int) -> list[tuple[int, int, int]]:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MergeRank(Tolerant[Sorting]):
+class MergeRank(PACLearner[Sorting]):
     """A ranking by merge sort, from the paper of `Knockout`.
 
     Each match finds the better arm to within epsilon / ceil(log2 K), with confidence delta / K**2. It takes
@@ -108,7 +108,7 @@ class MergeRank(Tolerant[Sorting]):
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MallowsMPR(Machine[Sorting]):
+class MallowsMPR(SequentialLearner[Sorting]):
     """The exact ranking by merge sort, from the paper of `MallowsMPI`.
 
     Each match goes on until the better arm is known, so it never ends on a tie. The matches share delta;

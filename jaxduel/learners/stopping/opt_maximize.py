@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.learners.base import count_zero
-from jaxduel.learners.stopping.machine import Tolerant
 from jaxduel.learners.stopping.match import Match, Test, exceeds, surprise_of
+from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import count, one_hot
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.rarely import rarely
 from jaxduel.problem import assumptions, goals
 from jaxduel.problem.assumptions import Assumption
 
@@ -60,7 +60,7 @@ class Passes:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class OptMaximize(Tolerant[Passes]):
+class OptMaximize(PACLearner[Passes]):
     """The best arm in O(K ln(1/delta) / epsilon**2) duels, under strong stochastic transitivity alone.
 
     From the paper of `SeqEliminate`, which it is if delta <= 1 / K. Otherwise, with n = sqrt(6 K ln K):

@@ -8,12 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxduel.learners.base import count_zero
-from jaxduel.learners.stopping.machine import Tolerant
+from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.learners.stopping.splits import Splits
+from jaxduel.numerics.draws import largest
+from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import first_in, one_hot
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.rarely import rarely
-from jaxduel.numerics.ties import largest
 from jaxduel.problem import assumptions, goals
 from jaxduel.problem.assumptions import Assumption
 
@@ -33,7 +33,7 @@ class Contenders:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class PLPAC(Tolerant[Contenders]):
+class PLPAC(PACLearner[Contenders]):
     """The best arm under Plackett-Luce (Szörényi, Busa-Fekete, Paul and Hüllermeier 2015).
 
     The active arms duel a random pivot. Each that beats it also counts as beating each that lost to it, which

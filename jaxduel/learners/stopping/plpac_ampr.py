@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.learners.stopping.machine import Tolerant
+from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.learners.stopping.splits import Splits
+from jaxduel.numerics.draws import largest
 from jaxduel.numerics.indexing import count, first_in, pick
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.ties import largest
 from jaxduel.problem import assumptions, goals
 from jaxduel.problem.assumptions import Assumption
 
@@ -50,7 +50,7 @@ class Quicksorts:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class PLPACAMPR(Tolerant[Quicksorts]):
+class PLPACAMPR(PACLearner[Quicksorts]):
     """A ranking under Plackett-Luce, from the paper of `PLPAC`, whose counts and bounds it shares.
 
     The bounds give each arm a range of possible ranks, and arms whose ranges are linked form a group. A pass

@@ -11,9 +11,9 @@ from jaxduel.learners.pairs import Record
 from jaxduel.learners.stopping.match import radius, surprise_of
 from jaxduel.learners.stopping.sweep import Sweep
 from jaxduel.numerics.draws import uniform_among
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
 
 
 @pytree
@@ -54,4 +54,4 @@ class Splits:
     def least_leads(self, delta: ArrayLike) -> Array:
         """[K, K]: lower confidence bounds on P - 1/2, with -infinity for an arm against itself."""
         record = Record(self.wins, self.wins.T)
-        return staged(record.margin - radius(record.duels, surprise_of(delta, self.wins.size)))
+        return fusion_barrier(record.margin - radius(record.duels, surprise_of(delta, self.wins.size)))

@@ -7,9 +7,9 @@ from jax import Array
 
 from jaxduel.learners.stopping.borda_sweeps import Scores, SweepsForBorda
 from jaxduel.learners.stopping.match import radius, surprise_of
+from jaxduel.numerics.draws import largest
 from jaxduel.numerics.indexing import first_in, one_hot
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import largest
 from jaxduel.problem import goals
 
 

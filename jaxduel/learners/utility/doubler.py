@@ -13,10 +13,9 @@ from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
-from jaxduel.numerics.draws import categorical, random_words
+from jaxduel.numerics.draws import categorical, first_ranked, largest, random_ranks, random_words
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import either, pytree
-from jaxduel.numerics.ties import first_ranked, largest, random_ranks
 from jaxduel.problem import assumptions
 from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import check_number

@@ -11,12 +11,11 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.features.showing import SeesArms, once_shown
 from jaxduel.learners.live import checked_update
-from jaxduel.numerics.draws import random_words, uniform_among
+from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words, uniform_among
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.quick import staged
 from jaxduel.numerics.sums import Sum
-from jaxduel.numerics.ties import first_ranked, largest, random_ranks
 from jaxduel.problem.checks import check_number, warn
 
 
@@ -89,7 +88,11 @@ class MaxInP(SeesArms[MaxInPState]):
     def select(self, state: MaxInPState, key: Array) -> Choice:
         X, (K, d) = state.features, state.features.shape
         inverse = state.inverse_design.value  # With no dimension, X is the identity.
-        inner = staged(times(X[:, None], staged(times(inverse, X[:, None])))) if self.dimension else inverse
+        inner = (
+            fusion_barrier(times(X[:, None], fusion_barrier(times(inverse, X[:, None]))))
+            if self.dimension
+            else inverse
+        )
         lengths = jnp.where(jnp.eye(K, dtype=bool), inner, 0).sum(-1)
         distances = jnp.sqrt(jnp.maximum(lengths[:, None] + lengths[None] - inner - inner.T, 0))
         utilities = times(X, state.theta.value)

@@ -12,11 +12,10 @@ from jaxduel.learners.base import Choice, first_slots
 from jaxduel.learners.by_hand import as_arms
 from jaxduel.learners.live import TakesPairs, checked_pairs, checked_select
 from jaxduel.numerics.beta import sample_beta
-from jaxduel.numerics.draws import random_words
+from jaxduel.numerics.draws import first_ranked, largest, random_argmax, random_ranks, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import UNLISTED_IF_NONE, pytree
 from jaxduel.numerics.sums import Sum
-from jaxduel.numerics.ties import first_ranked, largest, random_argmax, random_ranks
 from jaxduel.problem.checks import check_number
 
 

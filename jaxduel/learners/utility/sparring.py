@@ -13,10 +13,9 @@ from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
-from jaxduel.numerics.draws import random_words
+from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
-from jaxduel.numerics.ties import first_ranked, largest, random_ranks
 from jaxduel.problem.checks import check_number
 
 

@@ -5,7 +5,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.pairs import Record
-from jaxduel.numerics.ties import random_argmax
+from jaxduel.numerics.draws import random_argmax
 
 
 def ucb_arm(word: Array, record: Record, alpha: ArrayLike) -> Array:

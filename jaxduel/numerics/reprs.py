@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 
-def introduction(node: Any, *headlines: str) -> str:
+def summary_repr(node: Any, *headlines: str) -> str:
     """A dataclass's name and its headlines, and then the types of its fields."""
     values = {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
     fields = ", ".join(f"{name}: {_outline(x)}" for name, x in values.items() if x is not None)

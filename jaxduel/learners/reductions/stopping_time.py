@@ -9,19 +9,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero, name_of
-from jaxduel.learners.hearing import hear
+from jaxduel.learners.hearing import apply_feedback
 from jaxduel.learners.runs import ShuffledState
 from jaxduel.learners.stopping.base import StoppingLearner, innermost
-from jaxduel.numerics.hidden import hide, reveal
 from jaxduel.numerics.indexing import tick
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, pytree, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.feedback import Outcome
 
 
 @pytree
 @dataclass(frozen=True)
-class TimedState:
+class StoppingTimeState:
     base: Any
     stopped: Array
     duels: Array
@@ -37,35 +36,37 @@ class Verdict(NamedTuple):
 
 @pytree
 @dataclass(frozen=True)
-class Timed(Learner[TimedState]):
+class StoppingTime(Learner[StoppingTimeState]):
     """A base that has no rule for stopping never stops."""
 
     base: Learner
 
-    def init(self, key: Array, num_arms: int, horizon: int) -> TimedState:
+    def init(self, key: Array, num_arms: int, horizon: int) -> StoppingTimeState:
         state = self.base.init(key, num_arms, horizon)
-        return TimedState(state, self.has_stopped(state), count_zero())
+        return StoppingTimeState(state, self.has_stopped(state), count_zero())
 
-    def observe(self, state: TimedState, features: Any) -> TimedState:
+    def observe(self, state: StoppingTimeState, features: Any) -> StoppingTimeState:
         return self._with(state, self.base.observe(state.base, features))
 
-    def observe_pairs(self, state: TimedState, features: Any) -> TimedState:
+    def observe_pairs(self, state: StoppingTimeState, features: Any) -> StoppingTimeState:
         return replace(state, base=self.base.observe_pairs(state.base, features))
 
-    def select(self, state: TimedState, key: Array) -> Choice:
+    def select(self, state: StoppingTimeState, key: Array) -> Choice:
         return self.base.select(state.base, key)
 
-    def update(self, state: TimedState, choice: Choice, winner: ArrayLike) -> TimedState:
+    def update(self, state: StoppingTimeState, choice: Choice, winner: ArrayLike) -> StoppingTimeState:
         return self._pass_on(state, choice, Outcome(winner))
 
-    def _pass_on(self, state: TimedState, choice: Choice, outcome: Outcome) -> TimedState:
-        after = self._with(state, hear(self.base, state.base, choice, outcome)).base
-        return TimedState(after, state.stopped | self.has_stopped(after), tick(state.duels, ~state.stopped))
+    def _pass_on(self, state: StoppingTimeState, choice: Choice, outcome: Outcome) -> StoppingTimeState:
+        after = self._with(state, apply_feedback(self.base, state.base, choice, outcome)).base
+        return StoppingTimeState(
+            after, state.stopped | self.has_stopped(after), tick(state.duels, ~state.stopped)
+        )
 
-    def recommend(self, state: TimedState) -> Array:
+    def recommend(self, state: StoppingTimeState) -> Array:
         return self.base.recommend(state.base)
 
-    def verdict(self, state: TimedState, P: Array) -> Verdict:
+    def verdict(self, state: StoppingTimeState, P: Array) -> Verdict:
         learner, own = innermost(self.base, state.base)
         duels = jnp.where(state.stopped, state.duels.astype(float), jnp.nan)
         if not isinstance(learner, StoppingLearner):
@@ -85,15 +86,15 @@ class Timed(Learner[TimedState]):
         stopped = learner.has_stopped(own) if isinstance(learner, StoppingLearner) else False
         return _truth(learner, "has_stopped", stopped)
 
-    def _with(self, state: TimedState, base: Any) -> TimedState:
+    def _with(self, state: StoppingTimeState, base: Any) -> StoppingTimeState:
         """With a new state of the base, unless that has stopped and might change its mind."""
         if not getattr(innermost(self.base)[0], "_keeps_its_answer", True):
-            base = reveal(either(state.stopped, hide(state.base), hide(base)))
+            base = unwrap_static(either(state.stopped, wrap_static(state.base), wrap_static(base)))
         return replace(state, base=base)
 
 
 @jax.jit
-def verdicts(learner: Timed, states: TimedState, P: Array, last_records: Array) -> Verdict:
+def verdicts(learner: StoppingTime, states: StoppingTimeState, P: Array, last_records: Array) -> Verdict:
     """Of each run. One that has played an invalid arm, so that its record is NaN, counts as not stopped."""
     sound = replace(states, stopped=states.stopped & ~jnp.isnan(last_records))
     return jax.vmap(lambda state: learner.verdict(state, P))(sound)

@@ -14,10 +14,9 @@ from jaxduel.learners.base import Choice
 from jaxduel.learners.live import checked_update
 from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.stopping.base import StoppingLearner
-from jaxduel.numerics.draws import random_words
+from jaxduel.numerics.draws import random_ranks, random_words
 from jaxduel.numerics.indexing import pick
 from jaxduel.numerics.pytree import either, is_concrete, pytree
-from jaxduel.numerics.ties import random_ranks
 from jaxduel.problem.checks import InputError, check_number
 
 Search = TypeVar("Search", bound=Any)
@@ -34,7 +33,7 @@ class MachineState(Generic[Search]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Machine(StoppingLearner[MachineState[Search]]):
+class SequentialLearner(StoppingLearner[MachineState[Search]]):
     """Once it has stopped, its best arm duels itself, and outcomes are ignored."""
 
     delta: ArrayLike = 0.1
@@ -96,7 +95,7 @@ class Machine(StoppingLearner[MachineState[Search]]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tolerant(Machine[Search]):
+class PACLearner(SequentialLearner[Search]):
     """Its answer may be off by epsilon."""
 
     epsilon: ArrayLike = 0.05

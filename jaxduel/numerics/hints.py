@@ -1,0 +1,38 @@
+"""Hints that make a round faster. They never change what it computes."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.ad_checkpoint import checkpoint_name
+
+T = TypeVar("T")
+
+BARRIER = "stage"
+"""The name under which a trace shows `fusion_barrier`. Sweep folders hold hashes of traces, so keep it."""
+
+
+def fusion_barrier(value: T) -> T:
+    """Returns `value` unchanged.
+
+    On a CPU, the fast engine puts a fusion barrier here, so that XLA computes the value once and stores it.
+    The plain engine ignores it.
+    """
+    return checkpoint_name(value, BARRIER)
+
+
+def rarely(due: Array, work: Callable[[Any], T], given: Any, otherwise: T) -> T:
+    """Returns `work(given)` if `due` is true, and `otherwise` if it is not.
+
+    Under `vmap`, `lax.cond` computes both branches in every round. This does the work only in the rounds
+    in which some run of the batch needs it.
+    """
+
+    def once(carry: tuple[Array, T]) -> tuple[Array, T]:
+        # Without the barrier, XLA would move the work out of the loop and always do it.
+        _, operand = jax.lax.optimization_barrier((carry[0], given))
+        return jnp.zeros_like(due), work(operand)
+
+    return jax.lax.while_loop(lambda carry: carry[0], once, (due, otherwise))[1]

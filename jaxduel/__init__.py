@@ -99,6 +99,9 @@ from jaxduel.storage.states import load_state, save_state
 from jaxduel.sweeps.grid import grid
 from jaxduel.sweeps.sweep import sweep
 
+# isort: split
+from jaxduel import legacy  # noqa: F401 (it keeps old pickles loading)
+
 __all__ = [
     "BETCGLM",
     "BEXP3",

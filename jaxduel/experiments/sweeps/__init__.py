@@ -1,1 +1,0 @@
-"""Holds only the module by which older pickles name a grid."""

@@ -1,0 +1,44 @@
+"""Keeps old pickles loading. Nothing else depends on this file.
+
+A pickle names each class and function by its module. When you move or rename something that a user's pickle
+could name, add a line to `MOVED`. tests/releases loads pickles that earlier releases wrote.
+"""
+
+import importlib
+import sys
+from types import ModuleType
+
+# From the "module:Name" of an earlier release to that of today, both relative to `jaxduel`.
+MOVED = {
+    "experiments.sweeps.grid:Grid": "sweeps.grid:Grid",
+    "learners.reductions.timed:Timed": "learners.reductions.stopping_time:StoppingTime",
+    "learners.reductions.timed:TimedState": "learners.reductions.stopping_time:StoppingTimeState",
+    "learners.stopping.machine:MachineState": "learners.stopping.sequential:MachineState",
+    "numerics.hidden:_Hidden": "numerics.pytree:_StaticLeaf",
+    "problem.winners:borda_scores": "problem.matrices:borda_scores",
+    "problem.winners:borda_winner": "problem.matrices:borda_winner",
+    "problem.winners:condorcet_winner": "problem.matrices:condorcet_winner",
+    "problem.winners:condorcet_winners": "problem.matrices:condorcet_winners",
+    "problem.winners:copeland_scores": "problem.matrices:copeland_scores",
+    "problem.winners:copeland_winner": "problem.matrices:copeland_winner",
+}
+
+
+def _module_or_alias(name: str) -> ModuleType:
+    """Imports a module. If it no longer exists, registers an empty one under its name."""
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError:
+        _module_or_alias(name.rpartition(".")[0])  # Python imports a module's package first.
+        return sys.modules.setdefault(name, ModuleType(name))
+
+
+def _restore_old_names() -> None:
+    for old, new in MOVED.items():
+        old_module, old_name = f"jaxduel.{old}".split(":")
+        new_module, new_name = f"jaxduel.{new}".split(":")
+        value = getattr(importlib.import_module(new_module), new_name)
+        setattr(_module_or_alias(old_module), old_name, value)
+
+
+_restore_old_names()

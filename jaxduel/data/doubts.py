@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxduel.data.posterior import Posterior
+from jaxduel.data.posterior import MatrixPosterior
 
 MOST_ARMS_IN_DOUBT = 300
 _DRAWS, _FEWER_DRAWS, _MANY_ARMS = 4000, 1000, 50
 _PAIRS_NAMED, _SURE, _BATCH = 5, 0.99, 100
 
 
-class Doubts(NamedTuple):
+class WinnerPosterior(NamedTuple):
     """Each of the first three is [K]: the probability that an arm is such a winner. Copeland winners can tie.
 
     Attributes:
@@ -25,7 +25,7 @@ class Doubts(NamedTuple):
     pairs: list[tuple[int, int]]
 
 
-def doubts_about(posterior: Posterior, size: int) -> Doubts:
+def winner_posterior(posterior: MatrixPosterior, size: int) -> WinnerPosterior:
     """The winner in question is Condorcet's if there probably is one, and otherwise Borda's."""
     draws = _DRAWS if size <= _MANY_ARMS else _FEWER_DRAWS
     condorcet, borda = _Groups(size), _Groups(size)
@@ -37,7 +37,7 @@ def doubts_about(posterior: Posterior, size: int) -> Doubts:
         copeland += beaten == beaten.max()
         squares += P**2
     asked = condorcet if condorcet.sizes[size] < draws / 2 else borda
-    return Doubts(
+    return WinnerPosterior(
         condorcet.sizes[:size] / draws, borda.sizes[:size] / draws, copeland / draws, asked.telling(squares)
     )
 

@@ -17,7 +17,7 @@ MOST_IN_A_LOTTERY = 1000
 
 def facts_about(preferences: Preferences) -> dict[str, Any]:
     """Winners are lists of indices, since arms can tie. `condorcet_winners` holds only a strict one."""
-    from jaxduel.data.doubts import MOST_ARMS_IN_DOUBT, doubts_about  # It loads SciPy.
+    from jaxduel.data.doubts import MOST_ARMS_IN_DOUBT, winner_posterior  # It loads SciPy.
 
     P, counts, size = preferences.matrix, preferences.counts, len(preferences.names)
     beats = (P > 0.5).astype(np.float32)
@@ -34,7 +34,9 @@ def facts_about(preferences: Preferences) -> dict[str, Any]:
         "never_met": missing.sum(1).tolist(),
     }
     doubts = (
-        None if counts is None or size > MOST_ARMS_IN_DOUBT else doubts_about(preferences._posterior, size)
+        None
+        if counts is None or size > MOST_ARMS_IN_DOUBT
+        else winner_posterior(preferences._posterior, size)
     )
     for kind in ("condorcet", "borda", "copeland"):
         columns[f"{kind}_probability"] = [None] * size if doubts is None else _rounded(getattr(doubts, kind))

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxduel.data.cells import quoted
 from jaxduel.data.limits import check_arms
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 LOG, MARK, FORMAT_VERSION = "log.jsonl", "jaxduel_study", 1
@@ -109,12 +109,12 @@ class History:
         wins, ties = self.tables()
         return wins + ties / 2
 
-    def found(self, reading: Reading) -> Found:
+    def found(self, options: ReadOptions) -> ParseResult:
         earlier = "" if self.start is None else " and an earlier log"
         description = f"a study of {self.answers:,} answers{earlier}"
-        return Found.from_counts(description, list(self.names), reading.with_ties(*self.tables()))._replace(
-            is_growing=True
-        )
+        return ParseResult.from_counts(
+            description, list(self.names), options.with_ties(*self.tables())
+        )._replace(is_growing=True)
 
     def check_new(self, name: Any) -> None:
         if not isinstance(name, str) or not name.strip():
@@ -169,10 +169,10 @@ def read_history(lines: Iterable[bytes]) -> tuple[History, bytes]:
     return history, b""
 
 
-def read_study(lines: Iterable[bytes], reading: Reading) -> Found:
+def read_study(lines: Iterable[bytes], options: ReadOptions) -> ParseResult:
     history, torn = read_history(lines)
-    if reading.kind or reading.transpose or reading.columns or reading.outcomes or reading.values:
-        reading.warn("This is a study's log, so options that describe a table were ignored.")
+    if options.kind or options.transpose or options.columns or options.outcomes or options.values:
+        options.warn("This is a study's log, so options that describe a table were ignored.")
     if torn:
-        reading.warn("The last line was cut short as it was written, and was left out.")
-    return history.found(reading)
+        options.warn("The last line was cut short as it was written, and was left out.")
+    return history.found(options)

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from jaxduel.data.battles import choices, flags, grades, matches, tallies, winners
 from jaxduel.data.columns.cleaning import real_rows
 from jaxduel.data.columns.labels import SKIP, given_labels
-from jaxduel.data.columns.records import Piece, Records, gather
+from jaxduel.data.columns.records import CodedRecords, Piece, gather
 from jaxduel.data.columns.roles import Kind, Layout
 from jaxduel.data.columns.tidying import with_whole_ids, without_padding
 from jaxduel.data.columns.unused import roles_by_column, warn_of_unused
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.rankings import lists, scores
 from jaxduel.problem.checks import InputError
 
@@ -21,25 +21,25 @@ KINDS = (
 """A table is of the first kind that it has the columns for."""
 
 
-def kinds_allowed(reading: Reading) -> list[Kind]:
+def kinds_allowed(options: ReadOptions) -> list[Kind]:
     """Nearly any table of numbers could be scores, so those must be asked for."""
-    name = reading.kind
+    name = options.kind
     return [kind for kind in KINDS if kind.name == name or (name is None and kind.name != "scores")]
 
 
-def read_records(pieces: Iterable[Piece], layout: Layout, reading: Reading) -> Found:
-    reading.expect(layout.kind.name)
-    records = with_whole_ids(without_padding(real_rows(gather(pieces, layout, reading.decimal), reading)))
-    records = _without_skipped(flags.without_false_ties(records, reading), reading)
-    found, layout = layout.kind.read(records, reading), records.layout
-    warn_of_unused(layout, reading)
-    if reading.transpose and not layout.kind.turns:
-        reading.warn("The option transpose was ignored, since each row says who won.")
+def read_records(pieces: Iterable[Piece], layout: Layout, options: ReadOptions) -> ParseResult:
+    options.expect(layout.kind.name)
+    records = with_whole_ids(without_padding(real_rows(gather(pieces, layout, options.decimal), options)))
+    records = _without_skipped(flags.without_false_ties(records, options), options)
+    found, layout = layout.kind.read(records, options), records.layout
+    warn_of_unused(layout, options)
+    if options.transpose and not layout.kind.turns:
+        options.warn("The option transpose was ignored, since each row says who won.")
     return found._replace(columns=roles_by_column(layout))
 
 
-def _without_skipped(records: Records, reading: Reading) -> Records:
-    labels = [label for label, outcome in given_labels(reading).items() if outcome == SKIP]
+def _without_skipped(records: CodedRecords, options: ReadOptions) -> CodedRecords:
+    labels = [label for label, outcome in given_labels(options).items() if outcome == SKIP]
     if not labels or (role := records.layout.kind.verdict) is None:
         return records
     skipped = records.labelled(role, labels)
@@ -47,7 +47,7 @@ def _without_skipped(records: Records, reading: Reading) -> Records:
         skipped &= ~(flags.flags_in(records, "tie").astype(bool) & records.labelled(role, [""]))
     if skipped.all():
         raise InputError("The option outcomes skips every row; have it skip fewer labels.")
-    reading.count_skipped(skipped, "Rows with a verdict to leave out")
+    options.count_skipped(skipped, "Rows with a verdict to leave out")
     if not skipped.any():
-        reading.note("The option outcomes skips labels that no row has.")
+        options.note("The option outcomes skips labels that no row has.")
     return records.only(~skipped)

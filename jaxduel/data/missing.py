@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, log_expit
 
 from jaxduel.data.cells import quoted
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.models.fit import SCORE_PENALTY
 from jaxduel.models.observations import describe_groups
 from jaxduel.problem.checks import InputError
@@ -13,26 +13,26 @@ from jaxduel.problem.checks import InputError
 _DUELS_BEHIND_A_PROBABILITY = 100
 
 
-def fill_missing(found: Found, reading: Reading) -> np.ndarray:
+def fill_missing(found: ParseResult, options: ReadOptions) -> np.ndarray:
     missing, size = np.isnan(found.matrix), len(found.names)
     if not missing.any():
         return found.matrix
     some = f"{missing.sum() // 2:,} of {size * (size - 1) // 2:,} pairs never met"
-    if reading.missing == "error":
+    if options.missing == "error":
         example = " and ".join(quoted(found.names[arm]) for arm in np.argwhere(missing)[0])
         raise InputError(
             f"{some}, such as {example}; compare them, or set the option missing to 'fit' or 'half'."
         )
     count, groups = connected_components(~missing, directed=False)
-    if reading.missing == "half" or (count > 1 and found.is_growing):
-        reading.note(f"{some}, and were set to 1/2.")
+    if options.missing == "half" or (count > 1 and found.is_growing):
+        options.note(f"{some}, and were set to 1/2.")
         return np.where(missing, 0.5, found.matrix)
     if count > 1:
         raise InputError(
             f"The arms fall into {describe_groups(groups, found.names)}. No fit can fill the pairs between "
             "groups; set the option missing to 'half', and then keep one group's arms."
         )
-    reading.warn(
+    options.warn(
         f"{some}, and were filled from a Bradley-Terry fit. The option missing can be 'half' or 'error'."
     )
     known = _DUELS_BEHIND_A_PROBABILITY * np.nan_to_num(found.matrix) * (1 - np.eye(size))

@@ -25,7 +25,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """The options of `read_preferences`, and what there is to tell so far."""
 
     kind: str | None = None
@@ -53,11 +53,11 @@ class Reading:
             except (LookupError, TypeError):
                 raise InputError(f"Unknown encoding {self.encoding!r}; give one such as 'cp1251'.") from None
 
-    def afresh(self) -> "Reading":
+    def afresh(self) -> "ReadOptions":
         """For an attempt whose notes count only once they are adopted."""
         return replace(self, notes=[], warnings=[])
 
-    def adopt(self, attempt: "Reading") -> None:
+    def adopt(self, attempt: "ReadOptions") -> None:
         self.notes.extend(attempt.notes)
         self.warnings.extend(attempt.warnings)
 
@@ -86,7 +86,7 @@ class Reading:
         return wins + ties / 2 if self.ties == "half" else wins
 
 
-class Found(NamedTuple):
+class ParseResult(NamedTuple):
     """What a source holds.
 
     Attributes:
@@ -104,7 +104,7 @@ class Found(NamedTuple):
     is_growing: bool = False
 
     @classmethod
-    def from_counts(cls, description: str, names: list[str], counts: np.ndarray) -> "Found":
+    def from_counts(cls, description: str, names: list[str], counts: np.ndarray) -> "ParseResult":
         if not counts.max(initial=0) < 1e18:
             raise InputError("A pair has more than 10^18 wins; check the counts, or scale them down.")
         np.fill_diagonal(counts, 0)

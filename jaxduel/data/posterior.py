@@ -23,7 +23,7 @@ _MOST_ARMS_FOR_A_GRID, _MIDDLE, _NEGLIGIBLE = 1000, (3, 3), 7
 _NEWTON_STEPS, _NUDGE = 30, 1e-3
 
 
-class _Fit(NamedTuple):
+class _LaplaceFit(NamedTuple):
     """The strengths' normal posterior at one point of the grid. `root` is its precision's Cholesky factor."""
 
     concentration: float
@@ -32,7 +32,7 @@ class _Fit(NamedTuple):
     log_weight: float
 
 
-class Posterior:
+class MatrixPosterior:
     """Fitted to float[K, K] counts of the row's wins over the column."""
 
     def __init__(self, counts: np.ndarray) -> None:
@@ -46,10 +46,10 @@ class Posterior:
         )
         self._fits, self._weights = fits, softmax([fit.log_weight for fit in fits])
 
-    def among(self, arms: list[int]) -> "Posterior":
+    def among(self, arms: list[int]) -> "MatrixPosterior":
         """That of these arms alone, which the others' duels still inform."""
 
-        def cut(fit: _Fit) -> _Fit:
+        def cut(fit: _LaplaceFit) -> _LaplaceFit:
             spread = solve_triangular(fit.root, np.eye(len(fit.root))[:, arms], trans="T")
             return fit._replace(
                 strengths=fit.strengths[arms], root=cholesky(np.linalg.inv(spread.T @ spread))
@@ -75,7 +75,7 @@ class Posterior:
             leads[upper] = rng.beta(wins[upper], wins.T[upper]) - 0.5
             yield 0.5 + (leads - leads.T)
 
-    def _likely_fits(self) -> list[_Fit]:
+    def _likely_fits(self) -> list[_LaplaceFit]:
         """Spreads over the grid from its middle and from Bradley-Terry, until the weight is negligible."""
         starts = _MIDDLE, (_MIDDLE[0], len(_CONCENTRATIONS) - 1)
         fits = {place: self._fit(*place, np.zeros(len(self._counts))) for place in starts}
@@ -90,10 +90,10 @@ class Posterior:
                         waiting.add(near)
         return likely
 
-    def _wins(self, fit: _Fit, strengths: np.ndarray) -> np.ndarray:
+    def _wins(self, fit: _LaplaceFit, strengths: np.ndarray) -> np.ndarray:
         return self._counts + _prior_wins(fit.concentration, strengths[:, None] - strengths)
 
-    def _fit(self, row: int, column: int, strengths: np.ndarray) -> _Fit:
+    def _fit(self, row: int, column: int, strengths: np.ndarray) -> _LaplaceFit:
         spread, (concentration, prior) = _SPREADS[row], _CONCENTRATIONS[column]
         (i, j), (wins, losses), size = self._met, self._record, len(strengths)
 
@@ -117,10 +117,14 @@ class Posterior:
             if step @ gradient <= 1e-3:
                 break
             strengths, height = strengths + step, higher
-        return _Fit(
+        return _LaplaceFit(
             concentration, strengths, root, height + math.log(prior) - np.log(root.diagonal() * spread).sum()
         )
 
 
 def _prior_wins(concentration: float, margins: np.ndarray) -> np.ndarray:
     return concentration * expit(np.clip(margins, -30, 30))
+
+
+# The names that pickles of `Preferences` from earlier releases hold.
+Posterior, _Fit = MatrixPosterior, _LaplaceFit

@@ -14,7 +14,7 @@ from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, as_key, whole_number
 
 if TYPE_CHECKING:
-    from jaxduel.data.posterior import Posterior
+    from jaxduel.data.posterior import MatrixPosterior
 
 _LEADERS, _ENOUGH_DUELS = 4, 20
 _WHOLE = "_whole"
@@ -126,8 +126,8 @@ class Preferences:
         return next(self._posterior.draws(np.random.default_rng(np.asarray(key_words(as_key(key))))))
 
     @functools.cached_property
-    def _posterior(self) -> "Posterior":
-        from jaxduel.data.posterior import Posterior  # It loads SciPy.
+    def _posterior(self) -> "MatrixPosterior":
+        from jaxduel.data.posterior import MatrixPosterior  # It loads SciPy.
 
         if self.counts is None:
             raise InputError(
@@ -135,7 +135,7 @@ class Preferences:
                 "a log of votes, or a matrix with values='counts'."
             )
         whole, kept = vars(self).get(_WHOLE, (None, None))
-        return Posterior(self.counts) if whole is None else whole._posterior.among(kept)
+        return MatrixPosterior(self.counts) if whole is None else whole._posterior.among(kept)
 
     def _index(self, arm: Any) -> int:
         if isinstance(arm, numbers.Integral):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.preferences import Preferences
 from jaxduel.problem.checks import InputError
 
@@ -64,7 +64,7 @@ def read_preferences(
     from jaxduel.data.formats.files import read_file
     from jaxduel.data.formats.objects import read_object
 
-    reading = Reading(
+    options = ReadOptions(
         kind=kind,
         values=values,
         transpose=transpose,
@@ -80,29 +80,29 @@ def read_preferences(
     is_path = isinstance(source, str | os.PathLike)
     place = f"In {os.fspath(source)!r}: " if is_path else ""
     try:
-        found = read_file(Path(source), reading) if is_path else read_object(source, reading)
+        found = read_file(Path(source), options) if is_path else read_object(source, options)
         if len(found.names) < 2:
             raise InputError("There are fewer than 2 arms; give at least one comparison.")
-        preferences = completed(found, reading)
+        preferences = completed(found, options)
     except OSError as error:
         raise InputError(f"Cannot read {str(source)!r}: {error.strerror or error}.") from None
     except InputError as error:
         raise InputError(f"{place}{error}") from None
-    for text in reading.warnings:
+    for text in options.warnings:
         warnings.warn(place + text, stacklevel=2)
     return preferences
 
 
-def completed(found: Found, reading: Reading) -> Preferences:
+def completed(found: ParseResult, options: ReadOptions) -> Preferences:
     from jaxduel.data.missing import fill_missing  # It loads SciPy.
 
     return Preferences(
-        fill_missing(found, reading),
+        fill_missing(found, options),
         tuple(found.names),
         found.counts,
         np.isnan(found.matrix),
         found.description,
-        tuple(reading.notes),
+        tuple(options.notes),
         found.columns,
         found.choices,
     )

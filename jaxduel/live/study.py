@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxduel.data.cells import listed, quoted
 from jaxduel.data.history import FORMAT_VERSION, LOG, MARK, History
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.preferences import Preferences
 from jaxduel.data.read import completed, read_preferences
 from jaxduel.engine.arguments import check_registered
@@ -233,8 +233,8 @@ class Study:
     def preferences(self, *, missing: str = "half") -> Preferences:
         """The answers so far, with any earlier votes. `missing` is as in `read_preferences`."""
         with self._lock:
-            preferences = completed(self._history.found(reading := Reading(missing=missing)), reading)
-        for text in reading.warnings:
+            preferences = completed(self._history.found(options := ReadOptions(missing=missing)), options)
+        for text in options.warnings:
             warn(text)
         return preferences
 

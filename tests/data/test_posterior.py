@@ -13,8 +13,8 @@ import jaxduel as jd
 from jaxduel.cli.config import read_config
 from jaxduel.cli.main import main
 from jaxduel.data import posterior
-from jaxduel.data.doubts import doubts_about
-from jaxduel.data.posterior import Posterior
+from jaxduel.data.doubts import winner_posterior
+from jaxduel.data.posterior import MatrixPosterior
 
 CLOSE = "winner,loser,count\na,b,21\nb,a,19\na,c,90\nc,a,10\nb,c,90\nc,b,10\nc,d,50\nd,c,5\n"
 
@@ -125,7 +125,9 @@ def bands_of(make, votes, logs):
         duels, beaten = np.triu(rng.poisson(votes, P.shape), 1), (P > 0.5).sum(1)
         wins = rng.binomial(duels, P)
         true = [beaten == len(P) - 1, P.sum(1) == P.sum(1).max(), beaten == beaten.max()]
-        found.append(np.stack([doubts_about(Posterior(wins + (duels - wins).T), len(P))[:3], true], 1))
+        found.append(
+            np.stack([winner_posterior(MatrixPosterior(wins + (duels - wins).T), len(P))[:3], true], 1)
+        )
     bands = (
         x[:, np.digitize(x[0], (0.05, 0.3, 0.7)) == band]
         for x in np.concatenate(found, -1)

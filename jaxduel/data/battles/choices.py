@@ -6,9 +6,9 @@ from jaxduel.data.battles.flags import flags_in
 from jaxduel.data.cells import folded, squeezed
 from jaxduel.data.columns.cleaning import arms_in, warn_if_distinct, weights_in
 from jaxduel.data.columns.labels import TIE, A, B, given_labels, is_tie
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.preferences import Choices
 from jaxduel.data.rankings.counting import count_rankings
 from jaxduel.problem.checks import InputError
@@ -16,24 +16,24 @@ from jaxduel.problem.checks import InputError
 _UNKNOWN, _TIED = -1, -2
 
 
-def _read(records: Records, reading: Reading) -> Found:
+def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     few = (records.cells["options"] > 0).sum(1) < 2
-    reading.count_skipped(few, "Rounds with under two options")
+    options.count_skipped(few, "Rounds with under two options")
     if few.all():
         raise InputError("No round has two options; give a column for each, or a list such as oak|elm|fir.")
     records = records.only(~few)
-    names, (arms,) = arms_in(records, ("options",), reading)
-    slots, weights = _chosen_slots(records, names, reading), weights_in(records, reading)
-    warn_if_distinct(np.column_stack([arms, slots]), records, reading)
+    names, (arms,) = arms_in(records, ("options",), options)
+    slots, weights = _chosen_slots(records, names, options), weights_in(records, options)
+    warn_if_distinct(np.column_stack([arms, slots]), records, options)
     often, tied, size = np.ones(len(arms)) if weights is None else weights, slots == _TIED, len(names)
     _, ties = count_rankings(arms[tied], np.zeros(arms[tied].shape), often[tied], size)
     wins, best = np.zeros(size * (size + 1)), arms[np.arange(len(arms)), slots].astype(np.int32)
     for rivals in arms.T:
         np.add.at(wins, best * (size + 1) + rivals + 1, often * ~tied)
-    counts = reading.with_ties(wins.reshape(size, size + 1)[:, 1:], ties)
-    found = Found.from_counts(f"a log of {len(arms):,} choices", names, counts)
+    counts = options.with_ties(wins.reshape(size, size + 1)[:, 1:], ties)
+    found = ParseResult.from_counts(f"a log of {len(arms):,} choices", names, counts)
     shares = np.arange(arms.shape[1]) == slots[:, None]
-    if reading.ties == "half":
+    if options.ties == "half":
         shares[tied] = arms[tied] >= 0
     rounds, winners = np.nonzero(shares)
     choices = Choices(arms[rounds], winners, often[rounds] / shares.sum(1)[rounds])
@@ -43,13 +43,13 @@ def _read(records: Records, reading: Reading) -> Found:
 CHOICES = Kind("choices", ("options", "winner"), ("tie", "weight"), _read, verdict="winner")
 
 
-def _chosen_slots(records: Records, arms: list[str], reading: Reading) -> np.ndarray:
+def _chosen_slots(records: CodedRecords, arms: list[str], options: ReadOptions) -> np.ndarray:
     """The choice is an arm's name in every round, or else a slot's in every round."""
     loose: dict[str, int] = {}
     keys = np.array([loose.setdefault(folded(text), len(loose)) for text in records.texts], np.int16)
     shown, chosen = records.cells["options"], records.cells["winner"][:, None]
     match = ((shown == chosen).astype(np.int8) + (keys[shown] == keys[chosen])) * (shown > 0)
-    labels, given = _slot_labels(records, shown.shape[1]), given_labels(reading)
+    labels, given = _slot_labels(records, shown.shape[1]), given_labels(options)
     labels |= {label: side for label, side in given.items() if side in (A, B)}
     taken = {*map(squeezed, arms), *labels}
     ties = [
@@ -59,7 +59,7 @@ def _chosen_slots(records: Records, arms: list[str], reading: Reading) -> np.nda
     ]
     tied = (records.lookup("winner", ties) & ~match.any(1)) | flags_in(records, "tie").astype(bool)
     slots = np.where(match.any(1), match.argmax(1), _UNKNOWN)
-    if (slots[~tied] < 0).any() and reading.outcomes != "names":
+    if (slots[~tied] < 0).any() and options.outcomes != "names":
         by_label = records.lookup(
             "winner", (labels.get(squeezed(t), _UNKNOWN) for t in records.texts), np.int16
         )
@@ -75,7 +75,7 @@ def _chosen_slots(records: Records, arms: list[str], reading: Reading) -> np.nda
     return np.where(tied, _TIED, slots)
 
 
-def _slot_labels(records: Records, width: int) -> dict[str, int]:
+def _slot_labels(records: CodedRecords, width: int) -> dict[str, int]:
     """The options' headings, with or without what they share, and their positions."""
     seen, keys = set(records.seen("winner")), list(map(squeezed, records.layout.headings("options")))
     labels = {}

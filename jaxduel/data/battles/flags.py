@@ -7,10 +7,10 @@ import numpy as np
 from jaxduel.data.battles.pairs import Pairs
 from jaxduel.data.cells import as_flag, heading_key
 from jaxduel.data.columns.labels import TIE, A, B, is_tie
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind, given_columns
 from jaxduel.data.columns.spellings import RESULTS
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 _REMEDIES = {
@@ -21,7 +21,7 @@ _REMEDIES = {
 }
 
 
-def flags_in(records: Records, role: str) -> np.ndarray:
+def flags_in(records: CodedRecords, role: str) -> np.ndarray:
     if role not in records.cells:
         return np.zeros(len(records.rows), np.int8)
     if heading_key(records.layout.heading(role)) in RESULTS:
@@ -33,10 +33,10 @@ def flags_in(records: Records, role: str) -> np.ndarray:
     return flags
 
 
-def without_false_ties(records: Records, reading: Reading) -> Records:
+def without_false_ties(records: CodedRecords, options: ReadOptions) -> CodedRecords:
     """Beside a winner, a column such as draw may turn out to hold odds, below its first rows."""
     layout = records.layout
-    if not {"a", "winner", "tie"} <= layout.columns.keys() or "tie" in given_columns(reading):
+    if not {"a", "winner", "tie"} <= layout.columns.keys() or "tie" in given_columns(options):
         return records
     if heading_key(layout.heading("tie")) in RESULTS or None not in map(as_flag, records.seen("tie")):
         return records
@@ -45,13 +45,13 @@ def without_false_ties(records: Records, reading: Reading) -> Records:
     return replace(records, layout=layout._replace(columns=columns), cells=cells)
 
 
-def _read_fates(records: Records, reading: Reading) -> Found:
-    pairs = Pairs.of(records, reading)
+def _read_fates(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = Pairs.of(records, options)
     return pairs.each_won(np.where(flags_in(pairs.records, "tie"), np.int8(TIE), np.int8(A)))
 
 
-def _read_flags(records: Records, reading: Reading) -> Found:
-    pairs = Pairs.of(records, reading)
+def _read_flags(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = Pairs.of(records, options)
     a, b, tie = (flags_in(pairs.records, role) for role in ("a_won", "b_won", "tie"))
     for i in np.flatnonzero(a + b + tie != 1)[:1]:
         raise InputError(

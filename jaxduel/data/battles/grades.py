@@ -5,31 +5,31 @@ import numpy as np
 from jaxduel.data.battles.pairs import Pairs
 from jaxduel.data.cells import as_flag, is_blank
 from jaxduel.data.columns.labels import TIE, A, B, given_labels
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 
 _SKIP = "correct it, or have the option outcomes map it to a, b, tie or skip, as in outcomes={'': 'skip'}"
 
 
-def _read_rates(records: Records, reading: Reading) -> Found:
+def _read_rates(records: CodedRecords, options: ReadOptions) -> ParseResult:
     if "total" in records.numbers:
         records = records.only(records.numbers["total"] != 0)
-    pairs = Pairs.of(records, reading)
+    pairs = Pairs.of(records, options)
     rates, texts = pairs.records.numbers["win_rate"], pairs.records.texts
     signed = pairs.records.lookup("win_rate", (text == "%" for text in texts))
-    guessed = reading.values is None and not signed.any() and np.mean(rates > 1) > np.mean(rates < 1) / 2
+    guessed = options.values is None and not signed.any() and np.mean(rates > 1) > np.mean(rates < 1) / 2
     if guessed:
-        reading.note("The win rates were read as percentages.")
+        options.note("The win rates were read as percentages.")
     flags = pairs.records.lookup(
         "win_rate", (None if is_blank(text) else as_flag(text) for text in texts), float
     )
-    rates = np.where(signed | guessed | (reading.values == "percentages"), rates / 100, rates)
+    rates = np.where(signed | guessed | (options.values == "percentages"), rates / 100, rates)
     shares = _shares(pairs, "win_rate", np.where(np.isnan(rates), flags, rates), "from 0 to 1, or to 100%")
     return from_rates(pairs, shares)
 
 
-def from_rates(pairs: Pairs, shares: np.ndarray) -> Found:
+def from_rates(pairs: Pairs, shares: np.ndarray) -> ParseResult:
     """Side a's `shares` give counts where there is a total, or where each is that of one battle."""
     records = pairs.records
     if "total" in records.numbers:
@@ -41,8 +41,8 @@ def from_rates(pairs: Pairs, shares: np.ndarray) -> Found:
     return found._replace(description="win rates", counts=None)
 
 
-def _read_preferences(records: Records, reading: Reading) -> Found:
-    pairs = Pairs.of(records, reading)
+def _read_preferences(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = Pairs.of(records, options)
     shares = _shares(pairs, "preference", 2 - pairs.records.numbers["preference"], "from 1 (a) to 2 (b)")
     tied = shares == 0.5
     return pairs.each_shared(shares * ~tied, (1 - shares) * ~tied, tied, "a log of {} graded battles")
@@ -50,7 +50,7 @@ def _read_preferences(records: Records, reading: Reading) -> Found:
 
 def _shares(pairs: Pairs, role: str, shares: np.ndarray, scale: str) -> np.ndarray:
     """Side a's, with those of the user's labels filled in."""
-    given = given_labels(pairs.reading)
+    given = given_labels(pairs.options)
     for outcome, share in ((A, 1), (B, 0), (TIE, 0.5)):
         if labels := [label for label in given if given[label] == outcome]:
             shares = np.where(pairs.records.labelled(role, labels), share, shares)

@@ -5,22 +5,22 @@ import numpy as np
 from jaxduel.data.battles.flags import flags_in
 from jaxduel.data.battles.pairs import Pairs
 from jaxduel.data.columns.labels import TIE, A, B
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 _SCORES = ("a_score", "b_score")
 
 
-def _read(records: Records, reading: Reading) -> Found:
+def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     lacking = [np.isnan(records.numbers[role]) for role in _SCORES]
     for role, gaps, other_gaps in zip(_SCORES, lacking, lacking[::-1], strict=True):
         digits = records.lookup(role, (any(map(str.isdigit, text)) for text in records.texts))
         records.refuse(role, gaps & (~other_gaps | digits), "give both scores as numbers, or neither")
-    reading.count_skipped(lacking[0], "Fixtures without a score")
-    pairs = Pairs.of(records.only(~lacking[0]), reading)
-    a, b = (pairs.records.numbers[role] for role in (_SCORES[::-1] if reading.transpose else _SCORES))
+    options.count_skipped(lacking[0], "Fixtures without a score")
+    pairs = Pairs.of(records.only(~lacking[0]), options)
+    a, b = (pairs.records.numbers[role] for role in (_SCORES[::-1] if options.transpose else _SCORES))
     if "weight" in records.numbers and np.array_equal(a + b, pairs.records.numbers["weight"]):
         raise InputError(
             "The scores add up to the weights, so they look like wins. Name them as a_wins and b_wins in the "

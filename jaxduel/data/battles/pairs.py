@@ -6,35 +6,35 @@ import numpy as np
 
 from jaxduel.data.columns.cleaning import arms_in, check_named, counts_in, weights_in
 from jaxduel.data.columns.labels import TIE, B
-from jaxduel.data.columns.records import ROWS_IN_PIECE, Records
+from jaxduel.data.columns.records import ROWS_IN_PIECE, CodedRecords
 from jaxduel.data.columns.unused import warn_of_tallies
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 
 class Pairs(NamedTuple):
     """The rows between two different arms, with those arms as indices into `names`."""
 
-    records: Records
+    records: CodedRecords
     names: list[str]
     a: np.ndarray
     b: np.ndarray
-    reading: Reading
+    options: ReadOptions
 
     @classmethod
-    def of(cls, records: Records, reading: Reading) -> "Pairs":
+    def of(cls, records: CodedRecords, options: ReadOptions) -> "Pairs":
         sides = ("winner", "loser") if "loser" in records.cells else ("a", "b")
         check_named(records, *sides)
         distinct = records.cells[sides[0]] != records.cells[sides[1]]
         if not distinct.any():
             raise InputError("The log holds no battle between two different arms; add some.")
-        reading.count_skipped(~distinct, "Self-battles")
-        names, (a, b) = arms_in(records := records.only(distinct), sides, reading)
-        return cls(records, names, a, b, reading)
+        options.count_skipped(~distinct, "Self-battles")
+        names, (a, b) = arms_in(records := records.only(distinct), sides, options)
+        return cls(records, names, a, b, options)
 
-    def each_won(self, outcomes: np.ndarray) -> Found:
+    def each_won(self, outcomes: np.ndarray) -> ParseResult:
         """Where a row is one battle, whose outcome is A, B or TIE."""
-        weights, size = weights_in(self.records, self.reading), len(self.names)
+        weights, size = weights_in(self.records, self.options), len(self.names)
         counts = np.zeros(2 * size * size)
         for start in range(0, len(self.a), ROWS_IN_PIECE):
             rows = slice(start, start + ROWS_IN_PIECE)
@@ -43,21 +43,21 @@ class Pairs(NamedTuple):
             np.add.at(counts, cells, 1.0 if weights is None else weights[rows])
         wins, ties = counts.reshape(2, size, size)
         if weights is None and self._look_like_tallies(outcomes, wins):
-            warn_of_tallies(self.records.layout, self.reading)
+            warn_of_tallies(self.records.layout, self.options)
         return self._found(f"a log of {len(self.a):,} battles", wins, ties)
 
     def each_shared(
         self, a_wins: np.ndarray, b_wins: np.ndarray, ties: np.ndarray | float, what: str
-    ) -> Found:
+    ) -> ParseResult:
         """Where a row gives wins to both sides. `what` describes the rows, with {} for how many battles."""
-        weights = weights_in(self.records, self.reading)
+        weights = weights_in(self.records, self.options)
         won, lost, tied = (
             self.table(x * (1 if weights is None else weights)) for x in (a_wins, b_wins, ties)
         )
         mirrored = np.allclose(won, lost.T, rtol=1e-9, atol=0) and np.array_equal(tied, tied.T)
         venues = "home" in "".join(self.records.layout.heading(side) for side in "ab").lower()
         if mirrored and not venues and self.table(1).max() == 1 and (won + lost + tied).max() > 1.5:
-            self.reading.note(
+            self.options.note(
                 "Each pair is listed from both sides, with the same numbers, and was counted once."
             )
             won, lost, tied = won / 2, lost / 2, tied / 2
@@ -84,5 +84,5 @@ class Pairs(NamedTuple):
             return False
         return self.table(1).max() > 1 or (wins.max() == 1 and (wins * wins.T).any())
 
-    def _found(self, description: str, wins: np.ndarray, ties: np.ndarray) -> Found:
-        return Found.from_counts(description, self.names, self.reading.with_ties(wins, ties + ties.T))
+    def _found(self, description: str, wins: np.ndarray, ties: np.ndarray) -> ParseResult:
+        return ParseResult.from_counts(description, self.names, self.options.with_ties(wins, ties + ties.T))

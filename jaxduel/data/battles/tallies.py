@@ -7,16 +7,16 @@ import numpy as np
 from jaxduel.data.battles.grades import from_rates
 from jaxduel.data.battles.pairs import Pairs
 from jaxduel.data.cells import quoted
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 _WHAT = "tallies of {} battles"
 
 
-def _read_both(records: Records, reading: Reading) -> Found:
-    pairs = Pairs.of(records, reading)
+def _read_both(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = Pairs.of(records, options)
     won, lost, tied = (pairs.counts(role, blank=0) for role in ("a_wins", "b_wins", "ties"))
     sums, named_so = won + lost + tied, re.search("rate|%", records.layout.heading("a_wins"), re.IGNORECASE)
     if named_so or (sums.max() < 1.011 and (won % 0.5).any()) or "%" in records.texts:
@@ -25,7 +25,7 @@ def _read_both(records: Records, reading: Reading) -> Found:
         return from_rates(pairs, np.clip(0.5 + (won - lost) / (2 * whole), 0, 1))
     if "total" in records.numbers and not np.allclose(pairs.counts("total", blank=0), sums):
         name = records.layout.heading("total")
-        reading.warn(
+        options.warn(
             f"The column {quoted(name)} is not the sum of the wins and ties, and was not used. If it says "
             f"how often a row happened, pass columns={{'weight': {name!r}}}; if not, "
             f"columns={{'total': None}}."
@@ -33,9 +33,9 @@ def _read_both(records: Records, reading: Reading) -> Found:
     return pairs.each_shared(won, lost, tied, _WHAT)
 
 
-def _read_one(records: Records, reading: Reading) -> Found:
+def _read_one(records: CodedRecords, options: ReadOptions) -> ParseResult:
     """Side b has what is left of the total, or else a row of its own."""
-    pairs = Pairs.of(records, reading)
+    pairs = Pairs.of(records, options)
     won, tied, name = pairs.counts("a_wins"), pairs.counts("ties", blank=0), records.layout.heading("a_wins")
     if "total" in records.numbers:
         lost = pairs.counts("total") - won - tied

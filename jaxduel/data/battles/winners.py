@@ -9,29 +9,29 @@ from jaxduel.data.battles.pairs import Pairs
 from jaxduel.data.cells import folded, is_blank, listed, quoted, squeezed
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.labels import TIE, UNKNOWN, A, B, given_labels, is_tie, scoreline, side_meanings
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind, Layout, given_columns
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 _UNPLAYED = ("*", "?", "v", "vs", "-:-", "p-p", "tbd", "postponed", "cancelled", "canceled")
 
 
-def _read(records: Records, reading: Reading) -> Found:
+def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     drawn = flags_in(records, "tie").astype(bool)
     if drawn.any():
         records = records.with_text("winner", drawn, _FLAGGED)
-    pairs = Pairs.of(_played(records, reading), reading)
-    return pairs.each_won(_outcomes(pairs.records, pairs.names, reading))
+    pairs = Pairs.of(_played(records, options), options)
+    return pairs.each_won(_outcomes(pairs.records, pairs.names, options))
 
 
 _FLAGGED = "tie (flagged)"
 WINNERS = Kind("battles", ("a", "b", "winner"), ("tie", "weight"), _read, verdict="winner")
 
 
-def _played(records: Records, reading: Reading) -> Records:
+def _played(records: CodedRecords, options: ReadOptions) -> CodedRecords:
     """Among the results of matches, a draw has a label of its own, so a blank is a fixture to come."""
-    given = given_labels(reading)
+    given = given_labels(options)
     blank = {text for text in records.texts if is_blank(text) or text.lower() in _UNPLAYED}
     results = {text for text in records.texts if text.lower() == "h" or scoreline(text) is not None}
     if not results:
@@ -39,34 +39,34 @@ def _played(records: Records, reading: Reading) -> Records:
     labels = set(records.seen("winner")) - {text for text in records.seen("a", "b") if text}
     unplayed = {text for text in blank & labels if squeezed(text) not in given} if results & labels else set()
     skipped = records.lookup("winner", (text in unplayed for text in records.texts))
-    reading.count_skipped(skipped, "Fixtures without a result")
+    options.count_skipped(skipped, "Fixtures without a result")
     return records.only(~skipped)
 
 
-def _outcomes(records: Records, arms: list[str], reading: Reading) -> np.ndarray:
+def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> np.ndarray:
     """A, B or TIE for each row."""
 
     def by_label(meanings: Mapping[str, int]) -> np.ndarray:
         return records.lookup("winner", (meanings.get(text, UNKNOWN) for text in records.texts), np.int8)
 
-    seen, given, taken = records.seen("winner"), given_labels(reading), set(map(folded, arms))
+    seen, given, taken = records.seen("winner"), given_labels(options), set(map(folded, arms))
     own = {text: given[squeezed(text)] for text in seen if squeezed(text) in given}
     ties = {text: TIE for text in seen if is_tie(text, sure=folded(text) in taken) and text not in own}
     names = _by_name(records, by_label(ties | {text: TIE for text in own if own[text] == TIE}))
     all_named, sides_given = UNKNOWN not in names, bool({A, B} & set(given.values()))
     headings = records.layout.heading("a"), records.layout.heading("b")
-    if not all_named and reading.outcomes != "names":
+    if not all_named and options.outcomes != "names":
         _check_order(
-            records.layout, [text for text in seen if scoreline(text) in (A, B) and text not in own], reading
+            records.layout, [text for text in seen if scoreline(text) in (A, B) and text not in own], options
         )
     meanings = side_meanings(seen, headings, given, sure=all_named and not sides_given)
     lone = [text for text in "aA" if meanings.get(text) == B and "home" in headings[0].lower()]
     if lone and "a" not in given and {*map(squeezed, seen), *given}.isdisjoint("hd"):
         meanings |= {text: A for text in lone if text == "a" or B in given.values()}
         side = "away side" if meanings[lone[0]] == B else "home side"
-        reading.warn(f"{lone[0]!r} was read as the {side}; the option outcomes can map it to a or to b.")
+        options.warn(f"{lone[0]!r} was read as the {side}; the option outcomes can map it to a or to b.")
     sides = by_label(ties | meanings | {text: TIE for text in ties if is_tie(text, sure=True)} | own)
-    if reading.outcomes == "names":
+    if options.outcomes == "names":
         outcomes = names
     elif UNKNOWN not in sides and (sides_given or not all_named):
         outcomes = sides
@@ -82,22 +82,22 @@ def _outcomes(records: Records, arms: list[str], reading: Reading) -> np.ndarray
                     "to a, b or tie."
                 )
     if UNKNOWN in outcomes:
-        raise _not_understood(records.only(outcomes == UNKNOWN), reading)
+        raise _not_understood(records.only(outcomes == UNKNOWN), options)
     return outcomes
 
 
-def _check_order(layout: Layout, scorelines: list[str], reading: Reading) -> None:
+def _check_order(layout: Layout, scorelines: list[str], options: ReadOptions) -> None:
     """A scoreline may follow the columns, or put the home side first. In chess, White always is."""
     a, b = layout.heading("a"), layout.heading("b")
     turned = layout.columns["a"] > layout.columns["b"] and "white" not in a.lower()
-    if scorelines and turned and not {"a", "b"} & given_columns(reading).keys():
+    if scorelines and turned and not {"a", "b"} & given_columns(options).keys():
         raise InputError(
             f"{quoted(scorelines[0])} could start with the score of either side. If that of {quoted(b)} "
             f"comes first, pass columns={{'a': {b!r}, 'b': {a!r}}}; otherwise swap the two."
         )
 
 
-def _by_name(records: Records, otherwise: np.ndarray) -> np.ndarray:
+def _by_name(records: CodedRecords, otherwise: np.ndarray) -> np.ndarray:
     """An exact match comes first, then one that ignores letter case."""
     loose: dict[str, int] = {}
     keys = np.array([loose.setdefault(folded(text), len(loose)) for text in records.texts], np.int16)
@@ -109,13 +109,13 @@ def _by_name(records: Records, otherwise: np.ndarray) -> np.ndarray:
     return outcomes
 
 
-def _not_understood(records: Records, reading: Reading) -> InputError:
+def _not_understood(records: CodedRecords, options: ReadOptions) -> InputError:
     a, b, winner = (quoted(records.text(role, 0)) for role in ("a", "b", "winner"))
     labels = records.seen("winner")
     known = {"1": "a", "0": "b"} if "1" in labels else {"0": "tie"}
     scored = "a_score" in records.layout.suggested
     likely = known | {"both": "tie"} | ({"": "tie"} if scored else {})
-    mapping = {**(reading.outcomes if isinstance(reading.outcomes, Mapping) else {})}
+    mapping = {**(options.outcomes if isinstance(options.outcomes, Mapping) else {})}
     mapping |= {label: likely.get(label.lower(), "skip") for label in labels[:6]}
     graded = samples.are_graded(labels)
     return InputError(

@@ -6,15 +6,15 @@ from collections import defaultdict
 import numpy as np
 
 from jaxduel.data.cells import folded, is_summary, is_units, listed
-from jaxduel.data.columns.records import NO_VOTES, Records
+from jaxduel.data.columns.records import NO_VOTES, CodedRecords
 from jaxduel.data.columns.roles import ROLES, Holds
 from jaxduel.data.columns.unused import warn_of_tallies
 from jaxduel.data.limits import check_arms
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
 
-def real_rows(records: Records, reading: Reading) -> Records:
+def real_rows(records: CodedRecords, options: ReadOptions) -> CodedRecords:
     """Without empty rows, comments, totals, rules, units and repeats of the header."""
     layout, texts = records.layout, records.texts
     columns = [
@@ -40,12 +40,12 @@ def real_rows(records: Records, reading: Reading) -> Records:
     if not len(records.rows):
         raise InputError(NO_VOTES)
     if layout.head.header and _starts_with_units(records):
-        reading.note(f"Row {records.rows[0]:,} was skipped, since it holds units.")
+        options.note(f"Row {records.rows[0]:,} was skipped, since it holds units.")
         return records.only(records.rows != records.rows[0])
     return records
 
 
-def _has_data(records: Records) -> np.ndarray:
+def _has_data(records: CodedRecords) -> np.ndarray:
     """Scores have no names beside them, and a list has more than its first."""
     if "score" in records.numbers:
         return ~np.isnan(records.numbers["score"]).all(1)
@@ -53,7 +53,7 @@ def _has_data(records: Records) -> np.ndarray:
     return np.logical_or.reduce([np.zeros(len(records.rows), bool), *lists])
 
 
-def _starts_with_units(records: Records) -> bool:
+def _starts_with_units(records: CodedRecords) -> bool:
     first = np.concatenate([np.ravel(cells[0]) for cells in records.cells.values()])
     numbers = [x[0] for role, x in records.numbers.items() if ROLES[role] in (Holds.NUMBER, Holds.NUMBERS)]
     if not is_units([records.texts[code] for code in first]) or not all(np.isnan(x).all() for x in numbers):
@@ -64,7 +64,9 @@ def _starts_with_units(records: Records) -> bool:
     )
 
 
-def arms_in(records: Records, roles: tuple[str, ...], reading: Reading) -> tuple[list[str], list[np.ndarray]]:
+def arms_in(
+    records: CodedRecords, roles: tuple[str, ...], options: ReadOptions
+) -> tuple[list[str], list[np.ndarray]]:
     """The names in order, and each role's cells as indices into them, with -1 for an empty one."""
     names = list(filter(None, records.seen(*roles)))
     check_arms(len(names))
@@ -72,7 +74,7 @@ def arms_in(records: Records, roles: tuple[str, ...], reading: Reading) -> tuple
     for name in names:
         spellings[folded(name)].append(name)
     if alike := sorted(name for group in spellings.values() if len(group) > 1 for name in group):
-        reading.warn(f"{listed(alike)} differ only in case or spacing, and were kept as separate arms.")
+        options.warn(f"{listed(alike)} differ only in case or spacing, and were kept as separate arms.")
     numbered = all(name.isascii() and name.isdigit() and len(name) < 20 for name in names)
     names = sorted(sorted(names), key=int) if numbered else sorted(names)
     arms = {name: arm for arm, name in enumerate(names)}
@@ -80,7 +82,7 @@ def arms_in(records: Records, roles: tuple[str, ...], reading: Reading) -> tuple
     return names, [records.lookup(role, indices, np.int16) for role in roles]
 
 
-def check_named(records: Records, *roles: str) -> None:
+def check_named(records: CodedRecords, *roles: str) -> None:
     for i in np.flatnonzero(np.logical_or.reduce([records.cells[role] == 0 for role in roles]))[:1]:
         raise InputError(
             f"Row {records.rows[i]:,} lacks an arm's name; fill it in, or remove the row. (pandas turns a "
@@ -88,7 +90,7 @@ def check_named(records: Records, *roles: str) -> None:
         )
 
 
-def counts_in(records: Records, role: str, blank: float = np.nan) -> np.ndarray:
+def counts_in(records: CodedRecords, role: str, blank: float = np.nan) -> np.ndarray:
     """A role's numbers, which must be usable as counts. An empty cell stands for `blank`."""
     counts = (
         records.numbers[role]
@@ -104,16 +106,16 @@ def counts_in(records: Records, role: str, blank: float = np.nan) -> np.ndarray:
     return counts
 
 
-def weights_in(records: Records, reading: Reading) -> np.ndarray | None:
+def weights_in(records: CodedRecords, options: ReadOptions) -> np.ndarray | None:
     if "weight" not in records.numbers:
         return None
     weights = counts_in(records, "weight")
     if heading := records.layout.heading("weight"):
-        reading.note(f"Rows are weighted by the column {heading!r}, which sums to {weights.sum():,.10g}.")
+        options.note(f"Rows are weighted by the column {heading!r}, which sums to {weights.sum():,.10g}.")
     return weights
 
 
-def warn_if_distinct(rows: np.ndarray, records: Records, reading: Reading) -> None:
+def warn_if_distinct(rows: np.ndarray, records: CodedRecords, options: ReadOptions) -> None:
     """If none of the first `rows` repeats another, they may be a table of tallies."""
     if len(np.unique(rows[:1000], axis=0)) == len(rows[:1000]):
-        warn_of_tallies(records.layout, reading)
+        warn_of_tallies(records.layout, options)

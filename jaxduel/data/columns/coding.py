@@ -22,7 +22,7 @@ class Coder:
         self.counts: set[str] = set()
 
     def code(self, role: str, columns: list[Any]) -> tuple[np.ndarray, Any]:
-        """What `Records` holds of a role, in `cells` and in `numbers`."""
+        """What `CodedRecords` holds of a role, in `cells` and in `numbers`."""
         match ROLES[role]:
             case Holds.TEXT:
                 return self._texts(*_distinct(columns[0])), None

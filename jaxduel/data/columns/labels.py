@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from jaxduel.data.cells import as_number, as_text, folded, heading_key, squeezed
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
 A, B, TIE, UNKNOWN, SKIP = range(5)
@@ -36,16 +36,16 @@ _QUALIFIED_TIE = re.compile(r"(tie|draw)\s*[(:_-].*")
 _SCORELINE = re.compile(r"([\d.,/½]{1,6}) ?[-:\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}] ?([\d.,/½]{1,6})")
 
 
-def given_labels(reading: Reading) -> dict[str, int]:
-    if reading.outcomes in (None, "names"):
+def given_labels(options: ReadOptions) -> dict[str, int]:
+    if options.outcomes in (None, "names"):
         return {}
     known = tuple(_OUTCOMES)
-    if not isinstance(reading.outcomes, Mapping) or not all(o in known for o in reading.outcomes.values()):
+    if not isinstance(options.outcomes, Mapping) or not all(o in known for o in options.outcomes.values()):
         raise InputError(
             f"The option outcomes must be 'names', or map labels to a, b, tie or skip, not "
-            f"{reading.outcomes!r}."
+            f"{options.outcomes!r}."
         )
-    return {squeezed(as_text(label)): _OUTCOMES[outcome] for label, outcome in reading.outcomes.items()}
+    return {squeezed(as_text(label)): _OUTCOMES[outcome] for label, outcome in options.outcomes.items()}
 
 
 def is_tie(text: str, sure: bool = False) -> bool:

@@ -20,7 +20,7 @@ NO_VOTES = "The log has a header but no votes; add a row for each battle."
 
 
 @dataclass(frozen=True)
-class Records:
+class CodedRecords:
     """A table's rows. A role with several columns, or with lists, has a second axis.
 
     Attributes:
@@ -38,7 +38,7 @@ class Records:
     numbers: dict[str, np.ndarray]
     rows: np.ndarray
 
-    def only(self, kept: np.ndarray) -> "Records":
+    def only(self, kept: np.ndarray) -> "CodedRecords":
         if kept.all():
             return self
         cells, numbers = ({role: x[kept] for role, x in held.items()} for held in (self.cells, self.numbers))
@@ -75,7 +75,7 @@ class Records:
         )
         return (self.lookup(role, hits) & np.isnan(numbers)) | np.isin(numbers, wanted)
 
-    def with_text(self, role: str, rows: np.ndarray, text: str) -> "Records":
+    def with_text(self, role: str, rows: np.ndarray, text: str) -> "CodedRecords":
         cells = self.cells | {role: np.where(rows, np.int16(len(self.texts)), self.cells[role])}
         return replace(self, texts=[*self.texts, text], cells=cells)
 
@@ -88,7 +88,7 @@ class Records:
             )
 
 
-def gather(pieces: Iterable[Piece], layout: Layout, decimal: str | None) -> Records:
+def gather(pieces: Iterable[Piece], layout: Layout, decimal: str | None) -> CodedRecords:
     coder, rows, count = Coder(decimal), [], 0
     cells: dict[str, list[np.ndarray]] = {role: [] for role in layout.columns}
     numbers: dict[str, list[np.ndarray]] = {role: [] for role in layout.columns if ROLES[role] != Holds.TEXT}
@@ -109,7 +109,7 @@ def gather(pieces: Iterable[Piece], layout: Layout, decimal: str | None) -> Reco
         raise InputError(NO_VOTES)
     refuse_unclear_marks(sorted(coder.counts), decimal)
     joined = ({role: _joined(held.pop(role)) for role in list(held)} for held in (cells, numbers))
-    return Records(layout, list(coder.codes), next(joined), next(joined), np.concatenate(rows))
+    return CodedRecords(layout, list(coder.codes), next(joined), next(joined), np.concatenate(rows))
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:

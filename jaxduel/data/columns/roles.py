@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from jaxduel.data.cells import as_text, quoted
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 
@@ -38,7 +38,7 @@ class Kind(NamedTuple):
         name: The value of the option kind that it goes by.
         needs: The roles that it must have columns for.
         may_have: Those that it also reads.
-        read: From `Records` and the options.
+        read: From `CodedRecords` and the options.
         verdict: The role whose labels the option outcomes can skip.
         turns: Whether the option transpose makes lower, or later, better.
     """
@@ -46,7 +46,7 @@ class Kind(NamedTuple):
     name: str
     needs: tuple[str, ...]
     may_have: tuple[str, ...]
-    read: Callable[[Any, Reading], Found]
+    read: Callable[[Any, ReadOptions], ParseResult]
     verdict: str | None = None
     turns: bool = False
 
@@ -96,9 +96,9 @@ class Layout(NamedTuple):
         return next(iter(self.headings(role)), "")
 
 
-def given_columns(reading: Reading) -> dict[str, list[str]]:
+def given_columns(options: ReadOptions) -> dict[str, list[str]]:
     """The option columns, with a list for each role. That of a role to ignore is empty."""
-    if not isinstance(columns := reading.columns or {}, Mapping):
+    if not isinstance(columns := options.columns or {}, Mapping):
         raise InputError("The option columns must map roles to names, as {'winner': 'choice'} does.")
     given = {}
     for role, names in columns.items():

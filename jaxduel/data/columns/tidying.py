@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from jaxduel.data.cells import is_blank
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 
 _OF_ARMS = ("a", "b", "winner", "loser", "options", "ranking")
 
 
-def with_whole_ids(records: Records) -> Records:
+def with_whole_ids(records: CodedRecords) -> CodedRecords:
     """pandas writes 3 as 3.0 in a column that has a gap. They are one arm, if all arms are whole numbers."""
     roles = [role for role in records.cells if role in _OF_ARMS]
     if not any(text.endswith(".0") for text in records.texts):
@@ -25,7 +25,7 @@ def with_whole_ids(records: Records) -> Records:
     return replace(records, texts=list(codes), cells=records.cells | cells)
 
 
-def without_padding(records: Records) -> Records:
+def without_padding(records: CodedRecords) -> CodedRecords:
     """R fills short rows of names out with NA. It is an arm only if it also comes first, or is chosen."""
     for role in records.cells.keys() & {"options", "ranking"}:
         codes = [code for code, text in enumerate(records.texts) if text and is_blank(text)]

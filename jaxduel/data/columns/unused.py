@@ -6,7 +6,7 @@ from jaxduel.data.cells import heading_key, quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import WHOLE_ROW, Layout, given_columns
 from jaxduel.data.columns.spellings import RESULTS, labels_rows
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 
 # For a role whose usual heading went unused: the role to name it in, and what it may say.
 _MEANINGS = {
@@ -24,17 +24,17 @@ _MEANINGS = {
 _SETTLED_BY = {"ties": "tie", "a_wins": "weight", "b_wins": "a_wins"}
 
 
-def warn_of_unused(layout: Layout, reading: Reading) -> None:
+def warn_of_unused(layout: Layout, options: ReadOptions) -> None:
     """Of each column that has the heading of an outcome, or the cells of a verdict where none was read."""
     if layout.kind.name == "rankings":
         return
     if layout.kind.name == "scores":
         for column in {*layout.suggested.get("weight", ())} - {*layout.used}:
-            reading.warn(
+            options.warn(
                 f"The column {quoted(layout.head.name(column))} was not used: each query counts once."
             )
         return
-    given, suggested = given_columns(reading), layout.suggested
+    given, suggested = given_columns(options), layout.suggested
     told = {*layout.used, *suggested.get("a_won", ()), *suggested.get("b_won", ())}
     told.update(c for c in suggested.get("tie", ()) if heading_key(layout.head.name(c)) in RESULTS)
     single = {"winner", "a_won", "a_score"} & layout.columns.keys()
@@ -43,21 +43,21 @@ def warn_of_unused(layout: Layout, reading: Reading) -> None:
         told.update(columns)
         bears = layout.kind.name == "choices" if role == "loser" else single or role == "ties"
         if columns and bears and not {role, option, _SETTLED_BY.get(role)} & given.keys():
-            _warn(layout, columns[0], option, f"may say {meaning}", reading)
+            _warn(layout, columns[0], option, f"may say {meaning}", options)
     scored = "a_score" in layout.columns or heading_key(layout.heading("winner")) in ("score", "ft")
     if scored and "winner" not in given:
         arms = [layout.head.sample(layout.columns[side][0]) for side in "ab"]
         for column in (c for c in range(layout.head.width) if c not in told):
             if samples.are_verdicts(layout.head.sample(column), arms):
-                _warn(layout, column, "winner", "may say who won", reading)
+                _warn(layout, column, "winner", "may say who won", options)
 
 
-def warn_of_tallies(layout: Layout, reading: Reading) -> None:
+def warn_of_tallies(layout: Layout, options: ReadOptions) -> None:
     """For rows that look like a table of tallies, since none repeats another, or every pair is even."""
-    if "weight" not in layout.columns and "weight" not in given_columns(reading):
+    if "weight" not in layout.columns and "weight" not in given_columns(options):
         for column in list(_whole_numbers(layout))[:3]:
             _warn(
-                layout, column, "weight", "holds whole numbers, and may say how often a row happened", reading
+                layout, column, "weight", "holds whole numbers, and may say how often a row happened", options
             )
 
 
@@ -76,9 +76,9 @@ def _whole_numbers(layout: Layout) -> Iterator[int]:
                 yield column
 
 
-def _warn(layout: Layout, column: int, role: str, doubt: str, reading: Reading) -> None:
+def _warn(layout: Layout, column: int, role: str, doubt: str, options: ReadOptions) -> None:
     name = layout.head.name(column)
-    reading.warn(
+    options.warn(
         f"The column {quoted(name)} was not used, but {doubt}. If so, pass columns={{{role!r}: {name!r}}}; "
         f"if not, columns={{{role!r}: None}} says so."
     )

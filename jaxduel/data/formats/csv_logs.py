@@ -15,7 +15,7 @@ from jaxduel.data.columns.records import ROWS_IN_PIECE, Piece
 from jaxduel.data.columns.roles import ROLES, Holds, Layout
 from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.kinds import read_records
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 
@@ -37,14 +37,14 @@ class CsvLog:
     layout: Layout
     skipped: int
     widest: int
-    reading: Reading
+    options: ReadOptions
 
-    def read(self) -> Found:
+    def read(self) -> ParseResult:
         """PyArrow is several times as fast, but is optional, and takes only regular files."""
         if self.delimiter != " " and self._width == self.widest and importlib.util.find_spec("pyarrow"):
             with suppress(_IrregularError):
-                return read_records(self._by_arrow(), self.layout, self.reading)
-        return read_records(self._by_pandas(), self.layout, self.reading)
+                return read_records(self._by_arrow(), self.layout, self.options)
+        return read_records(self._by_pandas(), self.layout, self.options)
 
     @property
     def _width(self) -> int:
@@ -53,7 +53,7 @@ class CsvLog:
     @property
     def _text_columns(self) -> list[int]:
         """Numbers are left to the parser, unless they may have decimal commas."""
-        plain = self.delimiter != ";" and self.reading.decimal != ","
+        plain = self.delimiter != ";" and self.options.decimal != ","
         parsed = (Holds.NUMBER, Holds.NUMBERS) if plain else ()
         return [
             c for role, columns in self.layout.columns.items() if ROLES[role] not in parsed for c in columns
@@ -65,7 +65,7 @@ class CsvLog:
 
         used = {column: str(column) for column in self.layout.used}
         types = dict.fromkeys(map(str, self._text_columns), pa.dictionary(pa.int32(), pa.string()))
-        options = (
+        arrow_options = (
             csv.ReadOptions(column_names=list(map(str, range(self._width)))),
             csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
@@ -78,7 +78,7 @@ class CsvLog:
         done = self.skipped
         while block := self.file.read(8 * BLOCK) + self.file.readline():
             try:
-                table = csv.read_csv(pa.py_buffer(block), *options)
+                table = csv.read_csv(pa.py_buffer(block), *arrow_options)
             except pa.ArrowInvalid:
                 raise _IrregularError from None
             lines = len(table) if b'"' not in block else block.count(b"\n") + (not block.endswith(b"\n"))

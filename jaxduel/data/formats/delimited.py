@@ -14,7 +14,7 @@ from jaxduel.data.formats.csv_logs import CsvLog
 from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.formats.tables import read_as_matrix, read_rows
 from jaxduel.data.limits import MOST_ARMS, check_arms, check_size
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.recognition.search import Start, by_cells, by_header, by_options, must_be_log
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 from jaxduel.problem.checks import InputError
@@ -24,32 +24,32 @@ _DELIMITERS = ";\t|, "
 _COMMENT = re.compile(r"\s*(#(?![\d,;\t]|N/A|[A-Z/0]+[!?])|%|//|```|\"?sep=.\"?$|\|?( *:?-{3,}:? *\|)+ *$)")
 
 
-def read_delimited(file: IO[bytes], head: str, size: int, reading: Reading) -> Found:
+def read_delimited(file: IO[bytes], head: str, size: int, options: ReadOptions) -> ParseResult:
     """`file` is in UTF-8, and starts with `head`."""
     lines = list(islice(io.StringIO(head, newline=None), ROWS_SEARCHED))
     if len(lines) == 1 and size > BLOCK:
         raise InputError(f"The first line is over 1 MiB long, which is past the limit of {MOST_ARMS:,} arms.")
 
-    def read_log(delimiter: str, start: Start) -> Found:
+    def read_log(delimiter: str, start: Start) -> ParseResult:
         check_arms(widest := max(len(row.cells) for row in tops[delimiter] if row.number >= start.skipped))
         if start.layout.used != [WHOLE_ROW]:
-            return CsvLog(file, delimiter, *start, widest, reading).read()
+            return CsvLog(file, delimiter, *start, widest, options).read()
         with lines_of(file) as text:
-            return read_rows(_rows(text, delimiter), start, reading)
+            return read_rows(_rows(text, delimiter), start, options)
 
     tops = {}
     for delimiter in _DELIMITERS:
         tops[delimiter] = _with_corner(_first_rows(lines, delimiter))
-        if start := by_header(tops[delimiter], reading):
+        if start := by_header(tops[delimiter], options):
             return read_log(delimiter, start)
-    likeliest = _log_delimiter(tops, bool(reading.outcomes))
-    if start := by_cells(tops[likeliest], reading):
+    likeliest = _log_delimiter(tops, bool(options.outcomes))
+    if start := by_cells(tops[likeliest], options):
         return read_log(likeliest, start)
-    if must_be_log(reading):
-        return read_log(likeliest, by_options(tops[likeliest], reading))
+    if must_be_log(options):
+        return read_log(likeliest, by_options(tops[likeliest], options))
     check_size(size)
     with lines_of(file) as text:
-        return read_as_matrix(_rows(text, _matrix_delimiter(lines)), tops[likeliest], reading)
+        return read_as_matrix(_rows(text, _matrix_delimiter(lines)), tops[likeliest], options)
 
 
 def _with_corner(rows: list[Row]) -> list[Row]:

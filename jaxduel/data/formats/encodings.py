@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
 BLOCK = 2**20
@@ -21,9 +21,9 @@ _MARKS = {
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
-def as_utf8(file: IO[bytes], reading: Reading, scratch: Callable[[], IO[bytes]]) -> IO[bytes]:
+def as_utf8(file: IO[bytes], options: ReadOptions, scratch: Callable[[], IO[bytes]]) -> IO[bytes]:
     """The file itself if it is in UTF-8, and otherwise a copy."""
-    encoding = reading.encoding or marked_encoding(file)
+    encoding = options.encoding or marked_encoding(file)
     if encoding is None or encoding == "utf-8":
         try:
             for _ in _decoded(file, "utf-8"):
@@ -39,7 +39,7 @@ def as_utf8(file: IO[bytes], reading: Reading, scratch: Callable[[], IO[bytes]])
                 ) from None
     if encoding is None:
         encoding = _guess_code_page(sample)
-        reading.warn(
+        options.warn(
             f"The text is not UTF-8, so was read as {encoding}; if that is wrong, set the option encoding."
         )
     copy = scratch()

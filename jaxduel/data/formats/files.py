@@ -19,7 +19,7 @@ from jaxduel.data.formats.numpy_files import read_npy, read_npz
 from jaxduel.data.formats.parquet import read_parquet
 from jaxduel.data.formats.workbooks import read_workbook
 from jaxduel.data.limits import check_size
-from jaxduel.data.options import Found, Reading, parsing
+from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.data.rankings import preflib
 from jaxduel.problem.checks import InputError
 
@@ -32,7 +32,7 @@ _UNSUPPORTED = {
 }
 
 
-def read_file(path: Path, reading: Reading) -> Found:
+def read_file(path: Path, options: ReadOptions) -> ParseResult:
     path = path / history.LOG if os.path.isfile(os.path.expanduser(path / history.LOG)) else path
     with ExitStack() as stack:
 
@@ -48,47 +48,47 @@ def read_file(path: Path, reading: Reading) -> Found:
         check_size(_size(file), at_once=False)
         if _start(file, 2) == b"\x1f\x8b":
             file = _decompressed(file, scratch())
-        if (found := _read_binary(file, reading)) is not None:
+        if (found := _read_binary(file, options)) is not None:
             return found
-        return _read_text(as_utf8(file, reading, scratch), path, reading)
+        return _read_text(as_utf8(file, options, scratch), path, options)
 
 
-def _read_binary(file: IO[bytes], reading: Reading) -> Found | None:
+def _read_binary(file: IO[bytes], options: ReadOptions) -> ParseResult | None:
     start = _start(file, 16)
     for mark, what in _UNSUPPORTED.items():
         if re.match(mark, start):
             raise InputError(f"This is {what}; save the data as CSV, .xlsx, JSON, Parquet or .npy.")
     if start.startswith(b"\x93NUMPY"):
-        return read_npy(file, reading)
+        return read_npy(file, options)
     if start.startswith(b"PAR1"):
-        return read_parquet(file, reading)
+        return read_parquet(file, options)
     if re.match(rb"MATLAB \d\.\d MAT", start):
         check_size(_size(file))
-        return read_matlab(file.read(), reading)
+        return read_matlab(file.read(), options)
     if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
     with parsing("zip archive"), zipfile.ZipFile(file) as archive:
         members = archive.infolist()
     check_size(sum(member.file_size for member in members))  # zipfile gives out no more than is declared.
     if any(member.filename.startswith("xl/") for member in members):
-        return read_workbook(file, reading)
-    return read_npz(file, reading)
+        return read_workbook(file, options)
+    return read_npz(file, options)
 
 
-def _read_text(file: IO[bytes], path: Path, reading: Reading) -> Found:
+def _read_text(file: IO[bytes], path: Path, options: ReadOptions) -> ParseResult:
     head = _start(file, BLOCK).decode("utf-8-sig", errors="ignore")
     if re.match(rf'\{{.*"{history.MARK}": *[0-9]', head):
-        return history.read_study(file, reading)
+        return history.read_study(file, options)
     if re.match(r'(\s*(//|#|```).*)*+\s*(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))', head):
-        return read_json(file, _size(file), reading)
+        return read_json(file, _size(file), options)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
     suffix = suffix if suffix in preflib.TYPES else ""
-    asked = reading.kind == "rankings" and not reading.columns and preflib.starts_with_ids(head)
-    if reading.kind in (None, "rankings") and (asked or suffix or preflib.looks_like_rankings(head)):
+    asked = options.kind == "rankings" and not options.columns and preflib.starts_with_ids(head)
+    if options.kind in (None, "rankings") and (asked or suffix or preflib.looks_like_rankings(head)):
         check_size(_size(file))
         with lines_of(file) as lines:
-            return preflib.read_rankings(lines, suffix, reading)
-    return read_delimited(file, head, _size(file), reading)
+            return preflib.read_rankings(lines, suffix, options)
+    return read_delimited(file, head, _size(file), options)
 
 
 def _decompressed(file: IO[bytes], target: IO[bytes]) -> IO[bytes]:

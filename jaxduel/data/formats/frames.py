@@ -10,44 +10,44 @@ from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import WHOLE_ROW, Head, Layout
 from jaxduel.data.formats.tables import as_row
 from jaxduel.data.kinds import read_records
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.recognition.advice import not_understood
 from jaxduel.data.recognition.search import by_cells, by_options, known_layout
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 
 
-def read_named(frame: pd.DataFrame, reading: Reading) -> Found | None:
+def read_named(frame: pd.DataFrame, options: ReadOptions) -> ParseResult | None:
     """None unless its headings, with or without those of its index, say what it holds."""
-    indexed = reading.kind == "scores" and not isinstance(frame.index, pd.RangeIndex)
-    layout = None if indexed else _layout(frame, reading)
+    indexed = options.kind == "scores" and not isinstance(frame.index, pd.RangeIndex)
+    layout = None if indexed else _layout(frame, options)
     if layout is None and (indexed or any(frame.index.names)):
         names = ["" if name is None else name for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-        layout = _layout(frame, reading)
-    return layout and _read(frame, layout, reading)
+        layout = _layout(frame, options)
+    return layout and _read(frame, layout, options)
 
 
-def read_unnamed(frame: pd.DataFrame, reading: Reading, header: Sequence[str] = ()) -> Found:
+def read_unnamed(frame: pd.DataFrame, options: ReadOptions, header: Sequence[str] = ()) -> ParseResult:
     """By the order of its columns, where any `header` is not a known one."""
     top = list(map(as_row, enumerate(frame.head(ROWS_SEARCHED).itertuples(False, None), 1)))
     over_numbers = header and top and samples.are_words(list(header)) and samples.are_numbers(top[0].cells)
-    start = None if over_numbers and reading.kind == "rankings" else by_cells(top, reading)
-    usual = len(header) < 5 and not reading.columns and reading.kind in (None, "battles")
+    start = None if over_numbers and options.kind == "rankings" else by_cells(top, options)
+    usual = len(header) < 5 and not options.columns and options.kind in (None, "battles")
     if start is None and header and not usual:
-        raise not_understood([Row(0, list(header)), *top], reading)
-    return _read(frame, (start or by_options(top, reading)).layout, reading)
+        raise not_understood([Row(0, list(header)), *top], options)
+    return _read(frame, (start or by_options(top, options)).layout, options)
 
 
-def _layout(frame: pd.DataFrame, reading: Reading) -> Layout | None:
+def _layout(frame: pd.DataFrame, options: ReadOptions) -> Layout | None:
     def sample(column: int) -> list[str]:
         return list(map(as_text, frame.iloc[:ROWS_SEARCHED, column]))
 
-    return known_layout(Head(list(map(as_text, frame.columns)), frame.shape[1], sample), reading)
+    return known_layout(Head(list(map(as_text, frame.columns)), frame.shape[1], sample), options)
 
 
-def _read(frame: pd.DataFrame, layout: Layout, reading: Reading) -> Found:
+def _read(frame: pd.DataFrame, layout: Layout, options: ReadOptions) -> ParseResult:
     if layout.used == [WHOLE_ROW]:
         piece = {WHOLE_ROW: list(frame.itertuples(False, None)) if frame.shape[1] > 1 else frame.iloc[:, 0]}
     else:
         piece = {column: frame.iloc[:, column] for column in layout.used}
-    return read_records([(np.arange(1, len(frame) + 1), piece)], layout, reading)
+    return read_records([(np.arange(1, len(frame) + 1), piece)], layout, options)

@@ -14,7 +14,7 @@ from jaxduel.data.columns.spellings import TELLING
 from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.formats.objects import read_items, read_object
 from jaxduel.data.limits import DEEPEST_JSON, MOST_ARMS, check_size
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 from jaxduel.problem.checks import InputError
 
@@ -22,21 +22,21 @@ _DECODER = json.JSONDecoder()
 _ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', re.DOTALL)
 
 
-def read_json(file: IO[bytes], size: int, reading: Reading) -> Found:
+def read_json(file: IO[bytes], size: int, options: ReadOptions) -> ParseResult:
     if not _has_a_value_a_line(file):
         check_size(size)
         with lines_of(file) as text:
-            return read_object(_parsed(text.read(), 1), reading)
+            return read_object(_parsed(text.read(), 1), options)
     keys: dict[str, None] = {}
-    found = _read_lines(file, keys, attempt := reading.afresh())
+    found = _read_lines(file, keys, attempt := options.afresh())
     late = list(keys)[len(found.columns or keys) :]
-    if late and (reading.kind == "scores" or _bear_on_outcomes(late, keys)):
-        return _read_lines(file, keys, reading)
-    reading.adopt(attempt)
+    if late and (options.kind == "scores" or _bear_on_outcomes(late, keys)):
+        return _read_lines(file, keys, options)
+    options.adopt(attempt)
     return found
 
 
-def _read_lines(file: IO[bytes], keys: dict[str, None], reading: Reading) -> Found:
+def _read_lines(file: IO[bytes], keys: dict[str, None], options: ReadOptions) -> ParseResult:
     """The columns are `keys` and those of the first records. Any that turn up later are added to `keys`."""
     folded = {key.strip().casefold() for key in keys}
     met = set(keys)
@@ -55,7 +55,7 @@ def _read_lines(file: IO[bytes], keys: dict[str, None], reading: Reading) -> Fou
 
     with lines_of(file) as text:
         first = list(islice(rest := records(text), ROWS_SEARCHED))
-        return read_items(chain(first, rest), reading, list(keys) or None)
+        return read_items(chain(first, rest), options, list(keys) or None)
 
 
 def _bear_on_outcomes(late: list[str], keys: Iterable[str]) -> bool:

@@ -8,20 +8,20 @@ from jaxduel.data.formats.apart import run_apart
 from jaxduel.data.formats.encodings import BLOCK
 from jaxduel.data.formats.numpy_files import read_npz
 from jaxduel.data.limits import MOST_ARMS, check_size
-from jaxduel.data.options import Found, Reading, parsing
+from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.problem.checks import InputError
 
 _HEADER, _COMPRESSED = 128, 15
 
 
-def read_matlab(content: bytes, reading: Reading) -> Found:
+def read_matlab(content: bytes, options: ReadOptions) -> ParseResult:
     """SciPy's reader can crash the interpreter on a damaged file, so it gets a process of its own."""
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("This .mat file is of version 7.3; save it with MATLAB's option -v7.")
     with parsing(".mat file"):
         _check_decoded_size(content)
         converted = run_apart("matlab_to_npz.py", content, str(MOST_ARMS))
-    return read_npz(io.BytesIO(converted), reading)
+    return read_npz(io.BytesIO(converted), options)
 
 
 def _check_decoded_size(content: bytes) -> None:

@@ -11,15 +11,15 @@ import numpy as np
 from jaxduel.data.cells import as_text, listed
 from jaxduel.data.formats.objects import read_array
 from jaxduel.data.limits import check_arms, check_size
-from jaxduel.data.options import Found, Reading, parsing
+from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.problem.checks import InputError
 
 
-def read_npy(file: IO[bytes], reading: Reading) -> Found:
-    return read_array(_load(file), reading)
+def read_npy(file: IO[bytes], options: ReadOptions) -> ParseResult:
+    return read_array(_load(file), options)
 
 
-def read_npz(file: IO[bytes], reading: Reading) -> Found:
+def read_npz(file: IO[bytes], options: ReadOptions) -> ParseResult:
     arrays = {}
     with parsing("zip archive"), zipfile.ZipFile(file) as archive:
         if not all(name.endswith(".npy") for name in archive.namelist()):
@@ -29,10 +29,10 @@ def read_npz(file: IO[bytes], reading: Reading) -> Found:
         for name in archive.namelist():
             with archive.open(name) as member:
                 arrays[name.removesuffix(".npy")] = _load(member)
-    return read_arrays(arrays, reading)
+    return read_arrays(arrays, options)
 
 
-def read_arrays(arrays: Mapping[str, np.ndarray], reading: Reading) -> Found:
+def read_arrays(arrays: Mapping[str, np.ndarray], options: ReadOptions) -> ParseResult:
     """The only table among named arrays. The only list of as many texts gives its names."""
     tables = [
         name
@@ -40,8 +40,8 @@ def read_arrays(arrays: Mapping[str, np.ndarray], reading: Reading) -> Found:
         if array.dtype.names or (array.ndim == 2 and min(array.shape) > 1)
     ]
     chosen = (
-        [name for name in arrays if name == reading.part]
-        if reading.part is not None
+        [name for name in arrays if name == options.part]
+        if options.part is not None
         else tables or list(arrays)
     )
     if len(chosen) != 1:
@@ -55,7 +55,7 @@ def read_arrays(arrays: Mapping[str, np.ndarray], reading: Reading) -> Found:
         for array in arrays.values()
         if array.dtype.kind in "SU" and array.shape == table.shape[:1] != ()
     ]
-    return read_array(table, reading, list(map(as_text, texts[0].tolist())) if len(texts) == 1 else None)
+    return read_array(table, options, list(map(as_text, texts[0].tolist())) if len(texts) == 1 else None)
 
 
 def _load(file: IO[bytes]) -> np.ndarray:

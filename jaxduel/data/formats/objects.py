@@ -16,7 +16,7 @@ from jaxduel.data.formats.frames import read_named, read_unnamed
 from jaxduel.data.formats.tables import Numbered, read_table
 from jaxduel.data.limits import check_arms, check_cells
 from jaxduel.data.matrices.values import read_square
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.recognition.search import known_layout, must_be_log
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 from jaxduel.problem.checks import InputError
@@ -25,44 +25,44 @@ _NAME_KEYS = ("names", "labels", "arms", "models", "items")
 _SHAPES = "give a matrix, rows of votes, or records such as {'winner': 'x', 'loser': 'y'}"
 
 
-def read_object(data: Any, reading: Reading) -> Found:
+def read_object(data: Any, options: ReadOptions) -> ParseResult:
     if isinstance(data, pd.Series) and data.index.nlevels > 1:
         data = data.to_frame("count" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
-        return read_frame(data, reading)
+        return read_frame(data, options)
     if isinstance(data, Mapping):
-        return _read_mapping(data, reading)
+        return _read_mapping(data, options)
     if isinstance(data, list | tuple):
-        return _read_list(data, reading)
+        return _read_list(data, options)
     if hasattr(data, "__array__"):
-        return read_array(np.asarray(data), reading)
+        return read_array(np.asarray(data), options)
     raise InputError(f"A value of type {type(data).__name__} holds no preferences; {_SHAPES}.")
 
 
-def read_array(array: np.ndarray, reading: Reading, names: list[str] | None = None) -> Found:
+def read_array(array: np.ndarray, options: ReadOptions, names: list[str] | None = None) -> ParseResult:
     if array.dtype.names and array.ndim == 1 and not any(array.dtype[n].shape for n in array.dtype.names):
-        return read_frame(pd.DataFrame(array), reading)
+        return read_frame(pd.DataFrame(array), options)
     if array.ndim != 2 or array.dtype.kind not in "biufOSUT":
         raise InputError(
             f"The array is {array.dtype.name}{list(array.shape)}; give [K, K] numbers, or rows of votes."
         )
     if array.dtype.kind not in "biuf":
-        return _read_list(array.tolist(), reading)
+        return _read_list(array.tolist(), options)
     tall = len(array) > array.shape[1] and array.shape[1] in (2, 3) and array.dtype.kind in "iu"
-    if must_be_log(reading) or (tall and reading.kind is None):
-        return read_unnamed(pd.DataFrame(array), reading)
-    return read_square(array, names, reading)
+    if must_be_log(options) or (tall and options.kind is None):
+        return read_unnamed(pd.DataFrame(array), options)
+    return read_square(array, names, options)
 
 
-def read_frame(frame: pd.DataFrame, reading: Reading) -> Found:
+def read_frame(frame: pd.DataFrame, options: ReadOptions) -> ParseResult:
     header = list(map(as_text, frame.columns))
     unnamed = header == [str(column) for column in range(len(header))]
-    if found := read_named(frame, reading):
+    if found := read_named(frame, options):
         return found
     if unnamed and isinstance(frame.index, pd.RangeIndex):
-        return read_array(frame.to_numpy(), reading)
-    if must_be_log(reading):
-        return read_unnamed(frame, reading, () if unnamed else header)
+        return read_array(frame.to_numpy(), options)
+    if must_be_log(options):
+        return read_unnamed(frame, options, () if unnamed else header)
     indexed = not isinstance(frame.index, pd.RangeIndex)
     return read_table(
         enumerate(
@@ -71,13 +71,16 @@ def read_frame(frame: pd.DataFrame, reading: Reading) -> Found:
                 frame.itertuples(indexed, None),
             )
         ),
-        reading,
+        options,
     )
 
 
 def read_items(
-    records: Iterator[tuple[int, Any]], reading: Reading, keys: list[Any] | None = None, battles: bool = False
-) -> Found:
+    records: Iterator[tuple[int, Any]],
+    options: ReadOptions,
+    keys: list[Any] | None = None,
+    battles: bool = False,
+) -> ParseResult:
     """Numbered lists, or with `keys` for a header, numbered dicts."""
 
     def rows() -> Iterator[Numbered]:
@@ -95,7 +98,7 @@ def read_items(
                 cells = _values(record, keys or [])
             yield number, cells
 
-    return read_table(rows(), reading, battles)
+    return read_table(rows(), options, battles)
 
 
 def _values(record: Mapping[Any, Any], keys: list[Any]) -> list[Any]:
@@ -103,84 +106,84 @@ def _values(record: Mapping[Any, Any], keys: list[Any]) -> list[Any]:
     return [loose.get(folded(as_text(key))) for key in keys]
 
 
-def _read_list(items: list[Any] | tuple[Any, ...], reading: Reading) -> Found:
+def _read_list(items: list[Any] | tuple[Any, ...], options: ReadOptions) -> ParseResult:
     if items and all(isinstance(item, Mapping) for item in items):
         keys = {folded(as_text(key)): key for key in dict.fromkeys(chain.from_iterable(items))}
-        return read_items(enumerate(items, 1), reading, list(keys.values()))
-    if items and all(isinstance(item, list | tuple) for item in items) and reading.kind is None:
+        return read_items(enumerate(items, 1), options, list(keys.values()))
+    if items and all(isinstance(item, list | tuple) for item in items) and options.kind is None:
         cells, widths = list(map(as_text, items[0])), set(map(len, items))
         tall = len(widths) == 1 and len(cells) in (2, 3) and len(items) > len(cells) + 1
         names = all(is_word(as_text(cell)) for item in items[:4] for cell in item[:2])
         whole = tall and all(isinstance(cell, int) for item in items[:100] for cell in item)
-        return read_items(enumerate(items, 1), reading, battles=names or whole)
+        return read_items(enumerate(items, 1), options, battles=names or whole)
     if items and all(isinstance(item, str) and ">" in item for item in items[:1]):
         items = [[item] for item in items]
-    return read_items(enumerate(items, 1), reading)
+    return read_items(enumerate(items, 1), options)
 
 
-def _read_mapping(data: Mapping[Any, Any], reading: Reading) -> Found:
+def _read_mapping(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult:
     keys = {folded(as_text(key)): key for key in data}
-    if reading.part is not None and reading.part not in data:
+    if options.part is not None and options.part not in data:
         raise InputError(
-            f"There is no key {reading.part!r}; set the option part to one of {listed(map(str, data))}."
+            f"There is no key {options.part!r}; set the option part to one of {listed(map(str, data))}."
         )
     if {"columns", "data"} <= data.keys() and all(
         _is_list(data.get(k, [])) for k in ("columns", "data", "index")
     ):
-        return _read_split(data, reading)
-    if reading.part is None and (found := _read_by_column(data, reading)):
+        return _read_split(data, options)
+    if options.part is None and (found := _read_by_column(data, options)):
         return found
-    if reading.part is None and len(data) > 1 and all(isinstance(value, Mapping) for value in data.values()):
+    if options.part is None and len(data) > 1 and all(isinstance(value, Mapping) for value in data.values()):
         if _by_key(
             next(iter(data.values())),
             [
                 [one.get(key) for one in islice(data.values(), ROWS_SEARCHED)]
                 for key in next(iter(data.values()))
             ],
-            reading,
+            options,
         ):
-            return _read_list(list(data.values()), reading)
+            return _read_list(list(data.values()), options)
         if any(inner in data for value in data.values() for inner in value):
-            return _read_nested(data, reading)
+            return _read_nested(data, options)
     tables = (
         [key for key, value in data.items() if _is_table(value) and key != "schema"]
-        if reading.part is None
-        else [reading.part]
+        if options.part is None
+        else [options.part]
     )
     if len(tables) != 1:
         remedy = f"set the option part to one of {listed(map(str, tables))}" if tables else _SHAPES
         raise InputError(f"The keys {listed(map(str, data))} hold {len(tables)} tables; {remedy}.")
     table, names = data[tables[0]], next((data[keys[key]] for key in _NAME_KEYS if key in keys), ())
-    if reading.kind == "scores" and _is_list(names) and len(names) and _is_list(table):
-        return _read_split({"columns": names, "data": table}, reading)
+    if options.kind == "scores" and _is_list(names) and len(names) and _is_list(table):
+        return _read_split({"columns": names, "data": table}, options)
     if _is_list(names) and _is_list(table) and len(table) == len(names) > 0 and all(map(_is_list, table)):
-        return _read_split({"columns": names, "index": names, "data": table}, reading)
-    return read_object(table, replace(reading, part=None))
+        return _read_split({"columns": names, "index": names, "data": table}, options)
+    return read_object(table, replace(options, part=None))
 
 
-def _read_split(data: Mapping[str, Any], reading: Reading) -> Found:
+def _read_split(data: Mapping[str, Any], options: ReadOptions) -> ParseResult:
     """pandas' orient="split"."""
     rows, index = list(data["data"]), list(data.get("index", []))
     if len(index) == len(rows) and index != list(range(len(rows))) and all(map(_is_list, rows)):
         rows = [["", *data["columns"]], *([name, *row] for name, row in zip(index, rows, strict=True))]
-        return read_items(enumerate(rows), reading)
-    return read_items(enumerate([list(data["columns"]), *rows]), reading)
+        return read_items(enumerate(rows), options)
+    return read_items(enumerate([list(data["columns"]), *rows]), options)
 
 
-def _by_key(keys: Iterable[Any], columns: list[Any], reading: Reading) -> bool:
+def _by_key(keys: Iterable[Any], columns: list[Any], options: ReadOptions) -> bool:
     """Whether these are the headings of a known kind of table, over these first cells."""
     head = Head(
         list(map(as_text, keys)), len(columns), lambda c: list(map(as_text, columns[c][:ROWS_SEARCHED]))
     )
-    return known_layout(head, reading) is not None
+    return known_layout(head, options) is not None
 
 
-def _read_by_column(data: Mapping[Any, Any], reading: Reading) -> Found | None:
+def _read_by_column(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult | None:
     """None unless each key is a column's heading."""
     nested = bool(data) and all(isinstance(one, Mapping) for one in data.values())
     if nested:
         rows = dict.fromkeys(chain.from_iterable(data.values()))
-        if reading.kind == "scores" and {*QUERIES, *ARM_WORDS} & {heading_key(as_text(row)) for row in rows}:
+        if options.kind == "scores" and {*QUERIES, *ARM_WORDS} & {heading_key(as_text(row)) for row in rows}:
             return None
         check_cells(len(rows) * len(data))
         columns = [list(map(one.get, rows)) for one in data.values()]
@@ -189,28 +192,28 @@ def _read_by_column(data: Mapping[Any, Any], reading: Reading) -> Found | None:
             list(one.values() if isinstance(one, Mapping) else one if _is_list(one) else [one])
             for one in data.values()
         ]
-    if not _by_key(data, columns, reading):
+    if not _by_key(data, columns, options):
         return None
     if len(set(map(len, columns))) > 1:
         if any(map(_is_table, data.values())):
             return None
         raise InputError("The log's columns are not lists of one length; give each a value for every battle.")
-    found = read_items(enumerate(chain([list(data)], zip(*columns, strict=True))), reading)
+    found = read_items(enumerate(chain([list(data)], zip(*columns, strict=True))), options)
     if nested and {role for _, role in found.columns or ()} == {"score"}:
-        reading.warn("The outer keys were read as arms. If they are queries, pass a list of the inner dicts.")
+        options.warn("The outer keys were read as arms. If they are queries, pass a list of the inner dicts.")
     return found
 
 
-def _read_nested(data: Mapping[Any, Mapping[Any, Any]], reading: Reading) -> Found:
+def _read_nested(data: Mapping[Any, Mapping[Any, Any]], options: ReadOptions) -> ParseResult:
     names = list(dict.fromkeys(chain(data, *data.values())))
     check_arms(len(names))
-    if reading.transpose is None:
-        reading.warn(
+    if options.transpose is None:
+        options.warn(
             "Outer keys were read as beating inner keys. pandas writes them the other way by default; "
             "set the option transpose to say which it is."
         )
     rows = [[data.get(row, {}).get(column) for column in names] for row in names]
-    return _read_split({"columns": names, "index": list(map(as_text, names)), "data": rows}, reading)
+    return _read_split({"columns": names, "index": list(map(as_text, names)), "data": rows}, options)
 
 
 def _is_list(value: Any) -> bool:

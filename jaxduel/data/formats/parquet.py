@@ -18,12 +18,12 @@ from jaxduel.data.formats.extras import require
 from jaxduel.data.formats.objects import read_frame
 from jaxduel.data.kinds import read_records
 from jaxduel.data.limits import check_size, check_votes
-from jaxduel.data.options import Found, Reading, parsing
+from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.data.recognition.search import known_layout
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 
 
-def read_parquet(file: IO[bytes], reading: Reading) -> Found:
+def read_parquet(file: IO[bytes], options: ReadOptions) -> ParseResult:
     parquet = require("pyarrow.parquet", "Parquet files")
     with parsing("Parquet file"):
         metadata = parquet.read_metadata(file)
@@ -41,13 +41,13 @@ def read_parquet(file: IO[bytes], reading: Reading) -> Found:
             ]
 
         head = Head(list(map(as_text, schema.names)), len(schema.names), sample)
-        if layout := known_layout(head, reading):
+        if layout := known_layout(head, options):
             names = {column: schema.names[column] for column in layout.used}
             check_size(_decoded_size(sizes, list(names.values())), at_once=False)
-            return read_records(_pieces(table, names), layout, reading)
+            return read_records(_pieces(table, names), layout, options)
         check_size(max(_decoded_size(sizes, schema.names), 8 * metadata.num_rows * metadata.num_columns))
         frame = table.read(use_threads=False).to_pandas()
-    return read_frame(frame, reading)
+    return read_frame(frame, options)
 
 
 def _sizes_to_check(metadata: Any) -> dict[str, int]:

@@ -9,7 +9,7 @@ from jaxduel.data.columns.records import Piece
 from jaxduel.data.columns.roles import WHOLE_ROW, Layout
 from jaxduel.data.kinds import read_records
 from jaxduel.data.matrices.tables import read_matrix_table
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.recognition.advice import could_be_matrix, not_understood
 from jaxduel.data.recognition.search import Start, by_cells, by_header, by_options, must_be_log
 from jaxduel.data.recognition.tops import ROWS_SEARCHED, without_titles
@@ -21,29 +21,29 @@ _CELLS_IN_PIECE = 2**15
 Numbered = tuple[int, Sequence[Any]]
 
 
-def read_table(table: Iterable[Numbered], reading: Reading, battles: bool = False) -> Found:
+def read_table(table: Iterable[Numbered], options: ReadOptions, battles: bool = False) -> ParseResult:
     """`battles` is whether rows that show no layout are battles, rather than a matrix."""
     rows = iter(table)
     first = list(islice(rows, ROWS_SEARCHED))
     top = list(map(as_row, first))
-    start = by_header(top, reading) or by_cells(top, reading)
-    if start or battles or must_be_log(reading):
-        return read_rows(chain(first, rows), start or by_options(top, reading), reading)
-    return read_as_matrix(map(as_row, chain(first, rows)), top, reading)
+    start = by_header(top, options) or by_cells(top, options)
+    if start or battles or must_be_log(options):
+        return read_rows(chain(first, rows), start or by_options(top, options), options)
+    return read_as_matrix(map(as_row, chain(first, rows)), top, options)
 
 
-def read_rows(rows: Iterable[Numbered], start: Start, reading: Reading) -> Found:
+def read_rows(rows: Iterable[Numbered], start: Start, options: ReadOptions) -> ParseResult:
     body = (row for row in rows if row[0] > start.skipped)
-    return read_records(_pieces(body, start.layout, reading), start.layout, reading)
+    return read_records(_pieces(body, start.layout, options), start.layout, options)
 
 
-def read_as_matrix(rows: Iterable[Row], top: list[Row], reading: Reading) -> Found:
+def read_as_matrix(rows: Iterable[Row], top: list[Row], options: ReadOptions) -> ParseResult:
     """`top` is the first of the rows. If they were not meant as a matrix, the error says so."""
     try:
-        return read_matrix_table(rows, reading)
+        return read_matrix_table(rows, options)
     except InputError:
-        if reading.kind is None and (top := without_titles(top)) and not could_be_matrix(top):
-            raise not_understood(top, reading) from None
+        if options.kind is None and (top := without_titles(top)) and not could_be_matrix(top):
+            raise not_understood(top, options) from None
         raise
 
 
@@ -51,7 +51,7 @@ def as_row(row: Numbered) -> Row:
     return Row(row[0], list(map(as_text, row[1])))
 
 
-def _pieces(rows: Iterator[Numbered], layout: Layout, reading: Reading) -> Iterator[Piece]:
+def _pieces(rows: Iterator[Numbered], layout: Layout, options: ReadOptions) -> Iterator[Piece]:
     used, width = layout.used, layout.head.width
     while piece := list(islice(rows, max(1, _CELLS_IN_PIECE // max(1, width)))):
         numbers, cells = zip(*piece, strict=True)
@@ -60,5 +60,5 @@ def _pieces(rows: Iterator[Numbered], layout: Layout, reading: Reading) -> Itera
             continue
         if not layout.head.header and max(map(len, cells)) > width:
             for number in [number for number, row in piece if any(map(as_text, row[width:]))][:1]:
-                reading.warn(f"Row {number:,} has more cells than the first rows; those were not read.")
+                options.warn(f"Row {number:,} has more cells than the first rows; those were not read.")
         yield numbers, {c: [row[c] if c < len(row) else None for row in cells] for c in used}

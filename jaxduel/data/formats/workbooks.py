@@ -9,11 +9,11 @@ from jaxduel.data.cells import listed
 from jaxduel.data.formats.extras import require
 from jaxduel.data.formats.tables import Numbered, read_table
 from jaxduel.data.limits import check_size
-from jaxduel.data.options import Found, Reading, parsing
+from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.problem.checks import InputError
 
 
-def read_workbook(file: IO[bytes], reading: Reading) -> Found:
+def read_workbook(file: IO[bytes], options: ReadOptions) -> ParseResult:
     """The sheet that is asked for, or else the only visible one that holds preferences."""
     openpyxl = require("openpyxl", "Excel workbooks")
     with warnings.catch_warnings():
@@ -21,12 +21,12 @@ def read_workbook(file: IO[bytes], reading: Reading) -> Found:
         with parsing("workbook"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
-            return _read_sheets(book.worksheets, reading)
+            return _read_sheets(book.worksheets, options)
 
 
-def _read_sheets(every: list[Any], reading: Reading) -> Found:
+def _read_sheets(every: list[Any], options: ReadOptions) -> ParseResult:
     sheets = [
-        s for s in every if (s.sheet_state == "visible" if reading.part is None else s.title == reading.part)
+        s for s in every if (s.sheet_state == "visible" if options.part is None else s.title == options.part)
     ]
     if not sheets:
         raise InputError(
@@ -34,7 +34,7 @@ def _read_sheets(every: list[Any], reading: Reading) -> Found:
         )
     read, failures = {}, []
     for sheet in sheets:
-        attempt = reading.afresh()
+        attempt = options.afresh()
         try:
             read[sheet.title] = read_table(_rows(sheet), attempt), attempt
         except InputError as error:
@@ -42,18 +42,18 @@ def _read_sheets(every: list[Any], reading: Reading) -> Found:
     if not read:
         raise InputError(" ".join(failures[:3]))
     if len(read) > 1 and len(plain := [title for title in read if _is_plain(read[title][0])]) == 1:
-        reading.warn(f"Of the sheets {listed(read)}, {plain[0]!r} was read; choose with the option part.")
+        options.warn(f"Of the sheets {listed(read)}, {plain[0]!r} was read; choose with the option part.")
         read = {plain[0]: read[plain[0]]}
     if len(read) > 1:
         raise InputError(f"The sheets {listed(read)} each hold preferences; choose one with the option part.")
     [(title, (found, attempt))] = read.items()
-    reading.adopt(attempt)
+    options.adopt(attempt)
     if failures:
-        reading.note(f"Of {len(sheets)} sheets, only {title!r} could be read as preferences.")
+        options.note(f"Of {len(sheets)} sheets, only {title!r} could be read as preferences.")
     return found
 
 
-def _is_plain(found: Found) -> bool:
+def _is_plain(found: ParseResult) -> bool:
     """A matrix or a log of winners goes before the scores or tallies that it may have been made from."""
     return found.columns is None or any(role in ("winner", "a_won") for _, role in found.columns)
 

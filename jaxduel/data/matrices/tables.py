@@ -29,30 +29,30 @@ from jaxduel.data.matrices.trimming import (
     without_units,
 )
 from jaxduel.data.matrices.values import read_square
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 
-def read_matrix_table(table: Iterable[Row], reading: Reading) -> Found:
+def read_matrix_table(table: Iterable[Row], options: ReadOptions) -> ParseResult:
     rows, crossed = without_crosses(filled_rows(table))
-    rows = without_titles(without_totals(rows, reading), reading)
-    rows = _labels_first(without_numbering(without_units(without_standings(rows, reading), reading)))
+    rows = without_titles(without_totals(rows, options), options)
+    rows = _labels_first(without_numbering(without_units(without_standings(rows, options), options)))
     header, labelled = _find_names(rows)
     body = rows if header is None else rows[1:]
     grid = _squared([Row(row.number, row.cells[labelled:]) for row in body], header, rows[0])
     if added := _with_games_added(grid):
-        grid, reading = added, replace(reading, values="counts")
-    if header and labelled and reading.transpose is None and folded(rows[0].cells[0]).startswith("loser"):
-        reading.warn(
+        grid, options = added, replace(options, values="counts")
+    if header and labelled and options.transpose is None and folded(rows[0].cells[0]).startswith("loser"):
+        options.warn(
             "The rows are named as the losers, so the columns beat them; the option transpose says so."
         )
-        reading = replace(reading, transpose=True)
-    numbers = np.array([_numbers(row, labelled, reading.decimal) for row in grid])
+        options = replace(options, transpose=True)
+    numbers = np.array([_numbers(row, labelled, options.decimal) for row in grid])
     names = [row.cells[0] for row in body] if labelled else header
     if labelled and header is not None:
         numbers = numbers[:, _columns_of([row.cells[0] for row in body], header)]
     if names is None:
-        numbers = _with_diagonal(numbers, reading)
+        numbers = _with_diagonal(numbers, options)
     percent = any(cell.endswith("%") for row in grid for cell in row.cells)
     points = (
         crossed
@@ -61,7 +61,7 @@ def read_matrix_table(table: Iterable[Row], reading: Reading) -> Found:
     )
     try:
         found = read_square(
-            numbers, names, reading, "percentages" if percent else "counts" if points else None
+            numbers, names, options, "percentages" if percent else "counts" if points else None
         )
     except InputError:
         if (
@@ -69,10 +69,10 @@ def read_matrix_table(table: Iterable[Row], reading: Reading) -> Found:
             and np.nanmax(numbers, initial=0) > 1
             and (np.nan_to_num(numbers.diagonal()) == 0).all()
         ):
-            refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), reading.decimal)
+            refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), options.decimal)
         raise
     if found.counts is not None:
-        refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), reading.decimal)
+        refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), options.decimal)
     return found
 
 
@@ -159,13 +159,13 @@ def _numbers(row: Row, labelled: bool, decimal: str | None) -> list[float]:
     return numbers
 
 
-def _with_diagonal(numbers: np.ndarray, reading: Reading) -> np.ndarray:
+def _with_diagonal(numbers: np.ndarray, options: ReadOptions) -> np.ndarray:
     """A triangle without names may also lack its diagonal, and with it a whole row and column."""
     below, diagonal = np.tri(len(numbers), k=-1, dtype=bool), numbers.diagonal()
     usual = np.isin(diagonal, (0, 0.5, 1, 50, 100)) | np.isnan(diagonal)
     for blank, padding in ((below, ((0, 1), (1, 0))), (below.T, ((1, 0), (0, 1)))):
         if len(numbers) > 1 and np.isnan(numbers[blank]).all() and usual.mean() <= 0.5:
-            reading.warn(f"The triangle was read as that of {len(numbers) + 1} arms, without its diagonal.")
+            options.warn(f"The triangle was read as that of {len(numbers) + 1} arms, without its diagonal.")
             return np.pad(numbers, padding, constant_values=np.nan)
     return numbers
 

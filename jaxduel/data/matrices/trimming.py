@@ -16,7 +16,7 @@ from jaxduel.data.cells import (
     quoted,
 )
 from jaxduel.data.limits import MOST_ARMS, check_arms
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
 _MARGIN = 100  # Room for titles, labels and notes around the largest matrix.
@@ -41,7 +41,7 @@ def filled_rows(table: Iterable[Row]) -> list[Row]:
     return rows
 
 
-def without_totals(rows: list[Row], reading: Reading) -> list[Row]:
+def without_totals(rows: list[Row], options: ReadOptions) -> list[Row]:
     """Where rows and columns have names, a last row or column may sum the others, or hold remarks."""
     top, last = rows[0].cells, rows[-1].cells
     names = {folded(row.cells[0]) for row in rows[1:]}
@@ -53,15 +53,15 @@ def without_totals(rows: list[Row], reading: Reading) -> list[Row]:
         is_blank(last[-1]) or as_number(last[-1], None) in (0, 0.5, 50)
     )
     if (remarks and top[-1]) or (folded(top[-1]) in SUMMARIES and not an_arm):
-        reading.note(f"The column {quoted(top[-1])} was skipped.")
+        options.note(f"The column {quoted(top[-1])} was skipped.")
         rows = [Row(number, cells[:-1]) for number, cells in rows]
     if folded(last[0]) in SUMMARIES and folded(last[0]) not in map(folded, rows[0].cells):
-        reading.note(f"The row {quoted(last[0])} was skipped.")
+        options.note(f"The row {quoted(last[0])} was skipped.")
         rows = rows[:-1]
     return rows
 
 
-def without_titles(rows: list[Row], reading: Reading) -> list[Row]:
+def without_titles(rows: list[Row], options: ReadOptions) -> list[Row]:
     """Also without notes below, a line that gives the number of arms, and empty columns."""
 
     def is_caption(row: Row) -> bool:
@@ -78,7 +78,7 @@ def without_titles(rows: list[Row], reading: Reading) -> list[Row]:
     while len(rows) > 2 and (is_caption(rows[0]) or is_prose(rows[0])):
         rows = rows[1:]
     while len(rows) > 2 and is_caption(rows[-1]):
-        reading.note(f"Row {rows[-1].number:,} was skipped as a note.")
+        options.note(f"Row {rows[-1].number:,} was skipped as a note.")
         rows = rows[:-1]
     first = [cell for cell in rows[0].cells if cell]
     if len(first) == 1 and first[0] in (str(len(rows) - 1), str(len(rows) - 2)) and len(rows) > 2:
@@ -120,7 +120,7 @@ def without_crosses(rows: list[Row]) -> tuple[list[Row], bool]:
     ], True
 
 
-def without_standings(rows: list[Row], reading: Reading) -> list[Row]:
+def without_standings(rows: list[Row], options: ReadOptions) -> list[Row]:
     """A crosstable's columns of ranks, ratings and points, if the table is too wide with them."""
     top, names = rows[0].cells, {folded(cell) for row in rows[1:] for cell in row.cells[:4]}
     spare = [
@@ -130,11 +130,11 @@ def without_standings(rows: list[Row], reading: Reading) -> list[Row]:
     ]
     if not spare or len(top) - len(spare) != len(rows) or not any(map(is_word, top[1:])):
         return rows
-    reading.note(f"The columns {listed(top[c] for c in spare)} were skipped.")
+    options.note(f"The columns {listed(top[c] for c in spare)} were skipped.")
     return [Row(n, [cell for c, cell in enumerate(cells) if c not in spare]) for n, cells in rows]
 
 
-def without_units(rows: list[Row], reading: Reading) -> list[Row]:
+def without_units(rows: list[Row], options: ReadOptions) -> list[Row]:
     if (
         len(rows) > 3
         and set(rows[1].cells) <= {"", "-"}
@@ -145,7 +145,7 @@ def without_units(rows: list[Row], reading: Reading) -> list[Row]:
     if len(rows) < 4 or any(map(is_number, rows[1].cells)) or not any(map(is_word, rows[1].cells[1:])):
         return rows
     if is_units(rows[1].cells[1:]):
-        reading.note(f"Row {rows[1].number:,} was skipped, since it holds units.")
+        options.note(f"Row {rows[1].number:,} was skipped, since it holds units.")
         return [rows[0], *rows[2:]]
     if len(rows[0].cells) in (len(rows) - 2, len(rows) - 1) and not mostly_words(rows[2].cells[1:]):
         raise InputError(f"Row {rows[1].number:,} holds no numbers; if it holds units or remarks, remove it.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxduel.data.cells import quoted
 from jaxduel.data.limits import check_arms
-from jaxduel.data.options import Found, Reading, check_names
+from jaxduel.data.options import ParseResult, ReadOptions, check_names
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.matrices import check_square
 
@@ -17,10 +17,10 @@ Describe = Callable[[int, int], str]
 
 
 def read_square(
-    numbers: np.ndarray, names: list[str] | None, reading: Reading, values: str | None = None
-) -> Found:
+    numbers: np.ndarray, names: list[str] | None, options: ReadOptions, values: str | None = None
+) -> ParseResult:
     """NaN stands for a blank cell. `values` is what the source itself says of them, if anything."""
-    reading.expect("matrix")
+    options.expect("matrix")
     check_square(numbers.shape)
     check_arms(len(numbers))
     if names is not None:
@@ -38,14 +38,14 @@ def read_square(
     np.fill_diagonal(table, np.nan)
     if np.isnan(table).all():
         raise InputError("The matrix has no numbers off its diagonal; give at least one triangle.")
-    guessed = not (reading.values or values or (diagonal == 50).all())
-    values = reading.values or values or _guess_values(table, diagonal, cell)
+    guessed = not (options.values or values or (diagonal == 50).all())
+    values = options.values or values or _guess_values(table, diagonal, cell)
     if guessed and values == "percentages" and np.isnan(table + table.T).all():
-        reading.warn("The one triangle was read as percentages; the option values can be 'counts'.")
+        options.warn("The one triangle was read as percentages; the option values can be 'counts'.")
     for (i,) in np.argwhere(~np.isin(diagonal, (0, 0.5, _WHOLE.get(values, 1) / 2)) & ~np.isnan(diagonal))[
         :1
     ]:
-        if reading.values != "counts":
+        if options.values != "counts":
             raise InputError(
                 f"{cell(i, i)}, but an arm ties with itself; make the diagonal 1/2, 0 or blank. "
                 + (
@@ -57,10 +57,10 @@ def read_square(
 
     labels, description = names or [str(arm) for arm in range(len(table))], f"a matrix of {values}"
     table = (
-        _as_counts(table, reading) if values == "counts" else _as_probabilities(table, values, cell, reading)
+        _as_counts(table, options) if values == "counts" else _as_probabilities(table, values, cell, options)
     )
-    table = table.T.copy() if reading.transpose else table
-    return (Found.from_counts if values == "counts" else Found)(description, labels, table)
+    table = table.T.copy() if options.transpose else table
+    return (ParseResult.from_counts if values == "counts" else ParseResult)(description, labels, table)
 
 
 def _guess_values(table: np.ndarray, diagonal: np.ndarray, cell: Describe) -> str:
@@ -97,13 +97,13 @@ def _triangle_of_zeros(table: np.ndarray) -> np.ndarray | None:
     return next((side for side in (below, below.T) if (table[side] == 0).all() and table[side.T].any()), None)
 
 
-def _as_counts(table: np.ndarray, reading: Reading) -> np.ndarray:
+def _as_counts(table: np.ndarray, options: ReadOptions) -> np.ndarray:
     if blanks := np.isnan(table).sum() - len(table):
-        reading.note(f"Blank cells, of which there are {blanks:,}, count as no wins.")
+        options.note(f"Blank cells, of which there are {blanks:,}, count as no wins.")
     return np.nan_to_num(table)
 
 
-def _as_probabilities(table: np.ndarray, values: str, cell: Describe, reading: Reading) -> np.ndarray:
+def _as_probabilities(table: np.ndarray, values: str, cell: Describe, options: ReadOptions) -> np.ndarray:
     whole, otherwise = _WHOLE[values], "correct it, or if these are wins, set the option values to 'counts'"
     for i, j in np.argwhere(table > whole * (1 + 1e-6))[:1]:
         raise InputError(f"{cell(i, j)}, but {values} lie in [0, {whole}]; {otherwise}.")
@@ -112,14 +112,14 @@ def _as_probabilities(table: np.ndarray, values: str, cell: Describe, reading: R
         P[zeros] = np.nan
     if (mirrored := np.isnan(P) & ~np.isnan(P.T)).any():
         P[mirrored] = 1 - P.T[mirrored]
-        reading.note(
+        options.note(
             f"Cells that were left out, of which there are {mirrored.sum():,}, follow from their opposites."
         )
     excess = P + P.T - 1
     for i, j in np.argwhere(abs(excess) > _ROUNDING)[:1]:
         raise InputError(f"{cell(i, j)} and {cell(j, i)}, but the two must sum to {whole}; {otherwise}.")
     if rounded := (abs(excess) > 1e-6).sum() // 2:
-        reading.note(
+        options.note(
             f"Pairs that miss a sum of 1 by rounding, of which there are {rounded:,}, were evened out; "
             f"the largest miss is {np.nanmax(abs(excess)):.2g}."
         )

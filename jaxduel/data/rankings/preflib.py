@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxduel.data.cells import as_text, quoted
 from jaxduel.data.limits import check_arms
-from jaxduel.data.options import Found, Reading
+from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.rankings import margins
 from jaxduel.data.rankings.counting import count_entries
 from jaxduel.problem.checks import InputError
@@ -52,11 +52,11 @@ def starts_with_ids(head: str) -> bool:
     return bool(re.match(r"(\s*#.*)*+\s*\d[\d \t,:{}]*([\r\n]|$)", head))
 
 
-def read_rankings(text: Iterable[str], suffix: str, reading: Reading) -> Found:
+def read_rankings(text: Iterable[str], suffix: str, options: ReadOptions) -> ParseResult:
     """`suffix` is the file's type, if its name says."""
-    reading.expect("rankings")
-    if reading.transpose:
-        reading.warn("The option transpose was ignored, since PrefLib's files put the best first.")
+    options.expect("rankings")
+    if options.transpose:
+        options.warn("The option transpose was ignored, since PrefLib's files put the best first.")
     lines = _numbered(text)
     body = [line for line in lines if not line[1].startswith("#")]
     election = _legacy(body) if body and body[0][1].isdigit() else _current(lines, body)
@@ -64,20 +64,20 @@ def read_rankings(text: Iterable[str], suffix: str, reading: Reading) -> Found:
     if not ballots:
         raise InputError("There are no ballots; give lines such as `12: 3,1,2` after the header.")
     if not election.names and ":" not in election.ballots[0][1]:
-        reading.warn(
+        options.warn(
             "The first number of each line was read as how many voters cast it. If it is an arm, pass "
             "columns={'ranking': [0, 1, ...]}, with the number of each column."
         )
     voters = sum(count for count, _ in ballots)
     if election.total not in (None, voters):
-        reading.warn(
+        options.warn(
             f"The header counts {election.total:,} voters, but there are {voters:,}; is the file whole?"
         )
     undeclared = sorted({one for _, places in ballots for one in places} - election.names.keys())
     ids = sorted([*election.names, *undeclared])
     check_arms(len(ids))
     if undeclared and election.names:
-        reading.warn(
+        options.warn(
             f"Ballots use id {', id '.join(map(str, undeclared[:8]))}, which the header does not declare. "
             "Each undeclared id was kept as an arm."
         )
@@ -85,16 +85,16 @@ def read_rankings(text: Iterable[str], suffix: str, reading: Reading) -> Found:
     uses = Counter(names)
     names = [name if uses[name] == 1 else f"{name} (id {one})" for one, name in zip(ids, names, strict=True)]
     arms, kind = {one: arm for arm, one in enumerate(ids)}, election.kind or suffix
-    if all(sorted(places.values()) == [0, 1] for _, places in ballots) and reading.values != "counts":
+    if all(sorted(places.values()) == [0, 1] for _, places in ballots) and options.values != "counts":
         edges = _count(ballots, arms, "ignore")[0]
         induced = election.voters != election.total and not (edges * edges.T).any()
         if kind in margins.TYPES or (induced and not kind and edges.max() <= (election.voters or 0)):
-            return margins.read_margins(edges, names, election.voters, kind, reading)
-    elif kind in margins.TYPES and reading.values != "counts":
+            return margins.read_margins(edges, names, election.voters, kind, options)
+    elif kind in margins.TYPES and options.values != "counts":
         raise InputError(f"Each line of a .{kind} file is a number and two ids; correct those that are not.")
-    counts = reading.with_ties(*_count(ballots, arms, reading.unranked))
+    counts = options.with_ties(*_count(ballots, arms, options.unranked))
     what = "pairwise counts" if kind == "pwg" else f"rankings by {voters:,} voters"
-    return Found.from_counts(what, names, counts)
+    return ParseResult.from_counts(what, names, counts)
 
 
 def _numbered(lines: Iterable[str]) -> list[Line]:

@@ -7,11 +7,11 @@ import numpy as np
 from jaxduel.data.cells import folded, is_summary, listed, quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.cleaning import arms_in, check_named
-from jaxduel.data.columns.records import Records
+from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Kind, given_columns
 from jaxduel.data.columns.spellings import labels_rows
 from jaxduel.data.limits import check_arms
-from jaxduel.data.options import Found, Reading, check_names
+from jaxduel.data.options import ParseResult, ReadOptions, check_names
 from jaxduel.data.rankings.counting import count_entries
 from jaxduel.problem.checks import InputError
 
@@ -22,9 +22,9 @@ _NO_SCORE = re.compile(r"#|rank|counts?|weights?|#?params.*|n|n(um)?_.*|.*[\W_](
 _LOSSES = re.compile(r"(.*[\W_])?(loss|error|err|rank|place|position|cost|regret|r?mse|mae|perplexity)")
 
 
-def _read_wide(records: Records, reading: Reading) -> Found:
+def _read_wide(records: CodedRecords, options: ReadOptions) -> ParseResult:
     """A row for each query."""
-    records, columns = _without_summaries(records, reading)
+    records, columns = _without_summaries(records, options)
     names = [
         records.layout.head.name(column) for column in np.array(records.layout.columns["score"])[columns]
     ]
@@ -39,45 +39,45 @@ def _read_wide(records: Records, reading: Reading) -> Found:
     if (
         query
         and not labels_rows(records.layout.head, records.layout.columns["query"][0])
-        and not reading.columns
+        and not options.columns
     ):
-        reading.warn(
+        options.warn(
             f"Each row was read as a query; columns={{'query': {query!r}}} says so, and "
             f"columns={{'arm': {query!r}}} that each is an arm."
         )
     scores = _scores(records)[:, columns]
     return _found(
-        np.broadcast_to(np.arange(len(names), dtype=np.int16), scores.shape), scores, names, reading
+        np.broadcast_to(np.arange(len(names), dtype=np.int16), scores.shape), scores, names, options
     )
 
 
-def _read_by_arm(records: Records, reading: Reading) -> Found:
+def _read_by_arm(records: CodedRecords, options: ReadOptions) -> ParseResult:
     """A row for each arm."""
-    records, columns = _without_summaries(records, reading)
+    records, columns = _without_summaries(records, options)
     check_named(records, "arm")
-    names, (arms,) = arms_in(records, ("arm",), reading)
+    names, (arms,) = arms_in(records, ("arm",), options)
     if len(arms) > len(names):
         raise InputError(
             f"The arm {quoted(names[np.bincount(arms).argmax()])} has several rows; name the column that "
             "tells them apart, as in columns={'query': 'NAME'}."
         )
-    if folded(heading := records.layout.heading("arm")) in _VAGUE and "arm" not in given_columns(reading):
-        reading.warn(f"Each row was read as an arm; if it is a query, pass columns={{'query': {heading!r}}}.")
+    if folded(heading := records.layout.heading("arm")) in _VAGUE and "arm" not in given_columns(options):
+        options.warn(f"Each row was read as an arm; if it is a query, pass columns={{'query': {heading!r}}}.")
     scores = _scores(records)[:, columns].T
-    return _found(np.broadcast_to(arms, scores.shape), scores, names, reading)
+    return _found(np.broadcast_to(arms, scores.shape), scores, names, options)
 
 
-def _read_long(records: Records, reading: Reading) -> Found:
+def _read_long(records: CodedRecords, options: ReadOptions) -> ParseResult:
     """A row for each score."""
     if len(headings := records.layout.headings("score")) > 1:
         raise InputError(
             f"The columns {listed(headings)} could each be the score; choose one, as in "
             f"columns={{'score': {headings[0]!r}}}."
         )
-    records, _ = _without_summaries(records, reading)
+    records, _ = _without_summaries(records, options)
     check_named(records, "arm")
     records.refuse("query", records.numbers["query"] < 0, "give every score its query")
-    names, (arms,) = arms_in(records, ("arm",), reading)
+    names, (arms,) = arms_in(records, ("arm",), options)
     order = np.lexsort((arms, records.numbers["query"]))
     queries, arms = records.numbers["query"][order], arms[order]
     for i in np.flatnonzero((np.diff(queries) == 0) & (np.diff(arms) == 0))[:1]:
@@ -86,12 +86,12 @@ def _read_long(records: Records, reading: Reading) -> Found:
             f"{quoted(names[arms[i]])} on one query; keep one, or name all the columns that make a query, as "
             "in columns={'query': ['task', 'seed']}."
         )
-    lower = reading.transpose is None and bool(_LOSSES.fullmatch(folded(headings[0])))
+    lower = options.transpose is None and bool(_LOSSES.fullmatch(folded(headings[0])))
     if lower:
-        reading.warn(
+        options.warn(
             f"Under {quoted(headings[0])}, lower was taken to be better; the option transpose says so."
         )
-    return _found(arms, _scores(records)[order, 0] * (-1 if lower else 1), names, reading, queries)
+    return _found(arms, _scores(records)[order, 0] * (-1 if lower else 1), names, options, queries)
 
 
 LONG = Kind("scores", ("query", "arm", "score"), (), _read_long, turns=True)
@@ -99,27 +99,27 @@ BY_ARM = Kind("scores", ("arm", "score"), (), _read_by_arm, turns=True)
 WIDE = Kind("scores", ("score",), ("query",), _read_wide, turns=True)
 
 
-def _without_summaries(records: Records, reading: Reading) -> tuple[Records, np.ndarray]:
+def _without_summaries(records: CodedRecords, options: ReadOptions) -> tuple[CodedRecords, np.ndarray]:
     """Without rows such as "Mean", and with a mask of the columns of scores that are not such."""
     rows = records.cells.get("query", np.zeros(len(records.rows))) > 0
-    reading.count_skipped(rows, "Rows of totals or means")
+    options.count_skipped(rows, "Rows of totals or means")
     headings = records.layout.headings("score")
-    chosen = len(headings) == 1 or "score" in given_columns(reading)
+    chosen = len(headings) == 1 or "score" in given_columns(options)
     columns = np.array([chosen or not (is_summary(h) or _NO_SCORE.fullmatch(folded(h))) for h in headings])
     if skipped := np.array(headings)[~columns].tolist():
-        tell = reading.note if all(map(is_summary, skipped)) else reading.warn
+        tell = options.note if all(map(is_summary, skipped)) else options.warn
         tell(f"The columns {listed(skipped)} were skipped; {_NAME_THEM}.")
     head, layout = records.layout.head, records.layout
     for column in (
         c for c, heading in enumerate(head.header) if heading and c not in layout.used and not chosen
     ):
         if samples.are_numbers(head.sample(column)) and not _IDS.fullmatch(folded(head.header[column])):
-            reading.warn(f"The column {quoted(head.header[column])} was not read as scores; {_NAME_THEM}.")
+            options.warn(f"The column {quoted(head.header[column])} was not read as scores; {_NAME_THEM}.")
     columns &= ~(np.isnan(records.numbers["score"]) & (records.cells["score"] == 0)).all(0) | chosen
     return records.only(~rows), columns
 
 
-def _scores(records: Records) -> np.ndarray:
+def _scores(records: CodedRecords) -> np.ndarray:
     scores = records.numbers["score"]
     remedy = "give a number, or leave the cell empty. If the row holds units or remarks, remove it"
     records.refuse("score", np.isnan(scores) & ~records.blank("score"), remedy)
@@ -130,16 +130,16 @@ def _found(
     arms: np.ndarray,
     scores: np.ndarray,
     names: list[str],
-    reading: Reading,
+    options: ReadOptions,
     queries: np.ndarray | None = None,
-) -> Found:
+) -> ParseResult:
     """From a row of scores for each query, or else from scores in order of their `queries`."""
     held = ~np.isnan(scores)
-    reading.count_skipped(~held, "Empty scores")
+    options.count_skipped(~held, "Empty scores")
     lengths = held.sum(1) if queries is None else np.bincount(queries[held])
     lengths = lengths[lengths > 0]
     if lengths.max(initial=0) < 2:
         raise InputError("No query has scores for two arms; check the columns for the query and the scores.")
-    merits = -scores[held] if reading.transpose else scores[held]
-    counts = count_entries(lengths, arms[held], merits, np.ones(len(lengths)), len(names), reading.unranked)
-    return Found.from_counts(f"scores on {len(lengths):,} queries", names, reading.with_ties(*counts))
+    merits = -scores[held] if options.transpose else scores[held]
+    counts = count_entries(lengths, arms[held], merits, np.ones(len(lengths)), len(names), options.unranked)
+    return ParseResult.from_counts(f"scores on {len(lengths):,} queries", names, options.with_ties(*counts))

@@ -8,7 +8,7 @@ from jaxduel.data.cells import Row, heading_key, listed, quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import Head, given_columns
 from jaxduel.data.kinds import kinds_allowed
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.recognition.guesses import WIDEST, answer_columns, guesses_for
 from jaxduel.data.recognition.headings import suggested_columns
 from jaxduel.data.recognition.layouts import named_columns
@@ -27,17 +27,17 @@ def could_be_matrix(rows: Sequence[Row]) -> bool:
     return words < 2 and not tall and (not headed or (not words and len(rows) - 1 == head.width))
 
 
-def not_understood(rows: Sequence[Row], reading: Reading) -> InputError:
+def not_understood(rows: Sequence[Row], options: ReadOptions) -> InputError:
     """What was seen, the likeliest reading, and the options for it."""
     if not rows:
         return InputError("There are no rows; give a matrix, a log of battles, or rankings.")
     head = head_of(rows[0].cells, rows[1:])
-    if not has_header(rows) and not (reading.columns and named_columns(head, reading)):
+    if not has_header(rows) and not (options.columns and named_columns(head, options)):
         head = head_of((), rows)
     seen = [f"{quoted(head.name(c))} ({_content(head.sample(c))})" for c in range(min(head.width, 12))]
     more = f" and {head.width - 12:,} more" * (head.width > 12)
     start = "The columns are" if head.header else "There is no header. From 0, the columns are"
-    return InputError(f"{_cause(head, reading)} {start} {', '.join(seen)}{more}. {_remedy(head, reading)}")
+    return InputError(f"{_cause(head, options)} {start} {', '.join(seen)}{more}. {_remedy(head, options)}")
 
 
 def _content(cells: list[str]) -> str:
@@ -49,8 +49,8 @@ def _content(cells: list[str]) -> str:
     return f"{what} such as {quoted(held[0][:24])}"
 
 
-def _cause(head: Head, reading: Reading) -> str:
-    given, named = given_columns(reading), named_columns(head, reading)
+def _cause(head: Head, options: ReadOptions) -> str:
+    given, named = given_columns(options), named_columns(head, options)
     if named is None:
         keys = set(map(heading_key, map(head.name, range(head.width))))
         absent = [name for names in given.values() for name in names if heading_key(name) not in keys]
@@ -58,7 +58,7 @@ def _cause(head: Head, reading: Reading) -> str:
         return f"The option columns names {listed(absent)}, which is not there.{near}"
     if wanted := {role for role in given if given[role]}:
         known = {role for role, columns in (suggested_columns(head, set(), True) | named).items() if columns}
-        fitting = [kind for kind in kinds_allowed(reading) if wanted <= {*kind.needs, *kind.may_have}]
+        fitting = [kind for kind in kinds_allowed(options) if wanted <= {*kind.needs, *kind.may_have}]
         lacking = [[role for role in kind.needs if role not in known] for kind in fitting]
         if not fitting:
             return f"No kind of table has all of the roles {', '.join(given)} in the option columns."
@@ -72,7 +72,7 @@ def _cause(head: Head, reading: Reading) -> str:
     return "It is not clear what this table holds; the option columns, or kind, can say."
 
 
-def _remedy(head: Head, reading: Reading) -> str:
+def _remedy(head: Head, options: ReadOptions) -> str:
     def spelt(columns: Any) -> Any:
         return (
             [spelt(c) for c in columns]
@@ -83,15 +83,15 @@ def _remedy(head: Head, reading: Reading) -> str:
         )
 
     sentences = []
-    for guess in guesses_for(head, reading)[:2]:
+    for guess in guesses_for(head, options)[:2]:
         columns = {role: spelt(column) for role, column in guess.columns.items()}
-        options = {name: x for name, x in {"kind": guess.kind, "columns": columns}.items() if x}
+        arguments = {name: x for name, x in {"kind": guess.kind, "columns": columns}.items() if x}
         flags = [f"--kind {guess.kind}"] * bool(guess.kind) + [
             f"--columns {shlex.quote(f'{role}={name}')}"
             for role, names in columns.items()
             for name in (names if isinstance(names, list) else [names])
         ]
-        python = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        python = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
         sentences.append(f"If {guess.what}, pass {python} (or {' '.join(flags)}).")
     return " ".join(sentences) or (
         "Name the arms and the outcome with the option columns, as in columns={'a': ..., 'b': ..., 'winner': "

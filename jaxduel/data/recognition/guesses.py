@@ -7,7 +7,7 @@ from jaxduel.data.cells import folded, heading_key, quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import Head
 from jaxduel.data.columns.spellings import BARE_FATES, labels_rows
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.recognition.headings import suggested_columns
 from jaxduel.data.recognition.layouts import named_columns
 from jaxduel.data.recognition.positions import verdicts
@@ -26,7 +26,7 @@ def answer_columns(head: Head) -> list[int]:
     return next(([keys.index(key) for key in pair] for pair in BARE_FATES[1:] if set(pair) <= set(keys)), [])
 
 
-def guesses_for(head: Head, reading: Reading) -> list[Guess]:
+def guesses_for(head: Head, options: ReadOptions) -> list[Guess]:
     """The likeliest first. Columns of arms are those that share their values."""
     if pair := answer_columns(head):
         return [Guess("they are the arms' own names", {"winner": pair[0], "loser": pair[1]})]
@@ -36,7 +36,7 @@ def guesses_for(head: Head, reading: Reading) -> list[Guess]:
     numbers = [c for c in values if c not in words and not labels_rows(head, c)]
     numbers = [c for c in numbers if samples.are_tallies(cells[c])]
     ids = [c for c in numbers if samples.are_whole(cells[c])] if not words else []
-    known = suggested_columns(head, set(), False) | (named_columns(head, reading) or {})
+    known = suggested_columns(head, set(), False) | (named_columns(head, options) or {})
     pairs = list(combinations([c for c in words or ids if c not in known.get("winner", ())], 2))
     sides = [
         c for side in "ab" for c in known.get(side, ()) if c in words or samples.are_whole(head.sample(c))
@@ -47,21 +47,21 @@ def guesses_for(head: Head, reading: Reading) -> list[Guess]:
         sides = [*next(fitting, ())]
     if (
         not sides
-        or reading.kind == "scores"
-        or (reading.kind == "rankings" and not words)
+        or options.kind == "scores"
+        or (options.kind == "rankings" and not words)
         or (ids and ids != numbers and len(ids) < len(numbers) - 1)
     ):
-        return _without_sides(head, words, numbers, values, reading)
+        return _without_sides(head, words, numbers, values, options)
     pool = values.get(sides[0], set()) | values.get(sides[1], set())
     arms = [c for c in words or ids if c in sides or 2 * len(values[c] & pool) >= len(values[c])]
     rest = [c for c in values if c not in sides and not labels_rows(head, c)]
     return _with_sides(
-        head, sides, arms, [*known.get("winner", ()), *rest], [c for c in numbers if c not in sides], reading
+        head, sides, arms, [*known.get("winner", ()), *rest], [c for c in numbers if c not in sides], options
     )
 
 
 def _with_sides(
-    head: Head, sides: list[int], arms: list[int], rest: list[int], numbers: list[int], reading: Reading
+    head: Head, sides: list[int], arms: list[int], rest: list[int], numbers: list[int], options: ReadOptions
 ) -> list[Guess]:
     both, guesses = dict(zip("ab", sides, strict=True)), []
     wholes = [c for c in numbers if samples.are_whole(head.sample(c)) and c not in arms]
@@ -76,7 +76,7 @@ def _with_sides(
     for c in (c for c in rest[:1] if heading_key(head.name(c)) == "winner"):
         guesses.append(Guess(f"{quoted(head.name(c))} says who won", both | {"winner": c}))
     told = [c for c in rest if samples.are_words(head.sample(c)) or c in arms]
-    for c in (c for c in told if 2 * sum(verdicts(head, sides[0], sides[1], c, reading)) > len(rows)):
+    for c in (c for c in told if 2 * sum(verdicts(head, sides[0], sides[1], c, options)) > len(rows)):
         guesses.append(Guess(f"{quoted(head.name(c))} says who won", both | {"winner": c}))
     for c in (c for c in numbers if c not in wholes and c not in arms):
         if all(1 <= x <= 2 for x in samples.numbers_in(head.sample(c))):
@@ -105,7 +105,7 @@ def _with_sides(
 
 
 def _without_sides(
-    head: Head, words: list[int], numbers: list[int], values: dict[int, set[str]], reading: Reading
+    head: Head, words: list[int], numbers: list[int], values: dict[int, set[str]], options: ReadOptions
 ) -> list[Guess]:
     lower = "(with transpose=True if lower is better)"
     if len(words) > 1 and numbers:
@@ -115,12 +115,12 @@ def _without_sides(
             {"query": query, "arm": arm, "score": numbers[-1]},
             "scores",
         )
-        return [long, *_with_sides(head, words[:2], words[:2], [], numbers, reading)]
+        return [long, *_with_sides(head, words[:2], words[:2], [], numbers, options)]
     if len(words) > 1:
         pair = (
             words[-2:] if len(words) > 2 and (labels_rows(head, words[0]) or not head.header) else words[:2]
         )
-        return _with_sides(head, pair, pair, [c for c in words if c > pair[1]], [], reading)
-    if len(numbers) > 1 and reading.kind != "scores":
+        return _with_sides(head, pair, pair, [c for c in words if c > pair[1]], [], options)
+    if len(numbers) > 1 and options.kind != "scores":
         return [Guess(f"these are the scores of arms on queries {lower}", {}, "scores")]
     return []

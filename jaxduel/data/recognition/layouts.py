@@ -6,25 +6,25 @@ from jaxduel.data.cells import folded, heading_key, is_word, listed, squeezed
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import SEVERAL, Head, Kind, Layout, given_columns
 from jaxduel.data.columns.spellings import RESULTS, SINGLE, SURE_SIDES
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.recognition.headings import suggested_columns
 from jaxduel.data.recognition.sides import aligned
 from jaxduel.data.recognition.tops import is_matrix
 from jaxduel.problem.checks import InputError
 
 
-def layout_of(head: Head, kinds: Iterable[Kind], reading: Reading) -> Layout | None:
+def layout_of(head: Head, kinds: Iterable[Kind], options: ReadOptions) -> Layout | None:
     """That of the first of `kinds` that has the columns that it needs, and a use for all that were named."""
-    named = named_columns(head, reading)
+    named = named_columns(head, options)
     if named is None:
         return None
     taken = {column for columns in named.values() for column in columns}
-    found = aligned(suggested_columns(head, taken, reading.kind == "scores") | named, named.keys(), head)
+    found = aligned(suggested_columns(head, taken, options.kind == "scores") | named, named.keys(), head)
     wanted = {role for role, columns in named.items() if columns}
     for kind in kinds:
         if all(map(found.get, kind.needs)) and wanted <= {*kind.needs, *kind.may_have}:
             layout = Layout(kind, _assigned(kind, found), head, found)
-            if wanted or _is_sure(layout) or _is_borne_out(layout, reading):
+            if wanted or _is_sure(layout) or _is_borne_out(layout, options):
                 return _with_one_column_each(layout, wanted)
     return None
 
@@ -36,7 +36,7 @@ def _is_sure(layout: Layout) -> bool:
     return told and ((a, b) in SURE_SIDES or loser == "loser")
 
 
-def _is_borne_out(layout: Layout, reading: Reading) -> bool:
+def _is_borne_out(layout: Layout, options: ReadOptions) -> bool:
     """Not if this is a matrix or a row of data, whose arms are called as headings are."""
     head, columns = layout.head, layout.columns
     if layout.kind.name == "scores":
@@ -49,12 +49,12 @@ def _is_borne_out(layout: Layout, reading: Reading) -> bool:
     names = {folded(cell) for cells in arms for cell in cells if is_word(cell)}
     if not names.isdisjoint(map(folded, layout.headings("winner") + layout.headings("ranking"))):
         return False
-    return bool(reading.kind) or not is_matrix(head)
+    return bool(options.kind) or not is_matrix(head)
 
 
-def named_columns(head: Head, reading: Reading) -> dict[str, list[int]] | None:
+def named_columns(head: Head, options: ReadOptions) -> dict[str, list[int]] | None:
     """Where the columns are that the option columns names; None if one is not there."""
-    given = given_columns(reading)
+    given = given_columns(options)
     header = head.header or list(map(str, range(head.width)))
     keys, named = list(map(squeezed, header)) if given else [], {}
     for role, names in given.items():

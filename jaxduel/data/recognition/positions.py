@@ -9,25 +9,25 @@ from jaxduel.data.cells import Row, folded, listed, squeezed
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.labels import given_labels, is_label
 from jaxduel.data.columns.roles import WHOLE_ROW, Head, Kind, Layout
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.rankings.lists import LISTS
 from jaxduel.data.rankings.scores import LONG, WIDE
 from jaxduel.data.recognition.tops import has_header, head_of
 
 
-def evident_layout(rows: Sequence[Row], reading: Reading) -> Layout | None:
+def evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
     """One that the cells themselves bear out."""
     head = head_of((), rows)
-    if reading.kind == "scores":
+    if options.kind == "scores":
         return None if has_header(rows) else _scores(head)
-    if reading.kind != "battles" and not reading.outcomes and _are_rankings(rows, head, reading):
+    if options.kind != "battles" and not options.outcomes and _are_rankings(rows, head, options):
         return Layout(LISTS, {"ranking": [WHOLE_ROW]}, head)
-    if reading.kind not in (None, "battles"):
+    if options.kind not in (None, "battles"):
         return None
     for first in range(min(2, head.width - 2)):
         sides, told = (
             (head.sample(first), head.sample(first + 1)),
-            verdicts(head, first, first + 1, first + 2, reading),
+            verdicts(head, first, first + 1, first + 2, options),
         )
         numbered = len(rows) > head.width + 2 and all(map(samples.are_whole, sides))
         if told[0] and sum(told) > 0.7 * len(told) and (numbered or all(map(samples.are_words, sides))):
@@ -49,9 +49,9 @@ def usual_layout(head: Head) -> Layout | None:
     )
 
 
-def verdicts(head: Head, a: int, b: int, winner: int, reading: Reading) -> list[bool]:
+def verdicts(head: Head, a: int, b: int, winner: int, options: ReadOptions) -> list[bool]:
     """For each of the first rows, whether the third of these columns could say who won."""
-    given, rows = given_labels(reading), zip(*map(head.sample, (a, b, winner)), strict=True)
+    given, rows = given_labels(options), zip(*map(head.sample, (a, b, winner)), strict=True)
     return [
         squeezed(won) in given or is_label(won) or bool(won and folded(won) in (folded(x), folded(y)))
         for x, y, won in rows
@@ -72,9 +72,9 @@ def _scores(head: Head) -> Layout | None:
     return Layout(WIDE, {"score": list(range(first, head.width))} | ({"query": [0]} if first else {}), head)
 
 
-def _are_rankings(rows: Sequence[Row], head: Head, reading: Reading) -> bool:
+def _are_rankings(rows: Sequence[Row], head: Head, options: ReadOptions) -> bool:
     """No arm is twice in a row, and neither end is a column of something else, such as voters or verdicts."""
-    asked, lists = reading.kind == "rankings", [[cell for cell in row.cells if cell] for row in rows]
+    asked, lists = options.kind == "rankings", [[cell for cell in row.cells if cell] for row in rows]
     if head.width == 1:
         counted = any(re.match(r"\d+ ?: ", cells[0]) for cells in lists)
         return (

@@ -8,7 +8,7 @@ from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import Head, Layout, given_columns
 from jaxduel.data.columns.spellings import TELLING, labels_rows
 from jaxduel.data.kinds import kinds_allowed
-from jaxduel.data.options import Reading
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.recognition.advice import not_understood
 from jaxduel.data.recognition.layouts import layout_of
 from jaxduel.data.recognition.positions import describe_positions, evident_layout, usual_layout, verdicts
@@ -22,23 +22,23 @@ class Start(NamedTuple):
     skipped: int
 
 
-def known_layout(head: Head, reading: Reading) -> Layout | None:
+def known_layout(head: Head, options: ReadOptions) -> Layout | None:
     """None if this is not a header that says what its table holds."""
     telling = (
-        reading.columns or reading.kind == "scores" or TELLING.intersection(map(heading_key, head.header))
+        options.columns or options.kind == "scores" or TELLING.intersection(map(heading_key, head.header))
     )
-    return layout_of(head, kinds_allowed(reading), reading) if telling else None
+    return layout_of(head, kinds_allowed(options), options) if telling else None
 
 
-def by_header(rows: Sequence[Row], reading: Reading) -> Start | None:
+def by_header(rows: Sequence[Row], options: ReadOptions) -> Start | None:
     """Any row may be the header, but one of scores or of numbers must be the first after the titles."""
-    names = [name for names in given_columns(reading).values() for name in names]
-    first_only = (reading.kind == "scores" and not names) or (bool(names) and all(map(str.isdigit, names)))
+    names = [name for names in given_columns(options).values() for name in names]
+    first_only = (options.kind == "scores" and not names) or (bool(names) and all(map(str.isdigit, names)))
     rows = without_titles(rows) if first_only else rows
     for index, row in enumerate(rows[:1] if first_only else rows):
-        if reading.columns or first_only or TELLING.intersection(map(heading_key, row.cells)):
+        if options.columns or first_only or TELLING.intersection(map(heading_key, row.cells)):
             head = head_of(row.cells, rows[index + 1 :])
-            if (layout := known_layout(head, reading)) and (not first_only or _are_headings(head)):
+            if (layout := known_layout(head, options)) and (not first_only or _are_headings(head)):
                 return Start(layout, row.number)
     return None
 
@@ -54,49 +54,49 @@ def _are_headings(head: Head) -> bool:
     return len(cells) > 1 and (numbered or over_numbers or (len(cells) > 2 and (ids or labels_rows(head, 0))))
 
 
-def by_cells(rows: Sequence[Row], reading: Reading) -> Start | None:
+def by_cells(rows: Sequence[Row], options: ReadOptions) -> Start | None:
     """For a table without a header. The option columns may give its columns by number."""
     every, rows = rows, without_titles(rows)
-    if not rows or reading.kind == "matrix":
+    if not rows or options.kind == "matrix":
         return None
-    if any(given_columns(reading).values()):
-        layout = layout_of(head_of((), rows), kinds_allowed(reading), reading)
+    if any(given_columns(options).values()):
+        layout = layout_of(head_of((), rows), kinds_allowed(options), options)
         return layout and Start(layout, rows[0].number - 1)
-    layout = evident_layout(rows, reading)
-    return layout and _noted(layout, every, rows[0], reading)
+    layout = evident_layout(rows, options)
+    return layout and _noted(layout, every, rows[0], options)
 
 
-def must_be_log(reading: Reading) -> bool:
-    return reading.kind not in (None, "matrix") or bool(reading.columns or reading.outcomes)
+def must_be_log(options: ReadOptions) -> bool:
+    return options.kind not in (None, "matrix") or bool(options.columns or options.outcomes)
 
 
-def by_options(rows: Sequence[Row], reading: Reading) -> Start:
+def by_options(rows: Sequence[Row], options: ReadOptions) -> Start:
     """For rows that are no matrix, and show no layout. Battles have a usual one."""
     every, rows = rows, without_titles(rows)
     layout = usual_layout(head_of((), rows))
     if (
         layout is None
-        or reading.kind not in (None, "battles", "matrix")
-        or any(given_columns(reading).values())
+        or options.kind not in (None, "battles", "matrix")
+        or any(given_columns(options).values())
     ):
-        raise not_understood(rows, reading)
+        raise not_understood(rows, options)
     if layout.head.width > 2:
-        told = verdicts(layout.head, 0, 1, 2, reading)
+        told = verdicts(layout.head, 0, 1, 2, options)
         if not told[0] and (
             has_header(rows) or len(set(layout.head.sample(2)) & set(layout.head.sample(1))) > 1
         ):
-            raise not_understood(rows, reading)
+            raise not_understood(rows, options)
     elif has_header(rows) and len(rows) > 3:
-        reading.warn(
+        options.warn(
             f"Row {rows[0].number:,} was read as a battle; if it is a header, set the option columns."
         )
-    return _noted(layout, every, rows[0], reading)
+    return _noted(layout, every, rows[0], options)
 
 
-def _noted(layout: Layout, rows: Sequence[Row], first: Row, reading: Reading) -> Start:
+def _noted(layout: Layout, rows: Sequence[Row], first: Row, options: ReadOptions) -> Start:
     for row in (row for row in rows if row.number < first.number and any(row.cells)):
         ballot = "ranking" in layout.columns and sum(map(bool, row.cells)) > 1
-        tell = reading.warn if ballot or {*" ".join(row.cells).split()} & {*first.cells} else reading.note
+        tell = options.warn if ballot or {*" ".join(row.cells).split()} & {*first.cells} else options.note
         tell(f"Row {row.number:,} was skipped as a title.")
-    reading.note(f"There is no known header, so {describe_positions(layout)}.")
+    options.note(f"There is no known header, so {describe_positions(layout)}.")
     return Start(layout, first.number - 1)

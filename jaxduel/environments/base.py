@@ -1,4 +1,4 @@
-"""What an environment is: a pytree that maps a round to that round's preference matrix."""
+"""The base class of environments, which are pytrees that map a round to its preference matrix."""
 
 import abc
 from typing import Any
@@ -12,31 +12,34 @@ class Environment(abc.ABC):
 
     @abc.abstractmethod
     def __call__(self, t: ArrayLike) -> Array:
-        """[K, K]: the matrix of round t, counting from 1."""
+        """Returns the [K, K] matrix of round t. Rounds count from 1."""
 
     def features(self, t: ArrayLike) -> Array | None:
-        """[K, d]: what the learner is shown of the arms in round t, if anything."""
+        """Returns the [K, d] features of the arms that the learner sees in round t, or None."""
         return None
 
     def own_features(self, t: ArrayLike) -> Any:
-        """Those from which it works out round t's matrix, whether it shows them or not."""
+        """Returns the features behind the matrix of round t, even if the learner does not see them."""
         return self.features(t)
 
     @property
     def pair_features(self) -> Array | None:
-        """[K, K, d]: what the learner is shown of the pairs before round 1, if anything. It is a leaf."""
+        """The [K, K, d] features of the pairs that the learner sees before round 1, or None.
+
+        They must be a leaf of the environment.
+        """
         return None
 
     def is_given(self, path: tuple[Any, ...]) -> bool:
-        """Whether the leaf at this path holds data, which training leaves alone."""
+        """Whether the leaf at this pytree path is data, which training must not change."""
         return False
 
     def validate(self, horizon: int) -> None:  # noqa: B027 (an optional hook)
-        """Refuses concrete parameters that cannot give `horizon` rounds."""
+        """Raises an `InputError` if the environment cannot supply `horizon` rounds. Traced values pass."""
 
     def changes_after(self) -> Array | None:
-        """The rounds after which the matrix may change, in order, if they are few. Otherwise None.
+        """Returns the rounds after which the matrix may change, in order, or None if there are many.
 
-        The engine then checks and scores one matrix a phase, instead of one a round.
+        Given these rounds, the engine checks and scores one matrix per phase, instead of one per round.
         """
         return None

@@ -1,4 +1,4 @@
-"""The arms' features as users give them: one [K, d] array, one a round, or a function of the round."""
+"""Features of the arms, given as one [K, d] array, a [T, K, d] array, or a function of the round."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ def as_contexts(given: Any) -> Any:
     return as_pytree_function(given) if callable(given) else jnp.asarray(as_numbers(given, "Features"), float)
 
 
-def features_in(contexts: Any, t: ArrayLike) -> Array:
+def features_at(contexts: Any, t: ArrayLike) -> Array:
+    """Returns the [K, d] features of round t."""
     if callable(contexts):
         return jnp.asarray(contexts(jnp.asarray(t, jnp.int32)), float)
     return contexts[t - 1] if contexts.ndim == 3 else contexts

@@ -1,4 +1,4 @@
-"""Preferences that follow from features, which change from round to round."""
+"""An environment whose preferences are computed from features that change every round."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
-from jaxduel.environments.contexts import as_contexts, check_rounds, features_in
+from jaxduel.environments.contexts import as_contexts, check_rounds, features_at
 from jaxduel.numerics.pytree import is_rbg, pytree
 from jaxduel.problem.checks import InputError, as_key, compiled_result, whole_number
 from jaxduel.problem.matrices import as_numbers
@@ -42,10 +42,13 @@ class Contextual(Environment):
 
     @classmethod
     def random(cls, key: int | Array, num_arms: int, dimension: int) -> "Contextual":
-        """A standard normal theta, and fresh normal features of variance 1 / d. All runs share them."""
+        """Draws a standard normal theta, and new normal features of variance 1 / d for each round.
+
+        All runs see the same ones.
+        """
         shape = whole_number("num_arms", num_arms, least=2), whole_number("dimension", dimension, least=1)
         for_theta, for_features = jax.random.split(as_key(key))
-        if is_rbg(for_features):  # Rounds are checked and differentiated under `vmap`.
+        if is_rbg(for_features):  # Rounds are also evaluated under `vmap`, which changes an RBG key's draws.
             words = jax.random.bits(for_features, (2,), jnp.uint32)
             for_features = jax.random.wrap_key_data(words, impl="threefry2x32")
         scales = jnp.full(shape, shape[1] ** -0.5)
@@ -55,11 +58,11 @@ class Contextual(Environment):
 
     def __call__(self, t: ArrayLike) -> Array:
         utilities = (self.features(t) * self.theta[None]).sum(-1)
-        ties = jnp.eye(len(utilities), dtype=bool)  # Exactly, however the utilities are rounded.
+        ties = jnp.eye(len(utilities), dtype=bool)  # This keeps the diagonal at exactly 1/2.
         return jax.nn.sigmoid(jnp.where(ties, 0, utilities[:, None] - utilities[None]))
 
     def features(self, t: ArrayLike) -> Array:
-        return features_in(self.contexts, t)
+        return features_at(self.contexts, t)
 
     def is_given(self, path: tuple[Any, ...]) -> bool:
         return path[0].name == "contexts"

@@ -1,4 +1,4 @@
-"""Plain arrays and functions as environments."""
+"""Wraps plain arrays and functions as environments."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class _Function(Environment):
 
 
 def as_environment(env: Any) -> Environment:
-    """An environment from a [K, K] array, a [T, K, K] array, or a function of the round."""
+    """Converts a [K, K] array, a [T, K, K] array, or a function of the round to an `Environment`."""
     if isinstance(env, Environment):
         return env
     if callable(env):

@@ -51,7 +51,7 @@ class Switching(Environment):
 
 
 def stationary(P: np.ndarray) -> Switching:
-    """`Switching([P], after=[])` for a valid matrix. It stays on the host, which is many times quicker."""
+    """Builds `Switching([P], after=[])` for a valid matrix, using only NumPy, which is many times faster."""
     env = object.__new__(Switching)
     vars(env).update(matrices=np.array([P], jnp.result_type(float)), after=np.zeros(0, np.int32))
     return env

@@ -1,4 +1,4 @@
-"""Shows a learner features beside any preferences."""
+"""Adds features to any environment."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
-from jaxduel.environments.contexts import as_contexts, check_rounds, features_in
+from jaxduel.environments.contexts import as_contexts, check_rounds, features_at
 from jaxduel.environments.plain import as_environment
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError, compiled_result
@@ -22,10 +22,10 @@ class WithFeatures(Environment):
     """Plays `env`, and shows the learner features of the arms, of the pairs, or both.
 
     Args:
-        env: A matrix, a model, or any other environment. Nothing requires it to follow from the features.
-        features: Of the arms: a [K, d] array, a [T, K, d] array, or a pure function from the round to
-            [K, d]. By default, those that `env` is made from, as a `FunctionModel` is.
-        pairs: [K, K, d], fixed, with pairs[j, i] = -pairs[i, j].
+        env: A matrix, a model, or any other environment. Its preferences need not depend on the features.
+        features: The arms' features: a [K, d] array, a [T, K, d] array, or a pure function from the round
+            to [K, d]. The default is the features that `env` itself uses, if it is a `FunctionModel`, say.
+        pairs: The pairs' features, a fixed [K, K, d] array with pairs[j, i] = -pairs[i, j].
 
     Example:
         >>> import jaxduel as jd
@@ -64,8 +64,8 @@ class WithFeatures(Environment):
 
     def features(self, t: ArrayLike) -> Array | None:
         if self.contexts is not None:
-            return features_in(self.contexts, t)
-        if self.pairs is not None:  # Then a model's own may well be those of the pairs.
+            return features_at(self.contexts, t)
+        if self.pairs is not None:  # A model's own features may then describe pairs, not arms.
             return self.env.features(t)
         return jax.tree.map(lambda x: jnp.asarray(x, float), self.env.own_features(t))
 

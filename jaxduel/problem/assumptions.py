@@ -1,4 +1,4 @@
-"""What a learner's guarantee may need of a matrix. Each test takes D = P - 1/2, as a NumPy array."""
+"""Assumptions that learners make about a matrix. Each test takes D = P - 1/2, as a NumPy array."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,29 +8,30 @@ import numpy as np
 from jaxduel.problem.checks import JaxduelWarning
 
 _ROUNDING = 1e-6
-_FITS = 1e-3
-"""How far a printed matrix may be from a model."""
+_MODEL_TOLERANCE = 1e-3  # A matrix that was rounded for print may be this far from its model.
 
 
 class AssumptionWarning(JaxduelWarning):
-    """The matrix is not of the kind for which a learner is made."""
+    """The matrix breaks an assumption of the learner."""
 
 
 class Assumption(NamedTuple):
-    """`words` complete "It assumes ..."."""
+    """A test of a matrix, and the `words` that complete the warning "It assumes ..."."""
 
     words: str
     holds: Callable[[np.ndarray], bool]
 
 
 def strong_transitivity(gamma: float = 1) -> Assumption:
-    """If i beats j and j beats k, gamma times i's lead over k is at least either lead."""
-    words = "strong stochastic transitivity" + f", relaxed by gamma={gamma:g}" * (gamma != 1)
-    return Assumption(words, lambda D: _along_chains(D, lambda ij, jk: np.maximum(ij, jk) - gamma * D))
+    """Assumes that if i beats j and j beats k, then gamma * D[i, k] >= max(D[i, j], D[j, k])."""
+    words = "strong stochastic transitivity"
+    if gamma != 1:
+        words += f", relaxed by gamma={gamma:g}"
+    return Assumption(words, lambda D: _holds_on_chains(D, lambda ij, jk: np.maximum(ij, jk) - gamma * D))
 
 
-def _along_chains(D: np.ndarray, excess: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> bool:
-    """Whether `excess` is nowhere positive where i beats or ties j, and j beats or ties k."""
+def _holds_on_chains(D: np.ndarray, excess: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> bool:
+    """Whether `excess(D[i, j], D[j, k])` is at most 0 wherever i beats or ties j, and j beats or ties k."""
     chains = ((D[:, j, None], D[None, j]) for j in range(len(D)))
     return not any(((ij >= 0) & (jk >= 0) & (excess(ij, jk) > _ROUNDING)).any() for ij, jk in chains)
 
@@ -44,9 +45,9 @@ def _has_strict_order(D: np.ndarray) -> bool:
 
 
 def _is_plackett_luce(D: np.ndarray) -> bool:
-    """Then any three arms are as likely to beat one another in a cycle one way as the other."""
+    """Whether every three arms are as likely to beat one another in a cycle as in the reverse cycle."""
     cycles = (np.outer(0.5 + D[:, j], 0.5 + D[j]) * (0.5 - D) for j in range(len(D)))
-    return all(abs(one_way - one_way.T).max() <= _FITS for one_way in cycles)
+    return all(abs(one_way - one_way.T).max() <= _MODEL_TOLERANCE for one_way in cycles)
 
 
 def _has_winner_and_ties_only_last(D: np.ndarray) -> bool:
@@ -55,7 +56,7 @@ def _has_winner_and_ties_only_last(D: np.ndarray) -> bool:
 
 
 TRIANGLE = Assumption(
-    "the stochastic triangle inequality", lambda D: _along_chains(D, lambda ij, jk: D - ij - jk)
+    "the stochastic triangle inequality", lambda D: _holds_on_chains(D, lambda ij, jk: D - ij - jk)
 )
 NO_TIES = Assumption("that no two arms tie", lambda D: not _ties(D).any())
 STRICT_ORDER = Assumption("a total order with no ties", _has_strict_order)
@@ -65,5 +66,6 @@ WINNER_AND_FEW_TIES = Assumption(
     "a Condorcet winner, with ties only among arms that all others beat", _has_winner_and_ties_only_last
 )
 LINEAR_UTILITIES = Assumption(
-    "linear utilities", lambda D: bool(abs(D - D.mean(1, keepdims=True) + D.mean(1)).max() <= _FITS)
+    "linear utilities",
+    lambda D: bool(abs(D - D.mean(1, keepdims=True) + D.mean(1)).max() <= _MODEL_TOLERANCE),
 )

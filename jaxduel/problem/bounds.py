@@ -30,16 +30,16 @@ __all__ = [
     "komiyama_lower",
 ]
 
-_TIE = 1e-6  # Gaps below this are rounding.
+_TIE = 1e-6  # A smaller gap is taken for a rounding error.
 
 
 @dataclass(frozen=True)
 class Bound:
-    """Call it on a round or an array of rounds, or give it to `plot_regret`.
+    """A bound on regret. Call it on a round or an array of rounds, or give it to `plot_regret`.
 
     Attributes:
         label: Its name in a legend.
-        formula: From a NumPy array of rounds to the bound's values.
+        formula: Maps a NumPy array of rounds to the bound's values.
         is_rate: Whether its constant is unknown and taken as 1, so that only its slope has meaning.
     """
 
@@ -56,7 +56,7 @@ class Bound:
 
 def condorcet_adversarial(num_arms: int, m: int = 2) -> Bound:
     """Part (i) of the main theorem, (4 sqrt(K T) + 1) / beta_m. If m varies, give its largest value."""
-    K, beta = _count(num_arms), float(rescaling_constants(m)[1])
+    K, beta = _check_num_arms(num_arms), float(rescaling_constants(m)[1])
     return Bound("Adversarial bound", partial(_adversarial, K, beta))
 
 
@@ -65,12 +65,15 @@ def condorcet_stochastic(matrix: Any, m: int = 2) -> Bound:
 
     It is sum_i (16 ln T + 48) / (beta_m**2 gap_i) + (4 ln T + 12 + 8 sqrt(K)) / beta_m.
     """
-    return Bound("Stochastic bound", _part_two(matrix, float(rescaling_constants(m)[1])))
+    return Bound("Stochastic bound", _stochastic_formula(matrix, float(rescaling_constants(m)[1])))
 
 
 def condorcet_corollary(matrix: Any) -> Bound:
-    """Part (ii) for all m at once: sum_i (64 ln T + 192) / gap_i + 8 ln T + 24 + 16 sqrt(K)."""
-    return Bound("Stochastic bound for any m", _part_two(matrix, 0.5))
+    """Part (ii) in a form that holds for every m.
+
+    It is sum_i (64 ln T + 192) / gap_i + 8 ln T + 24 + 16 sqrt(K).
+    """
+    return Bound("Stochastic bound for any m", _stochastic_formula(matrix, 0.5))
 
 
 def komiyama_lower(matrix: Any) -> Bound:
@@ -94,18 +97,18 @@ def borda_stochastic_rate(matrix: Any) -> Bound:
 
 def borda_adversarial_rate(num_arms: int) -> Bound:
     """The rate claimed for SA-MiDEX: K sqrt(T ln KT) + (K ln K)**(1/3) T**(2/3)."""
-    return Bound("Adversarial bound", partial(_borda_adversarial, _count(num_arms)), is_rate=True)
+    return Bound("Adversarial bound", partial(_borda_adversarial, _check_num_arms(num_arms)), is_rate=True)
 
 
 def borda_stochastic_lower_rate(matrix: Any) -> Bound:
-    """sum_i ln T / gap_i**2."""
+    """The rate of the lower bound on Borda regret for a fixed matrix: sum_i ln T / gap_i**2."""
     _, hardness = _borda_hardness(matrix)
     return Bound("Stochastic lower bound", partial(_logarithmic, hardness, 0), is_rate=True)
 
 
 def borda_adversarial_lower_rate(num_arms: int) -> Bound:
-    """K**(1/3) T**(2/3)."""
-    return Bound("Adversarial lower bound", partial(_two_thirds, _count(num_arms)), is_rate=True)
+    """The rate of the lower bound on Borda regret against an adversary: K**(1/3) T**(2/3)."""
+    return Bound("Adversarial lower bound", partial(_two_thirds, _check_num_arms(num_arms)), is_rate=True)
 
 
 # The formulas have names so that bounds can be pickled. Users' pickles hold these names and arguments.
@@ -131,11 +134,11 @@ def _two_thirds(factor: float, T: np.ndarray) -> np.ndarray:
     return np.cbrt(factor * T**2)
 
 
-def _count(num_arms: int) -> int:
+def _check_num_arms(num_arms: int) -> int:
     return whole_number("num_arms", num_arms, least=2)
 
 
-def _part_two(matrix: Any, beta: float) -> Callable[[np.ndarray], np.ndarray]:
+def _stochastic_formula(matrix: Any, beta: float) -> Callable[[np.ndarray], np.ndarray]:
     gap = _condorcet_gaps(matrix)
     slope = 16 * (1 / gap[gap > 0]).sum() / beta**2 + 4 / beta
     return partial(_logarithmic, slope, 3 * slope + 8 * len(gap) ** 0.5 / beta)
@@ -152,5 +155,6 @@ def _condorcet_gaps(matrix: Any) -> np.ndarray:
 
 
 def _borda_hardness(matrix: Any) -> tuple[int, float]:
+    """Returns the number of arms, and the sum of 1 / gap**2 over the arms that are not Borda winners."""
     gap = np.asarray(gaps(matrix, "borda"), float)
     return len(gap), (gap[gap > _TIE] ** -2).sum()

@@ -1,4 +1,4 @@
-"""The library's error, and the checks on plain numbers that raise it."""
+"""The library's error and warning, and checks of simple arguments."""
 
 import difflib
 import math
@@ -25,11 +25,11 @@ class InputError(ValueError):
 
 
 class JaxduelWarning(UserWarning):
-    """A call goes ahead, but its result may not be what was meant."""
+    """The call succeeded, but its result may not be what was meant."""
 
 
 def warn(message: str, category: type[Warning] = JaxduelWarning) -> None:
-    """Warns at the user's own line, however deep in the library the cause is found."""
+    """Issues a warning that points at the user's own line, however deep in the library it arose."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
@@ -38,7 +38,7 @@ def warn(message: str, category: type[Warning] = JaxduelWarning) -> None:
 
 @contextmanager
 def within(place: str) -> Iterator[None]:
-    """Says where an `InputError` arose."""
+    """Prefixes "In <place>:" to the message of any `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
@@ -46,14 +46,13 @@ def within(place: str) -> Iterator[None]:
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
-    """A sentence that suggests what a mistyped name stood for, or nothing if none is close."""
-    return "".join(
-        f" Did you mean {near}?" for near in difflib.get_close_matches(name.lower(), list(known), 1)
-    )
+    """Returns " Did you mean ...?" with the closest known name, or "" if none is close."""
+    matches = difflib.get_close_matches(name.lower(), list(known), 1)
+    return f" Did you mean {matches[0]}?" if matches else ""
 
 
 def whole_number(name: str, value: Any, least: int, most: int = MAX_HORIZON) -> int:
-    """Returns `value` as an int, accepting the likes of `1e6`, if it lies in [least, most]."""
+    """Checks that `value` is a whole number in [least, most], such as `1e6`, and returns it as an int."""
     if not is_concrete(value):
         raise InputError(f"{name} fixes the shape of the program, so it cannot be traced; pass a Python int.")
     number = value.item() if getattr(value, "shape", None) == () and not is_key(value) else value
@@ -68,14 +67,14 @@ def whole_number(name: str, value: Any, least: int, most: int = MAX_HORIZON) -> 
 
 
 def as_switch(name: str, value: Any) -> bool:
-    """Refuses the likes of the text "false", which Python takes for true."""
+    """Checks that `value` is a bool. Python would otherwise take the text "false" for true."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return bool(value)
 
 
 def as_round(name: str, value: Any) -> Array:
-    """A round, or a number of rounds, as an int32. It may be traced."""
+    """Converts a round, or a number of rounds, to an int32. It is checked unless it is traced."""
     return jnp.asarray(whole_number(name, value, least=1) if is_concrete(value) else value).astype(jnp.int32)
 
 
@@ -84,7 +83,7 @@ def check_number(
 ) -> None:
     """Checks that a hyperparameter is one finite number in [low, high], or in (low, high] if strict.
 
-    Traced values pass, and so does `None` if it is `optional`, standing for a default.
+    Traced values are not checked. If `optional` is true, None is accepted too.
     """
     if (optional and value is None) or not is_concrete(value):
         return
@@ -99,12 +98,12 @@ def check_number(
 
 
 def check_confidence(delta: Any, *, optional: bool = False) -> None:
-    """Checks a failure probability. Much smaller ones would round to 0 in float32."""
+    """Checks that `delta` is a failure probability, and is large enough not to round to 0 in float32."""
     check_number("delta", delta, 1e-30, 1, optional=optional)
 
 
 def compiled_result(name: str, function: Callable[[Array], Any]) -> jax.ShapeDtypeStruct:
-    """The shape and type that a user's function of the round returns, if it can be compiled."""
+    """Traces a user's function of the round, and returns the shape and dtype of its result."""
     try:
         return jax.eval_shape(lambda t: function(t), jnp.int32(1))
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
@@ -115,7 +114,7 @@ def compiled_result(name: str, function: Callable[[Array], Any]) -> jax.ShapeDty
 
 
 def as_key(key: Any) -> Array:
-    """One typed JAX key, from such a key, an old-style one or an integer."""
+    """Converts an integer, a legacy uint32 key or a typed key to one typed JAX key."""
     if not isinstance(key, Array | np.ndarray):
         return jax.random.key(np.uint32(whole_number("key", key, least=0, most=2**32 - 1)))
     if key.shape == () and is_key(key):

@@ -17,11 +17,11 @@ from jaxduel.problem.matrices import as_matrix
 
 PAIRWISE, LUCE = "pairwise-subset", "plackett-luce"
 _MOST_SLOTS = 2**16
-"""One 32-bit word must be able to choose any ordered pair of slots."""
+"""With more slots, one random 32-bit word could not choose among all the ordered pairs."""
 
 
 def slot_probabilities(matrix: ArrayLike, arms: ArrayLike, *, choice_model: str = PAIRWISE) -> Array:
-    """float[m]: each slot's probability of winning when `arms` fill the m slots.
+    """Returns each slot's probability of winning, as float[m], when `arms` fill the m slots.
 
     Write p[a, b] for P[arms[a], arms[b]]. With two slots, both models are a duel.
 
@@ -40,8 +40,8 @@ def slot_probabilities(matrix: ArrayLike, arms: ArrayLike, *, choice_model: str 
 def sample_winner(key: Array, matrix: ArrayLike, arms: ArrayLike, *, choice_model: str = PAIRWISE) -> Array:
     """Draws the winning slot from `slot_probabilities`.
 
-    The pairwise-subset model takes one look at the matrix: two distinct slots, chosen uniformly,
-    duel, and the winner of that duel wins the round.
+    The pairwise-subset model reads one entry of the matrix: it chooses two distinct slots uniformly, and the
+    winner of their duel wins the round.
     """
     P = as_matrix(matrix)
     slots = _as_arms(arms, len(P))
@@ -49,12 +49,12 @@ def sample_winner(key: Array, matrix: ArrayLike, arms: ArrayLike, *, choice_mode
 
 
 def draw_winner(key: Array, P: Array, arms: Array, m: int | Array, choice_model: str = PAIRWISE) -> Array:
-    """`sample_winner` among the first m of `arms`."""
+    """Draws the winning slot among the first m of `arms`, without validating the matrix."""
     return find_choice_model(choice_model).draw(key, P, as_slots(arms), m)
 
 
 def two_slots(word: Array, m: int | Array) -> tuple[Array, Array]:
-    """A uniform ordered pair of distinct slots."""
+    """Turns a random 32-bit word into a uniform ordered pair of distinct slots below m."""
     size = jnp.asarray(m).astype(jnp.uint32)
     first, second = distinct_pair(integer_below(word, size * (size - 1)).astype(jnp.uint32), size)
     return first.astype(jnp.int32), second.astype(jnp.int32)
@@ -102,15 +102,17 @@ def _luce_log_likelihood(P: Array, arms: Array, m: int | Array, winner: Array) -
 
 
 def safe_log(probability: Array) -> Array:
-    """Finite at 0, and so is its derivative."""
+    """A logarithm whose value and derivative are finite at 0."""
     return jnp.log(jnp.maximum(probability, 1e-30))
 
 
 class _ChoiceModel(NamedTuple):
+    """Three functions that take the matrix, the arms, and the number m of slots in play."""
+
     weights: Callable[[Array, Array, Any], Array]
     draw: Callable[[Array, Array, Array, Any], Array]
     log_likelihood: Callable[[Array, Array, Any, Array], Array]
-    """(P, the arms, how many of them play, the winning slot) -> the log of that slot's probability."""
+    """Also takes the winning slot, and returns the log of its probability."""
 
 
 CHOICE_MODELS = {

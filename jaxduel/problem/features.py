@@ -1,4 +1,4 @@
-"""What features must be like, and how those of a pair give its preference."""
+"""Checks of features, and the link functions that turn a pair's features into a preference."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-5
 
 
 def find_link(name: Any) -> Callable[[Array], Array]:
-    """From a pair's features times the weights to the probability that its first arm wins."""
+    """Returns the function that maps `pair_features @ weights` to the probability that the first arm wins."""
     if not isinstance(name, str) or name not in _LINKS:
         raise InputError(f"Unknown link {name!r}; choose from {', '.join(_LINKS)}.")
     return _LINKS[name]
@@ -30,7 +30,10 @@ def check_finite(features: Any) -> None:
 
 
 def as_pair_features(given: Any, num_arms: int) -> Array:
-    """float[K, K, d]. Only the shape of traced ones is checked."""
+    """Validates features of pairs, and returns them as float[K, K, d].
+
+    If they are traced, only their shape is checked.
+    """
     pairs = jnp.asarray(as_numbers(given, "Features"), float)
     if pairs.ndim != 3 or pairs.shape[:2] != (num_arms, num_arms) or not pairs.size:
         raise InputError(
@@ -39,8 +42,10 @@ def as_pair_features(given: Any, num_arms: int) -> Array:
         )
     check_finite(pairs)
     if is_concrete(pairs):
-        own = np.asarray(pairs)
-        for i, j, _ in np.argwhere(abs(own + own.swapaxes(0, 1)) > _TOLERANCE * abs(own).max((0, 1)))[:1]:
+        values = np.asarray(pairs)
+        asymmetric = abs(values + values.swapaxes(0, 1)) > _TOLERANCE * abs(values).max((0, 1))
+        if asymmetric.any():
+            i, j, _ = np.argwhere(asymmetric)[0]
             raise InputError(
                 f"The features of the pairs ({i}, {j}) and ({j}, {i}) must be each other's negatives; "
                 "use (pairs - pairs.swapaxes(0, 1)) / 2."

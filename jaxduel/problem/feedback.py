@@ -1,4 +1,4 @@
-"""Feedback: what a learner is told of a round."""
+"""The kinds of feedback: what a learner observes in a round."""
 
 import re
 from dataclasses import dataclass
@@ -23,13 +23,16 @@ _DUEL_STREAM, _ANSWER_STREAM = 0, 3
 
 
 class Outcome(NamedTuple):
-    """What one round shows, in each form that a learner may take it in. A round with no answer has NOBODY.
+    """The result of one round, in each of the forms that learners use.
+
+    If the round got no answer, `winner` and `duel` are NOBODY and `wins` is all zeros.
 
     Attributes:
-        winner: A slot that can stand as the round's winner; None if the feedback has none.
-        wins: float[m, m]: 1 where the row's slot was seen to beat the column's, 1/2 each way for a tie, and 0
-            both ways where nothing was seen. None where every round has a winner, and no more.
-        duel: Whether the last slot in play beat the first (1) or lost to it (0), where that is a fair duel.
+        winner: The winning slot, or None if this kind of feedback has no winner.
+        wins: float[m, m]. An entry is 1 if the row's slot beat the column's, 1/2 both ways for a tie, and 0
+            both ways if they were not compared. It is None if `Feedback.is_plain`.
+        duel: 1 if the last slot in play beat the first, and 0 if it lost. It is None unless
+            `Feedback.has_duel`.
     """
 
     winner: Any
@@ -38,20 +41,20 @@ class Outcome(NamedTuple):
 
 
 def winner_table(winner: Any, slots: int, m: Any) -> Array:
-    """float[slots, slots], in which the winner has beaten the others of the first m."""
+    """Returns the table of wins, float[slots, slots], in which `winner` beats the rest of the first m."""
     won = one_hot(winner, slots)
     return (won[:, None] & (first_of(m, slots) & ~won)[None]).astype(float)
 
 
 def pairs_in_play(slots: int, m: Any) -> Array:
-    """bool[slots, slots], for two different slots among the first m."""
+    """Returns bool[slots, slots], which is true for pairs of different slots among the first m."""
     playing = first_of(m, slots)
     return playing[:, None] & playing[None] & ~np.eye(slots, dtype=bool)
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """The checked arguments `feedback`, `choice_model` and `no_answer`. Make it with `of`."""
+    """Holds the arguments `feedback`, `choice_model` and `no_answer`. `Feedback.of` validates them."""
 
     name: str = WINNER
     choice_model: str = PAIRWISE
@@ -84,7 +87,7 @@ class Feedback:
 
     @property
     def is_plain(self) -> bool:
-        """Whether every round has a winner, and no more."""
+        """Whether every round reveals its winner, and nothing else."""
         return self.name == WINNER and not self.no_answer
 
     @property
@@ -93,31 +96,39 @@ class Feedback:
 
     @property
     def has_duel(self) -> bool:
-        """Whether the first and the last slot are always seen to duel."""
+        """Whether every answer includes a duel between the first and the last slot."""
         return self.name in KINDS[2:]
 
     def draw(self, key: Array, P: Array, arms: Array, m: Any) -> Outcome:
-        """For the first m of `arms`. It leaves the round's `key` to the learner."""
-        own, slots = side_key(key, _DUEL_STREAM), len(arms)
+        """Draws the outcome for the first m of `arms`.
+
+        It derives its own keys from the round's `key`, so the learner can use that key too.
+        """
+        duel_key, slots = side_key(key, _DUEL_STREAM), len(arms)
         winner: Any
         if self.name == WINNER:
-            winner = draw_winner(own, P, arms, m, self.choice_model)
+            winner = draw_winner(duel_key, P, arms, m, self.choice_model)
             if self.is_plain:
                 return Outcome(winner)
             wins = winner_table(winner, slots, m)
         elif self.ranks:
-            winner, wins = draw_ranking(own, P, arms, m, self._places(slots))
+            winner, wins = draw_ranking(duel_key, P, arms, m, self._places(slots))
         else:
-            winner, wins = _draw_duels(own, P, arms, m, self.name == "all-pairs")
+            winner, wins = _draw_duels(duel_key, P, arms, m, self.name == "all-pairs")
         duel = 1 - pick(wins[0], m - 1).astype(jnp.int32) if self.has_duel else None
         if not self.no_answer:
             return Outcome(winner, wins, duel)
-        silent = bernoulli(random_words(side_key(key, _ANSWER_STREAM), 1)[0], self.no_answer)
-        winner, duel = (None if slot is None else jnp.where(silent, NOBODY, slot) for slot in (winner, duel))
-        return Outcome(winner, jnp.where(silent, 0, wins), duel)
+        unanswered = bernoulli(random_words(side_key(key, _ANSWER_STREAM), 1)[0], self.no_answer)
+        winner, duel = (
+            None if slot is None else jnp.where(unanswered, NOBODY, slot) for slot in (winner, duel)
+        )
+        return Outcome(winner, jnp.where(unanswered, 0, wins), duel)
 
     def could_give(self, wins: np.ndarray, playing: np.ndarray) -> np.ndarray:
-        """Which of [n, m, m] tables it can show of the slots in play. Duels may be tied or missing."""
+        """Returns, for each of n tables of wins [n, m, m], whether this kind of feedback can produce it.
+
+        `playing` is bool[n, m], and marks the slots in play. Duels may be tied or missing.
+        """
         pairs, seen = (
             playing[:, :, None] & playing[:, None] & ~np.eye(wins.shape[1], dtype=bool),
             wins + wins.mT,
@@ -134,7 +145,7 @@ class Feedback:
         return slots if self.name == "ranking" else int(self.name.removeprefix("top-"))
 
     def log_likelihood(self, P: Array, arms: Array, m: Any, outcome: Outcome) -> Array:
-        """That of the outcome, given whether the round was answered."""
+        """Returns the log probability of `outcome`, conditional on whether the round was answered."""
         if self.name == WINNER:
             of_winner = find_choice_model(self.choice_model).log_likelihood
             if outcome.wins is None:
@@ -149,7 +160,11 @@ PLAIN = Feedback()
 
 
 def _draw_duels(key: Array, P: Array, arms: Array, m: Any, all_pairs: bool) -> tuple[Array | None, Array]:
-    """The winner of a uniform pair's duel stands for the round, which is the pairwise-subset model."""
+    """Draws the duels of all pairs, or those of the first slot, and returns the winner and the wins.
+
+    The round's winner is the winner of a uniformly chosen pair, as in the pairwise-subset model. It is None
+    if some pairs do not duel.
+    """
     slots, words = len(arms), random_words(key, 3)
     rows, columns = np.indices((slots, slots))
     coins = counter_words(words[:2], jnp.asarray(rows * slots + columns, jnp.int32))

@@ -1,4 +1,4 @@
-"""The mixture of arms that no arm beats, and how far another mixture is from that."""
+"""Maximal lotteries, which are mixtures of arms that no arm beats, and exploitability."""
 
 from typing import Any
 
@@ -16,11 +16,11 @@ _STEPS = 30
 
 
 def maximal_lottery(matrix: ArrayLike) -> Array:
-    """float[K]: a distribution over the arms that beats or ties every arm, or a von Neumann winner.
+    """Returns a von Neumann winner: a distribution over the arms, float[K], that beats or ties every arm.
 
-    One always exists, and a strict Condorcet winner is the only one. Where ties leave several, it is one that
-    uses every arm that any of them does. Arms that it does not use get tiny weights, not 0. It takes O(K**3)
-    work, and works under `jit` and `vmap`.
+    One always exists. If there is a strict Condorcet winner, it gets all the weight. If ties allow several
+    lotteries, the result uses every arm that any of them uses. Unused arms get tiny weights, not exactly 0.
+    It takes O(K**3) work, and works under `jit` and `vmap`.
 
     Example:
         >>> P = [[0.5, 0.6, 0.2], [0.4, 0.5, 0.7], [0.8, 0.3, 0.5]]
@@ -31,9 +31,10 @@ def maximal_lottery(matrix: ArrayLike) -> Array:
 
 
 def exploitability(matrix: ArrayLike, play: Any) -> Array:
-    """By how much above 1/2 the best reply beats an arm drawn from `play`. It is 0 for a maximal lottery.
+    """Returns the margin above 1/2 by which the best reply beats an arm drawn from `play`.
 
-    On a fixed matrix, the regret "static" of t rounds is t times that of their play.
+    It is 0 for a maximal lottery. On a fixed matrix, the "static" regret of t rounds is t times the
+    exploitability of the arms played in them.
 
     Args:
         matrix: [K, K].
@@ -70,13 +71,13 @@ def exploitability(matrix: ArrayLike, play: Any) -> Array:
 
 @jax.jit
 def _solve(P: Array) -> Array:
-    """An interior-point method for: minimise v, with A p + s = v, p and s positive, and p summing to 1."""
+    """Minimises v subject to A p + s = v, p > 0, s > 0 and sum(p) = 1, by an interior-point method."""
     size, A = len(P), P - P.T
     A /= jnp.maximum(abs(A).max(), 1e-30)
     least_gap, ones = 1e-7 if P.dtype == jnp.float32 else 1e-12, jnp.ones((1, size))
 
-    def newton_step(_: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        p, s = now
+    def newton_step(_: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        p, s = carry
         target = jnp.maximum(0.2 * (p * s).sum(), least_gap) / size
         system = jnp.block([[jnp.diag(s) - p[:, None] * A, p[:, None]], [ones, jnp.zeros((1, 1))]])
         solution = jnp.linalg.solve(system, jnp.append(target - p * s, 0.0))

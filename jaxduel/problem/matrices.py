@@ -1,4 +1,4 @@
-"""What makes an array a preference matrix."""
+"""Preference matrices: their validation, and their Condorcet, Borda and Copeland winners."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, within
 
-# How far P[i, j] + P[j, i] may be from 1: room for float32 and for six printed decimals.
+# How far P[i, j] + P[j, i] may be from 1. This allows for float32, and for rounding to six decimals.
 _TOLERANCE = 1e-5
 
 
@@ -24,7 +24,7 @@ def validate_matrix(matrix: Any) -> None:
         matrix: [K, K], with K at least 2.
 
     Raises:
-        InputError: With the first offending cell.
+        InputError: If it cannot. The message names the first offending entry.
     """
     P = as_numbers(matrix)
     check_square(P.shape)
@@ -37,11 +37,14 @@ def validate_matrix(matrix: Any) -> None:
     def cell(i: int, j: int) -> str:
         return f"P[{i}, {j}] is {P[i, j]:.7g}"
 
-    for i, j in np.argwhere(np.isnan(P))[:1]:
+    if np.isnan(P).any():
+        i, j = np.argwhere(np.isnan(P))[0]
         raise InputError(f"{cell(i, j)}; give every pair of arms a probability.")
-    for i, j in np.argwhere((P < 0) | (P > 1))[:1]:
+    if (out_of_range := (P < 0) | (P > 1)).any():
+        i, j = np.argwhere(out_of_range)[0]
         raise InputError(f"{cell(i, j)}, outside [0, 1]; convert counts or percentages to probabilities.")
-    for i, j in np.argwhere(abs(P + P.T - 1) > _TOLERANCE)[:1]:
+    if (not_reciprocal := abs(P + P.T - 1) > _TOLERANCE).any():
+        i, j = np.argwhere(not_reciprocal)[0]
         if i == j:
             raise InputError(f"{cell(i, i)}, but an arm ties with itself; set the diagonal to 0.5.")
         raise InputError(
@@ -51,18 +54,18 @@ def validate_matrix(matrix: Any) -> None:
 
 
 def is_valid(P: Any) -> Any:
-    """The verdict of `validate_matrix`, for a JAX or a NumPy array."""
+    """Whether a square JAX or NumPy array would pass `validate_matrix`. It can be traced."""
     return ((P >= 0) & (P <= 1) & (abs(P + P.T - 1) <= _TOLERANCE)).all()
 
 
 def as_matrix(matrix: Any) -> Array:
-    """A validated matrix, in JAX's default float type."""
+    """Validates a matrix, and converts it to JAX's default float type."""
     validate_matrix(matrix)
     return jnp.asarray(as_numbers(matrix), float)
 
 
 def as_matrices(named: Mapping[str, Any]) -> dict[str, Array]:
-    """Validated matrices of one size. An error says which of them is at fault."""
+    """Validates several matrices, which must have the same size. An error names the one at fault."""
     matrices = {}
     for name, matrix in named.items():
         with within(name):
@@ -73,7 +76,7 @@ def as_matrices(named: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def as_numbers(values: Any, subject: str = "Preferences") -> Array | np.ndarray:
-    """An array of real numbers. One that is not already a JAX array stays on the host."""
+    """Converts `values` to an array of real numbers: a NumPy array, unless they are JAX's or are traced."""
     if isinstance(values, Array):
         return values
     try:
@@ -95,13 +98,13 @@ def check_square(shape: tuple[int, ...]) -> None:
 
 
 def borda_scores(matrix: ArrayLike) -> Array:
-    """float[K]: each arm's probability of beating a uniformly drawn other arm."""
+    """Returns each arm's probability of beating a uniformly drawn other arm, as float[K]."""
     P = as_matrix(matrix)
     return _mean_over_opponents(P)
 
 
 def copeland_scores(matrix: ArrayLike) -> Array:
-    """float[K]: the fraction of the other arms that each arm beats with probability above 1/2."""
+    """Returns the fraction of the other arms that each arm beats with probability above 1/2, as float[K]."""
     P = as_matrix(matrix)
     return _mean_over_opponents((P > 0.5).astype(P.dtype))
 
@@ -138,11 +141,12 @@ def condorcet_winners(matrix: ArrayLike) -> list[int]:
 
 
 def unbeaten(P: Array) -> Array:
-    """bool[K]: which arms are Condorcet winners. Exact ties can make several."""
+    """Returns bool[K], which is true for the Condorcet winners. With exact ties there can be several."""
     return ((P >= 0.5) | jnp.eye(len(P), dtype=bool)).all(-1)
 
 
 def first_or_none(mask: Array) -> Array:
+    """Returns the index of the first true entry, or -1 if there is none."""
     return jnp.where(mask.any(), jnp.argmax(mask), -1)
 
 

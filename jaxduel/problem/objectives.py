@@ -1,4 +1,4 @@
-"""What playing an arm costs, and how the costs add up to regret."""
+"""The kinds of regret: what playing an arm costs, and how the costs add up."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,9 +32,9 @@ class Objective:
         costs: Maps a round's matrix, and the Condorcet winner of all rounds, to each arm's cost. If
             the cost depends on the rival it is measured against, that is a second axis, and the
             regret is the largest total over rivals.
-        needs: The Condorcet winners that it needs.
+        needs: Which Condorcet winners must exist.
         hindsight: Whether the cost of the best fixed arm so far is subtracted.
-        has_rivals: Whether `costs` has that second axis.
+        has_rivals: Whether the result of `costs` has an axis of rivals.
         slots: Whether a round costs the "mean", the "min" or the "max" of its slots.
     """
 
@@ -56,6 +56,8 @@ def _utility_gaps(P: Array, _: Array) -> Array:
 
 
 def _shortfalls(scores_of: Callable[[Array], Array]) -> Callable[[Array, Array], Array]:
+    """Returns a cost function that charges each arm the best score minus its own."""
+
     def costs(P: Array, _: Array) -> Array:
         scores = scores_of(P)
         return scores.max() - scores
@@ -102,10 +104,10 @@ def find_objective(name: str, may_identify: bool = False) -> Objective:
 
 
 def gaps(matrix: ArrayLike, objective: str = "condorcet") -> Array:
-    """float[K]: the regret of one round spent on each arm.
+    """Returns the regret of one round spent on each arm, as float[K].
 
     The Condorcet gap of arm i is P[winner, i] - 1/2. Its Borda or Copeland gap is the best score
-    less its own.
+    minus its own.
 
     Raises:
         InputError: For Condorcet gaps without a Condorcet winner. Under `jit` they are NaN instead.

@@ -11,9 +11,10 @@ from jaxduel.problem.choice_model import safe_log
 
 
 def draw_ranking(key: Array, P: Array, arms: Array, m: int | Array, places: int) -> tuple[Array, Array]:
-    """The first slot, and float[slots, slots], in which each of the first `places` beats all behind it.
+    """Draws a ranking of the first m slots, and returns the top slot and a table of wins.
 
-    Each slot waits an exponential time, at the rate of its weight, and they finish in order.
+    In the table, float[slots, slots], each slot in the first `places` beats all that rank below it. Each slot
+    draws an exponential waiting time whose rate is its weight, and shorter times rank higher.
     """
     slots, p = len(arms), P[arms[:, None], arms]
     numbers, playing = jnp.arange(slots, dtype=jnp.int32), first_of(m, slots)
@@ -31,7 +32,10 @@ def draw_ranking(key: Array, P: Array, arms: Array, m: int | Array, places: int)
 
 
 def ranking_log_likelihood(P: Array, arms: Array, m: int | Array, wins: Array) -> Array:
-    """Each slot that has beaten any was chosen from among itself and those."""
+    """Returns the log probability of a ranking, given as a table of wins.
+
+    Each ranked slot counts as one choice from among itself and the slots that it beat.
+    """
     p = P[arms[:, None], arms]
     tiers, rivals = _tiers(p, first_of(m, len(arms)))
     log_weights = -logsumexp(safe_log(p).T - safe_log(p), -1, where=rivals)
@@ -40,11 +44,11 @@ def ranking_log_likelihood(P: Array, arms: Array, m: int | Array, wins: Array) -
 
 
 def _tiers(p: Array, playing: Array) -> tuple[Array, Array]:
-    """Each slot's tier, and the slots that its weight is worked out from.
+    """Returns each slot's tier, and a mask of the slots that its weight is computed from.
 
-    A slot that is sure to lose to another has no weight, and falls a tier, to be weighed among those that
-    fell. Where all that are left are sure to lose, they stay together with equal weights. Idle slots come
-    last.
+    Tiers handle preferences of exactly 0. A slot that is certain to lose to another has weight 0, so it drops
+    to the next tier, and is weighted among the slots that dropped. If all the remaining slots are certain to
+    lose, they share a tier with equal weights. Slots that are not in play come last.
     """
     slots, left = len(p), playing
     tiers = jnp.zeros(slots, jnp.int32)

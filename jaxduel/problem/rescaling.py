@@ -26,7 +26,7 @@ def rescaling_constants(m: int | Array) -> tuple[float | Array, float | Array]:
 
 
 def rescaled_matrix(matrix: ArrayLike, m: int | Array) -> Array:
-    """alpha_m + beta_m * P: the preferences that a dueling learner meets inside `MetaDueling`."""
+    """Returns alpha_m + beta_m * P, the preferences that a dueling learner faces inside `MetaDueling`."""
     _, beta = rescaling_constants(m)
     return 0.5 + beta * (as_matrix(matrix) - 0.5)  # In this form, a tie stays exactly 1/2.
 
@@ -38,5 +38,8 @@ def transformed_feedback(outcome: ArrayLike, m: int | Array) -> Array:
 
 
 def feedback_deviation(m: int) -> float:
-    """1 / (2 beta_m): half the range of g, and so the largest standard deviation that g can have."""
+    """Returns 1 / (2 beta_m).
+
+    This is half the range of `transformed_feedback`, so it bounds its standard deviation.
+    """
     return 0.5 / float(rescaling_constants(m)[1])

@@ -1,4 +1,4 @@
-"""Which leaves of a network are weights, and which are its state, such as running statistics."""
+"""Tells a network's trainable weights from its state, such as running statistics."""
 
 import functools
 import sys
@@ -15,11 +15,11 @@ _NNX_STATE = ("BatchStat", "Cache", "Intermediate", "Perturbation", "RngState")
 
 
 def trained_leaves(apply: Any, params: Any, trainable: Any) -> list[bool]:
-    """One for each leaf of `params`. `trainable` is as `FunctionModel` takes it."""
+    """Returns whether each leaf of `params` is trained. See `FunctionModel` for the forms of `trainable`."""
     if trainable is None:
-        return _usual(apply, params)
+        return _default_flags(apply, params)
     if callable(trainable) and jax.tree_util.all_leaves([trainable]):
-        return [bool(trainable(_text(path))) for path, _ in jax.tree.leaves_with_path(params)]
+        return [bool(trainable(_path_text(path))) for path, _ in jax.tree.leaves_with_path(params)]
     try:
         flags = jax.tree.leaves(jax.tree.broadcast(trainable, params))
     except (ValueError, TypeError):
@@ -32,16 +32,17 @@ def trained_leaves(apply: Any, params: Any, trainable: Any) -> list[bool]:
     return list(map(bool, flags))
 
 
-def _usual(apply: Any, params: Any) -> list[bool]:
-    """Each library's own rule. Where a user might mean otherwise, a warning says what was chosen."""
+def _default_flags(apply: Any, params: Any) -> list[bool]:
+    """Follows the conventions of Flax and Equinox, and warns of each choice that is only a guess."""
     flags: list[bool] = []
-    doubts: dict[bool, list[str]] = {False: [], True: []}
+    guesses: dict[bool, list[str]] = {False: [], True: []}
 
     def visit(node: Any, path: tuple[Any, ...], parent: Any) -> None:
-        if (verdict := _verdict(apply, node, path, parent)) is not None:
+        if (verdict := _classify(apply, node, path, parent)) is not None:
             trained, is_sure = verdict
             flags.extend([trained] * len(jax.tree.leaves(node)))
-            doubts[trained] += [_text(path)] * (not is_sure)
+            if not is_sure:
+                guesses[trained].append(_path_text(path))
         elif jax.tree_util.all_leaves([node]):
             flags.append(True)
         else:
@@ -49,23 +50,24 @@ def _usual(apply: Any, params: Any) -> list[bool]:
                 visit(child, path + step, node)
 
     visit(params, (), None)
-    for trained, paths in doubts.items():
+    for trained, paths in guesses.items():
         if paths:
+            verb = "will train" if trained else "will not train"
             warn(
-                f"The model will {'not ' * (not trained)}train {', '.join(map(repr, paths[:5]))}. To choose "
+                f"The model {verb} {', '.join(map(repr, paths[:5]))}. To choose "
                 "otherwise, or to silence this, give it the argument trainable."
             )
     return flags
 
 
-def _verdict(apply: Any, node: Any, path: tuple[Any, ...], parent: Any) -> tuple[bool, bool] | None:
-    """Whether all of `node` is trained, and whether that is beyond doubt. None if it is no special thing."""
-    if isinstance(node, _class("flax.nnx", "Variable")):
-        weight = isinstance(node, _class("flax.nnx", "Param"))
-        return weight, weight or isinstance(node, _class("flax.nnx", *_NNX_STATE))
-    if isinstance(node, _class("equinox.nn", "State", "StateIndex")):
+def _classify(apply: Any, node: Any, path: tuple[Any, ...], parent: Any) -> tuple[bool, bool] | None:
+    """Returns (whether `node` is trained, whether that is certain), or None if no convention applies."""
+    if isinstance(node, _loaded_classes("flax.nnx", "Variable")):
+        weight = isinstance(node, _loaded_classes("flax.nnx", "Param"))
+        return weight, weight or isinstance(node, _loaded_classes("flax.nnx", *_NNX_STATE))
+    if isinstance(node, _loaded_classes("equinox.nn", "State", "StateIndex")):
         return False, True
-    if type(node) is float and isinstance(parent, _class("equinox", "Module")):
+    if type(node) is float and isinstance(parent, _loaded_classes("equinox", "Module")):
         return False, type(parent).__module__.startswith("equinox.")
     if (
         isinstance(node, Mapping)
@@ -83,13 +85,13 @@ def _verdict(apply: Any, node: Any, path: tuple[Any, ...], parent: Any) -> tuple
 def _is_linen(apply: Any) -> bool:
     if isinstance(apply, functools.partial):
         return _is_linen(apply.func)
-    return isinstance(getattr(apply, "__self__", None), _class("flax.linen", "Module"))
+    return isinstance(getattr(apply, "__self__", None), _loaded_classes("flax.linen", "Module"))
 
 
-def _text(path: tuple[Any, ...]) -> str:
+def _path_text(path: tuple[Any, ...]) -> str:
     return jax.tree_util.keystr(path, simple=True, separator="/")
 
 
-def _class(module: str, *names: str) -> Any:
-    """For `isinstance`. A library that has not been imported has no instances."""
+def _loaded_classes(module: str, *names: str) -> Any:
+    """Returns a library's classes for `isinstance`, without importing it. If it is not loaded, none match."""
     return tuple(getattr(sys.modules.get(module), name, ()) for name in names)

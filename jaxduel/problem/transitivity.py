@@ -1,4 +1,4 @@
-"""Whether preferences follow one ranking."""
+"""A test of strong stochastic transitivity."""
 
 import jax
 import jax.numpy as jnp

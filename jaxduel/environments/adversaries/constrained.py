@@ -23,10 +23,10 @@ class StochasticallyConstrained(Environment):
 
     Attributes:
         matrix: [K, K], with a Condorcet winner.
-        swing: If given, the losers meet at 1/2 +- swing instead of at the matrix's own probabilities.
-            In phase 0 the matrix says who leads, and among tied arms the lower index does.
+        swing: If given, preferences between the other arms are 1/2 +- swing, instead of the matrix's own.
+            In phase 0 the arm that the matrix favours leads, and a tie goes to the lower index.
         first_phase: The length of phase 0.
-        growth: Above 1.
+        growth: The ratio of each phase's length to the previous one's. It must be above 1.
 
     Example:
         >>> from jaxduel import instances
@@ -60,7 +60,7 @@ class StochasticallyConstrained(Environment):
             among_losers = 0.5 + jnp.sign(lead) * self.swing
 
         excess = jnp.asarray(self.growth, float) - 1
-        middle = jnp.asarray(t, float) - 0.5  # Of the round, so that rounding cannot move a boundary.
+        middle = jnp.asarray(t, float) - 0.5  # Using mid-round keeps rounding from moving a boundary.
         phase = jnp.floor(jnp.log1p(middle * excess / self.first_phase) / jnp.log1p(excess))
         swung = jnp.where(phase % 2 == 0, among_losers, among_losers.T)
         return jnp.where(winner < 0, jnp.nan, jnp.where(losers[None] & losers[:, None], swung, P))

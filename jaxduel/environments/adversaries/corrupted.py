@@ -1,4 +1,4 @@
-"""Corruption with a budget."""
+"""An adversary that corrupts a matrix, within a budget."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -48,18 +48,18 @@ class Corrupted(Environment):
         )
 
     def __call__(self, t: ArrayLike) -> Array:
-        before, whole, part = self.changes_after()
-        share = jnp.where(t > whole, self._rounds % 1, 1)
+        last_clean, last_full, last_corrupted = self.changes_after()
+        share = jnp.where(t > last_full, self._rounds % 1, 1)
         shown = jnp.where(share == 1, self.decoy, self.matrix + share * (self.decoy - self.matrix))
-        return jnp.where((t > before) & (t <= part), shown, self.matrix)
+        return jnp.where((t > last_clean) & (t <= last_corrupted), shown, self.matrix)
 
     def changes_after(self) -> Array:
-        before = jnp.asarray(self.start) - 1
-        whole = before + jnp.minimum(self._rounds.astype(jnp.int32), MAX_HORIZON - before)
-        return jnp.stack([before, whole, jnp.minimum(whole, MAX_HORIZON - 1) + 1])
+        last_clean = jnp.asarray(self.start) - 1
+        last_full = last_clean + jnp.minimum(self._rounds.astype(jnp.int32), MAX_HORIZON - last_clean)
+        return jnp.stack([last_clean, last_full, jnp.minimum(last_full, MAX_HORIZON - 1) + 1])
 
     @property
     def _rounds(self) -> Array:
-        """How many rounds the budget pays for."""
+        """The number of rounds that the budget pays for, which may be fractional."""
         price = abs(self.decoy - self.matrix).max()
         return jnp.minimum(self.budget / jnp.where(price > 0, price, 1), 2.0**31)

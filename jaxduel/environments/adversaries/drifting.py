@@ -1,4 +1,4 @@
-"""Smooth drift."""
+"""Preferences that drift smoothly between two matrices."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,8 @@ class Drifting(Environment):
     Attributes:
         matrix: [K, K], the preferences of round 1.
         target: [K, K], the preferences `over` rounds later.
-        over: The rounds that one way takes. At the horizon or above, the drift never turns back.
+        over: The number of rounds from `matrix` to `target`. If it is the horizon or more, the drift never
+            turns back.
 
     Example:
         >>> env = Drifting([[0.5, 1], [0, 0.5]], [[0.5, 0], [1, 0.5]], over=100)

@@ -1,4 +1,4 @@
-"""Instances that are chosen for a horizon, to be as hard as possible there."""
+"""Instances that are as hard as possible for a given horizon."""
 
 from typing import Any
 
@@ -12,10 +12,12 @@ from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, as_round, check_number, whole_number
 from jaxduel.problem.matrices import as_matrix
 
-_LADDER = ((0.5, 1, 1), (0, 0.5, 1), (0, 0, 0.5))
+_STRICT_ORDER = ((0.5, 1, 1), (0, 0.5, 1), (0, 0, 0.5))
 
 
-def late_flip(horizon: int | Array, *, fraction: float | Array = 0.3, matrix: Any = _LADDER) -> Switching:
+def late_flip(
+    horizon: int | Array, *, fraction: float | Array = 0.3, matrix: Any = _STRICT_ORDER
+) -> Switching:
     """Plays `matrix` for a fraction of the horizon, and then reverses every preference.
 
     By default there are three arms, and the lower index always wins until the flip. A learner that
@@ -36,8 +38,8 @@ def hard_condorcet(
     Arm `best` beats every other by min(1/2, scale * sqrt(K / T)), and the others tie.
     """
     size = whole_number("num_arms", num_arms, least=2)
-    gap = jnp.minimum(_shrinking(size, horizon, scale, power=1 / 2), 0.5)
-    return _from_leads(gap * _marked(best, size, size)[:, None])
+    gap = jnp.minimum(_scaled_gap(size, horizon, scale, power=1 / 2), 0.5)
+    return _from_leads(gap * _one_hot_best(best, size, size)[:, None])
 
 
 def hard_borda(num_arms: int, horizon: ArrayLike, *, scale: ArrayLike = 1.0, best: ArrayLike = 0) -> Array:
@@ -50,19 +52,19 @@ def hard_borda(num_arms: int, horizon: ArrayLike, *, scale: ArrayLike = 1.0, bes
     size = whole_number("num_arms", num_arms, least=4)
     if size % 2:
         raise InputError(f"num_arms must be even, half good arms and half bad, not {size}.")
-    edge = _shrinking(size, horizon, scale, power=1 / 3)
+    edge = _scaled_gap(size, horizon, scale, power=1 / 3)
     good = jnp.arange(size) < size // 2
-    leads = jnp.minimum(0.4 + edge * _marked(best, size // 2, size), 0.5)
+    leads = jnp.minimum(0.4 + edge * _one_hot_best(best, size // 2, size), 0.5)
     return _from_leads(jnp.where(good[:, None] & ~good[None], leads[:, None], 0))
 
 
-def _shrinking(num_arms: int, horizon: ArrayLike, scale: ArrayLike, power: float) -> Array:
+def _scaled_gap(num_arms: int, horizon: ArrayLike, scale: ArrayLike, power: float) -> Array:
     check_number("scale", scale, 0)
     return (num_arms / as_round("horizon", horizon).astype(float)) ** power * scale
 
 
-def _marked(best: ArrayLike, candidates: int, num_arms: int) -> Array:
-    """1 for the best arm and 0 for the rest, or NaN if a traced `best` is no candidate."""
+def _one_hot_best(best: ArrayLike, candidates: int, num_arms: int) -> Array:
+    """Returns a one-hot vector for `best`. It is NaN if `best` is traced and is not below `candidates`."""
     arm = jnp.asarray(whole_number("best", best, 0, candidates - 1) if is_concrete(best) else best)
     return jnp.where((arm >= 0) & (arm < candidates), one_hot(arm, num_arms).astype(float), jnp.nan)
 

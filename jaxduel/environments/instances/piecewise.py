@@ -19,9 +19,9 @@ def random_switching(
     ratio: ArrayLike = 0.5,
     even: bool = True,
 ) -> Switching:
-    """Phases that each rank the arms afresh, with another winner than the phase before.
+    """Draws phases that each rank the arms at random, with a different winner from the phase before.
 
-    An arm's strength is ratio**rank, and it wins in proportion to it. Use the objective "dynamic".
+    An arm's strength is ratio**rank, and it wins in proportion to its strength. Use the objective "dynamic".
 
     Args:
         switches: How often the winner changes within the horizon.
@@ -38,7 +38,7 @@ def random_switching(
     check_number("ratio", ratio, 0, 1, strict=True)
     for_winners, for_ranks, for_rounds = jax.random.split(as_key(key), 3)
 
-    # The first winner is any arm, and each later one lies 1 to K - 1 places on.
+    # The first winner is uniform. Each later one is 1 to K - 1 places after the previous one, modulo K.
     steps = jax.random.randint(for_winners, (switches + 1,), np.minimum(np.arange(switches + 1), 1), size)
     first = jax.nn.one_hot(steps.cumsum() % size, size, dtype=bool)
     ranks = jnp.where(first, -1, jax.random.uniform(for_ranks, first.shape)).argsort().argsort()

@@ -14,11 +14,12 @@ _LENGTHS = {LINEAR: 0.5, LOGISTIC: 2.5}
 def random_pair_features(
     key: int | Array, num_arms: int, dimension: int, *, link: str = LINEAR
 ) -> WithFeatures:
-    """P[i, j] = 1/2 + pairs[i, j] . w, or with the link "logistic" its sigmoid. The learner is shown `pairs`.
+    """Draws preferences that depend on features of the pairs, which the learner is shown.
 
-    A pair's features are the difference of two normal vectors of its arms, plus as much noise of its own,
-    which makes cycles. The longest has length 1. The hidden w has a uniform direction, and length 1/2, or
-    2.5 for the sigmoid. Use the objective "borda".
+    P[i, j] is 1/2 + pairs[i, j] . w, or sigmoid(pairs[i, j] . w) with the link "logistic". A pair's features
+    are the difference of its arms' normal vectors, plus noise of the same size, which creates cycles. They
+    are scaled so that the longest has length 1. The hidden w has a uniform direction, and length 1/2, or 2.5
+    with the logistic link. Use the objective "borda".
 
     Example:
         >>> random_pair_features(key=0, num_arms=10, dimension=3).pair_features.shape

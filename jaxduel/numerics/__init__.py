@@ -1,1 +1,1 @@
-"""Pytrees, random draws, the Tsallis solver and exact sums."""
+"""Numerical building blocks: pytrees, random draws, indexing by masks, and a few special functions."""

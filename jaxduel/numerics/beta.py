@@ -1,4 +1,4 @@
-"""The Beta distribution in straight-line code. JAX's own sampler and CDF loop, which is slow on CPU."""
+"""The Beta distribution without loops. JAX's own sampler and CDF use loops, which are slow on a CPU."""
 
 import functools
 import math
@@ -21,7 +21,7 @@ _TABULATED = 128
 
 
 def divergence(wins: Array, losses: Array, prior: float = 0) -> Array:
-    """n kl(wins / n, 1/2) for n = wins + losses, after adding `prior` to each of the integer counts."""
+    """Returns n kl(wins / n, 1/2), where n = wins + losses, after adding `prior` to each integer count."""
     gap, fewer = abs(wins - losses).astype(float), jnp.minimum(wins, losses).astype(float) + prior
     # In this form, large and nearly equal counts do not cancel.
     excess = gap / jnp.where(fewer > 0, fewer, 1)
@@ -30,9 +30,9 @@ def divergence(wins: Array, losses: Array, prior: float = 0) -> Array:
 
 
 def chance_above_half(wins: Array, losses: Array) -> Array:
-    """The probability that Beta(wins + 1, losses + 1) exceeds 1/2, within 2e-6.
+    """Returns the probability that Beta(wins + 1, losses + 1) exceeds 1/2, to within 2e-6.
 
-    It is looked up for small counts, and otherwise found by Peizer and Pratt's (1968) normal deviate.
+    Small counts are looked up in a table. Larger ones use Peizer and Pratt's (1968) normal approximation.
     """
     n = (wins + losses).astype(float) + 1
     deviate = jnp.sqrt(2 * jnp.maximum(divergence(wins, losses, prior=0.5), 0) / (1 + 1 / (6 * n)))
@@ -51,11 +51,12 @@ def _table() -> np.ndarray:
 
 
 def sample_beta(seeds: Array, a: Array, b: Array) -> Array:
-    """Draws from Beta(a, b), for a and b of one shape and at least 1. It takes two random words.
+    """Draws from Beta(a, b). `a` and `b` have one shape and are at least 1, and `seeds` is two random words.
 
-    It is a ratio of two Gamma draws by Marsaglia and Tsang's (2000) method. Each has one try, and they share
-    two more. One that runs out of tries is near its mode: with probability 2e-5 at shapes of 2, less above,
-    and at most 4e-4 between 1 and 2. Shape 1 is drawn exactly.
+    The result is X / (X + Y) for two Gamma draws, made by Marsaglia and Tsang's (2000) rejection method. Each
+    draw gets one attempt, and the two share two spare attempts. A draw that is still rejected takes a value
+    near its mode. That happens with probability 2e-5 when the parameters are 2, less when they are larger,
+    and at most 4e-4 between 1 and 2. A Gamma with parameter 1 is drawn exactly.
     """
     chex.assert_equal_shape([a, b])
     counters = jnp.arange(a.size, dtype=jnp.int32).reshape(a.shape)
@@ -65,21 +66,19 @@ def sample_beta(seeds: Array, a: Array, b: Array) -> Array:
             fusion_barrier(open_uniform(counter_words(seeds, counters + (gamma.stream + i) * a.size)))
             for i in (0, 1)
         )
-        y, log_uniform = (
-            gamma.step * fusion_barrier(quick.erf_inv(2 * for_normal - 1)),
-            fusion_barrier(quick.log(for_test)),
-        )
-        y = fusion_barrier(
-            jnp.where((y > -1) & (log_uniform < 3 * gamma.d * _log1p_after_three_terms(y)), y, -1)
-        )
+        y = gamma.step * fusion_barrier(quick.erf_inv(2 * for_normal - 1))
+        log_uniform = fusion_barrier(quick.log(for_test))
+        accepted = (y > -1) & (log_uniform < 3 * gamma.d * _log1p_after_three_terms(y))
+        y = fusion_barrier(jnp.where(accepted, y, -1))
         return gamma._replace(y=jnp.where(y > -1, y, 0), done=y > -1, stream=gamma.stream - 2), log_uniform
 
-    def first(shape: Array, stream: int) -> tuple[_Gamma, Array]:
+    def first_attempt(shape: Array, stream: int) -> tuple[_Gamma, Array]:
+        """Also returns an exponential draw, which is the exact answer if `shape` is 1."""
         d = shape.astype(float) - 1 / 3
         gamma, log_uniform = attempt(_Gamma(d, jax.lax.rsqrt(9 * d) * 2**0.5, stream))
         return gamma._replace(done=gamma.done | (shape == 1)), -log_uniform
 
-    (x, x_at_1), (y, y_at_1) = first(a, 4), first(b, 10)
+    (x, x_at_1), (y, y_at_1) = first_attempt(a, 4), first_attempt(b, 10)
     for _ in range(_SPARE_TRIES):
         again, _ = attempt(either(x.done, y, x))
         x, y = either(x.done, x, again), either(x.done & ~y.done, again, y)
@@ -88,7 +87,10 @@ def sample_beta(seeds: Array, a: Array, b: Array) -> Array:
 
 
 class _Gamma(NamedTuple):
-    """A draw in the making, which is d (1 + y)**3 once it is `done`. Its next words are those of `stream`."""
+    """A Gamma draw in progress. Once it is `done`, its value is d (1 + y)**3.
+
+    `step` scales a proposal for y, and `stream` selects the random words of the next attempt.
+    """
 
     d: Array
     step: Array
@@ -98,6 +100,6 @@ class _Gamma(NamedTuple):
 
 
 def _log1p_after_three_terms(y: Array) -> Array:
-    """ln(1 + y) - y + y**2 / 2 - y**3 / 3, by its series where the subtraction would lose it."""
+    """Returns ln(1 + y) - y + y**2 / 2 - y**3 / 3. Near 0 it uses a series, since the terms would cancel."""
     direct = quick.log(jnp.maximum(1 + y, 1e-30)) - y * (1 - y * (1 / 2 - y / 3))
     return jnp.where(abs(y) < 0.1, -(y**4) * (1 / 4 - y * (1 / 5 - y * (1 / 6 - y / 7))), direct)

@@ -1,17 +1,20 @@
-"""The numbers that float32s print as."""
+"""Converts float32 values to the decimals that they print as."""
 
 import numpy as np
 
 _LEAST = 1e-4
 _DECADES = 10.0 ** np.arange(-3, 1)
 _SCALES = 10.0 ** (np.arange(6, 10)[:, None] + np.arange(3, -2, -1))
-"""By decade from the least to 1, what turns 6 to 9 digits into a whole number. Products with it are exact."""
+"""Powers of ten that make 6 to 9 significant digits (rows) an integer, for each decade up to 1 (columns).
+
+Multiplying a float32 by one of them is exact in float64.
+"""
 
 
 def as_printed(values: np.ndarray) -> np.ndarray:
-    """For each float32, the float64 of the shortest decimal that rounds to it, so that 0.1 stays 0.1.
+    """Converts each float32 to the shortest decimal that rounds to it, as a float64, so that 0.1 stays 0.1.
 
-    Probabilities are worked out by arithmetic, which is many times quicker than printing them.
+    Values from 1e-4 to 1 are converted by arithmetic, which is many times faster than printing them.
     """
     flat = values.ravel()
     usual = (flat >= _LEAST) & (flat <= 1)

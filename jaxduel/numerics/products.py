@@ -5,9 +5,13 @@ from jax import Array
 
 
 def times(a: Array, b: Array) -> Array:
-    """A product along the last axes. Unlike `@`, it keeps runs in the vector lanes, and full precision."""
+    """Returns the dot product along the last axis, broadcasting the other axes.
+
+    Unlike `@`, it vectorises across runs and keeps full precision.
+    """
     return jnp.multiply(*jnp.broadcast_arrays(a, b)).sum(-1)
 
 
 def length(vectors: Array) -> Array:
+    """Returns the Euclidean norm along the last axis."""
     return jnp.sqrt(times(vectors, vectors))

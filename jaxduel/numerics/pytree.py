@@ -1,4 +1,10 @@
-"""Frozen dataclasses as JAX pytrees."""
+"""Frozen dataclasses as JAX pytrees, and small helpers for pytrees.
+
+A field may hold functions, as an optax optimiser or an Equinox network does. JAX cannot trace those, so
+`wrap_static` puts each one in a static node, which has no leaves. `pytree` does this for every field.
+
+The file has three parts: `pytree` itself, the wrapping of functions, and the helpers.
+"""
 
 import dataclasses
 import functools
@@ -12,22 +18,28 @@ import jax
 import numpy as np
 
 T = TypeVar("T")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 STATIC = {"static": True}
 """Field metadata for a shape or a variant: `m: int = field(metadata=STATIC)`."""
 UNLISTED_IF_NONE = {"unlisted_if_none": True}
-"""For a field that stored sweeps do not know of. While it is None, they still match."""
+"""Field metadata: a sweep's manifest omits the field while it is None, so older sweeps still match."""
 UNLISTED = {"unlisted": True}
-"""For a field that has no bearing on any run, so that stored sweeps leave it out."""
+"""Field metadata: a sweep's manifest always omits the field, because it affects no run."""
 WRAPPED_FIELDS = "_hidden_fields"
+"""The attribute where a node that holds functions keeps its wrapped fields. Pickles hold this string."""
+
+_REGISTERED: set[type] = set()
+"""The classes that `pytree` has registered."""
+_NEVER_WRAPPED = (type(None), int, float, np.ndarray, np.generic, jax.Array)
 
 
 def pytree(cls: type[T]) -> type[T]:
     """Registers a frozen dataclass as a pytree.
 
     Fields are leaves, except those declared with `field(metadata={"static": True})`, which must be
-    hashable and select the compiled program. Functions inside a field are static by themselves, so it can
-    hold an optax optimiser or an Equinox network.
+    hashable and select the compiled program. Functions inside a field are made static automatically, so a
+    field can hold an optax optimiser or an Equinox network.
     """
     if "__dataclass_fields__" not in vars(cls):
         raise TypeError(f"{cls.__name__} is not a dataclass; put @dataclass(frozen=True) under @pytree.")
@@ -51,102 +63,44 @@ def pytree(cls: type[T]) -> type[T]:
     def unflatten(data: tuple[Any, ...], children: Any) -> T:
         # Skips __init__, since JAX rebuilds nodes from tracers and placeholders.
         node = object.__new__(cls)
-        if len(data) > 1 + len(static):
+        if len(data) > 1 + len(static):  # `flatten` appended WRAPPED_FIELDS.
             node.__dict__[WRAPPED_FIELDS] = tuple(children)
             data, children = data[:-1], unwrap_static(children)
         node.__dict__.update(zip(names, (*data[1:], *children)))  # noqa: B905 (strict is slow)
         return node
 
-    @functools.wraps(construct := cls.__init__)
-    def construct_and_hide(node: T, /, *arguments: Any, **keywords: Any) -> None:
-        construct(node, *arguments, **keywords)
-        if (
-            hidden := wrap_static(children := tuple(getattr(node, name, None) for name in dynamic))
-        ) is not children:
-            node.__dict__[WRAPPED_FIELDS] = hidden
+    original_init = cls.__init__
 
-    cls.__init__ = construct_and_hide  # type: ignore[assignment]
+    @functools.wraps(original_init)
+    def init_and_wrap(node: T, /, *arguments: Any, **keywords: Any) -> None:
+        original_init(node, *arguments, **keywords)
+        children = tuple(getattr(node, name, None) for name in dynamic)
+        wrapped = wrap_static(children)
+        if wrapped is not children:
+            node.__dict__[WRAPPED_FIELDS] = wrapped
+
+    cls.__init__ = init_and_wrap  # type: ignore[assignment]
     _REGISTERED.add(cls)
     jax.tree_util.register_pytree_with_keys(cls, flatten_with_paths, unflatten, flatten)
     return cls
 
 
 def _getter(names: list[str]) -> Callable[[Any], tuple[Any, ...]]:
-    """Reads attributes without a Python loop: in live use, every round flattens a dozen nodes."""
+    """Returns a function that reads these attributes as a tuple.
+
+    It avoids a Python loop, because in live use every round flattens a dozen nodes.
+    """
     if not names:
         return lambda node: ()
     get = operator.attrgetter(*names)
     return get if len(names) > 1 else lambda node: (get(node),)
 
 
-def either(condition: Any, this: T, that: T) -> T:
-    """`jnp.where` for two pytrees."""
-    return jax.tree.map(lambda a, b: a if a is b else jax.numpy.where(condition, a, b), this, that)
-
-
-def is_concrete(tree: Any) -> bool:
-    """Whether every leaf has a value that Python can read, rather than being traced."""
-    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
-
-
-def runs_now() -> bool:
-    """Whether operations are carried out as they are called, rather than traced into a caller's program."""
-    return is_concrete(jax.lax.iota("int32", 1))
-
-
-def is_key(leaf: Any) -> bool:
-    return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
-
-
-def is_rbg(leaf: Any) -> bool:
-    """Whether it is one of the kinds of key that draw other numbers under `vmap`."""
-    return is_key(leaf) and str(leaf.dtype) in ("key<rbg>", "key<urbg>")
-
-
-def key_words(leaf: Any) -> Any:
-    """A random key as an array of numbers, and any other leaf as it is."""
-    return jax.random.key_data(leaf) if is_key(leaf) else leaf
-
-
-def kind_of(tree: Any) -> Any:
-    """Equal for pytrees that differ only in their numbers, and can be hashed."""
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, *map(leaf_kind, leaves)
-
-
-def leaf_kind(leaf: Any) -> Any:
-    """Leaves of one kind have one `jax.typeof`, which takes much longer to find for a NumPy array."""
-    return (leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray | np.generic) else jax.typeof(leaf)
-
-
-def as_pytree_function(function: Any) -> Any:
-    """A callable that can be an argument of `jit`. One that is already a pytree keeps its leaves."""
-    return jax.tree_util.Partial(function) if jax.tree_util.all_leaves([function]) else function
-
-
-def vary_together(carry: Any, inputs: Any) -> Any:
-    """Under `shard_map`, marks `carry` as differing between devices wherever an input does."""
-
-    def varying(x: Any) -> frozenset[str]:
-        return jax.typeof(x).mat.varying
-
-    axes = frozenset().union(*map(varying, jax.tree.leaves(inputs)))
-    if not axes:
-        return carry
-    return jax.tree.map(lambda x: jax.lax.pcast(x, tuple(axes - varying(x)), to="varying"), carry)
-
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PLAIN = (type(None), int, float, np.ndarray, np.generic, jax.Array)
-
-_REGISTERED: set[type] = set()
-"""The classes that `pytree` has registered."""
-
-
 @jax.tree_util.register_static
 @dataclass(frozen=True, eq=False)
 class _StaticLeaf:
+    """Holds a value as static data, so that JAX compares it and does not trace it."""
+
     value: Any
 
     def __eq__(self, other: Any) -> bool:
@@ -162,37 +116,37 @@ def is_static_leaf(node: Any) -> bool:
 
 
 def wrap_static(tree: Any) -> Any:
-    """Makes functions static, and the Python numbers in an Equinox network, as Equinox itself does.
+    """Makes the functions in `tree` static, and also the Python numbers in a network, as Equinox does.
 
-    With nothing to hide, it returns the very same object.
+    If there is nothing to wrap, it returns the same object.
     """
 
-    def in_network(leaf: Any) -> Any:
+    def wrap_network_leaf(leaf: Any) -> Any:
         return _StaticLeaf(leaf) if callable(leaf) or type(leaf) in (bool, int, float, str) else leaf
 
-    def hidden(part: Any) -> Any:
+    def wrap(part: Any) -> Any:
         if _is_network(part):
-            return _mapped(in_network, part)
+            return _map_leaves(wrap_network_leaf, part)
         return _StaticLeaf(part) if callable(part) else part
 
-    if type(tree) is tuple and all(type(x) in _REGISTERED or isinstance(x, _PLAIN) for x in tree):
-        return tree  # As for the fields of most dataclasses, of which a sweep makes thousands.
-    return _mapped(hidden, tree, _is_network)
+    if type(tree) is tuple and all(type(x) in _REGISTERED or isinstance(x, _NEVER_WRAPPED) for x in tree):
+        return tree  # A shortcut for the fields of most dataclasses. A sweep makes thousands of them.
+    return _map_leaves(wrap, tree, _is_network)
 
 
 def unwrap_static(tree: Any) -> Any:
     """Undoes `wrap_static`."""
-    return _mapped(lambda part: part.value if is_static_leaf(part) else part, tree, is_static_leaf)
+    return _map_leaves(lambda part: part.value if is_static_leaf(part) else part, tree, is_static_leaf)
 
 
 def jit_with_static(method: Function, **options: Any) -> Function:
-    """`jax.jit` for a function of a learner and a state, which may have leaves to hide."""
+    """Like `jax.jit`, for a learner's method whose first argument is a state that may hold functions."""
 
     @functools.wraps(method)
-    def on_hidden(learner: Any, state: Any, *others: Any, **named: Any) -> Any:
+    def on_wrapped(learner: Any, state: Any, *others: Any, **named: Any) -> Any:
         return wrap_static(method(learner, unwrap_static(state), *others, **named))
 
-    compiled = jax.jit(on_hidden, **options)
+    compiled = jax.jit(on_wrapped, **options)
 
     @functools.wraps(method)
     def call(self: Any, state: Any, *others: Any, **named: Any) -> Any:
@@ -204,7 +158,10 @@ def jit_with_static(method: Function, **options: Any) -> Function:
 
 
 def _is_network(node: Any) -> bool:
-    """An Equinox module with a function or one of Equinox's layers in it. Others may be plain records."""
+    """Whether `node` is a callable Equinox module that holds a function or one of Equinox's layers.
+
+    Other modules may be plain records, whose numbers should stay leaves.
+    """
     if not callable(node) or not isinstance(node, getattr(sys.modules.get("equinox"), "Module", ())):
         return False
 
@@ -214,11 +171,74 @@ def _is_network(node: Any) -> bool:
     return any(is_layer(part) or callable(part) for part in jax.tree.leaves(node, is_layer))
 
 
-def _mapped(
+def _map_leaves(
     function: Callable[[Any], Any], tree: Any, is_leaf: Callable[[Any], bool] = lambda _: False
 ) -> Any:
+    """Like `jax.tree.map`, but skips `pytree` dataclasses, and returns `tree` itself if nothing changes."""
     parts, structure = jax.tree.flatten(tree, lambda node: type(node) in _REGISTERED or is_leaf(node))
     new = [part if type(part) in _REGISTERED else function(part) for part in parts]
-    return (
-        tree if all(a is b for a, b in zip(new, parts, strict=True)) else jax.tree.unflatten(structure, new)
-    )
+    if all(a is b for a, b in zip(new, parts, strict=True)):
+        return tree
+    return jax.tree.unflatten(structure, new)
+
+
+def either(condition: Any, this: T, that: T) -> T:
+    """Returns `this` where `condition` is true and `that` elsewhere: `jnp.where` for two pytrees."""
+    return jax.tree.map(lambda a, b: a if a is b else jax.numpy.where(condition, a, b), this, that)
+
+
+def is_concrete(tree: Any) -> bool:
+    """Whether every leaf has a value that Python can read, rather than being traced."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def runs_now() -> bool:
+    """Whether JAX is running operations eagerly, and not tracing them into a caller's program."""
+    return is_concrete(jax.lax.iota("int32", 1))
+
+
+def is_key(leaf: Any) -> bool:
+    return hasattr(leaf, "dtype") and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def is_rbg(leaf: Any) -> bool:
+    """Whether `leaf` is an `rbg` or `unsafe_rbg` key. Those draw different numbers under `vmap`."""
+    return is_key(leaf) and str(leaf.dtype) in ("key<rbg>", "key<urbg>")
+
+
+def key_words(leaf: Any) -> Any:
+    """Returns the raw data of a random key, and any other leaf unchanged."""
+    return jax.random.key_data(leaf) if is_key(leaf) else leaf
+
+
+def kind_of(tree: Any) -> Any:
+    """Returns a cache key that is equal for pytrees with the same structure, shapes and dtypes."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, *map(leaf_kind, leaves)
+
+
+def leaf_kind(leaf: Any) -> Any:
+    """Returns a cache key for a leaf's type. It avoids `jax.typeof` for NumPy arrays, where that is slow."""
+    return (leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray | np.generic) else jax.typeof(leaf)
+
+
+def as_pytree_function(function: Any) -> Any:
+    """Wraps a function so that it can be an argument of `jit`. A callable pytree is returned unchanged."""
+    return jax.tree_util.Partial(function) if jax.tree_util.all_leaves([function]) else function
+
+
+def vary_together(carry: Any, inputs: Any) -> Any:
+    """Under `shard_map`, marks `carry` as varying over every mesh axis over which an input varies.
+
+    A loop's carry needs this to keep its type. Outside `shard_map`, it returns `carry` unchanged.
+    """
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return carry
+
+    def varying(x: Any) -> frozenset[str]:
+        return jax.typeof(x).mat.varying
+
+    axes = frozenset().union(*map(varying, jax.tree.leaves(inputs)))
+    if not axes:
+        return carry
+    return jax.tree.map(lambda x: jax.lax.pcast(x, tuple(axes - varying(x)), to="varying"), carry)

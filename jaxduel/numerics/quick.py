@@ -1,4 +1,7 @@
-"""For samplers that take hundreds of logarithms a round. XLA's own spend half their time on special cases."""
+"""Faster `log` and `erf_inv`, for samplers that call them hundreds of times a round.
+
+XLA's versions spend half their time on special cases, which these leave out.
+"""
 
 import math
 
@@ -7,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 _HALF_ROOT_2 = 0x3F3504F3
-"""The bits of that float32."""
+"""The bits of sqrt(2) / 2 as a float32."""
 _CENTRE = (2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087, -0.00125372503,
            -0.00417768164, 0.246640727, 1.50140941)  # fmt: skip
 _TAILS = (-0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773, -0.0076224613,
@@ -15,7 +18,7 @@ _TAILS = (-0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.0057
 
 
 def log(x: Array) -> Array:
-    """For finite x above 1e-37. It is right to float32's rounding."""
+    """Returns ln(x), accurate to float32 rounding. `x` must be finite and above 1e-37."""
     if x.dtype != jnp.float32:
         return jnp.log(x)
     bits = jax.lax.bitcast_convert_type(x, jnp.int32)
@@ -26,7 +29,7 @@ def log(x: Array) -> Array:
 
 
 def erf_inv(x: Array) -> Array:
-    """For x strictly between -1 and 1, by Giles's (2010) polynomials."""
+    """The inverse error function, by Giles's (2010) polynomials. `x` must be strictly between -1 and 1."""
     if x.dtype != jnp.float32:
         return jax.lax.erf_inv(x)
     w = -log((1 - x) * (1 + x))

@@ -1,4 +1,4 @@
-"""The few lines in which a result introduces itself."""
+"""Helpers for the short `repr` of results."""
 
 import dataclasses
 from typing import Any
@@ -8,14 +8,17 @@ import numpy as np
 
 
 def summary_repr(node: Any, *headlines: str) -> str:
-    """A dataclass's name and its headlines, and then the types of its fields."""
+    """Formats a dataclass as its name, the given headlines, and a last line with the types of its fields."""
     values = {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
     fields = ", ".join(f"{name}: {_outline(x)}" for name, x in values.items() if x is not None)
     return "\n  ".join([": ".join([type(node).__name__, *headlines[:1]]), *headlines[1:], fields])
 
 
 def has_values(ndim: int, *leaves: Any) -> bool:
-    """Whether these are arrays that can be read. `jit`, `vmap` and `jax.tree.map` put other things there."""
+    """Whether every leaf is a readable, non-empty numeric array with `ndim` axes.
+
+    `jit`, `vmap` and `jax.tree.map` can leave tracers or other objects in a result's fields.
+    """
     return all(
         isinstance(x, np.ndarray | np.generic | jax.Array)
         and not isinstance(x, jax.core.Tracer)
@@ -28,10 +31,12 @@ def has_values(ndim: int, *leaves: Any) -> bool:
 
 
 def counted(number: int | np.integer, noun: str) -> str:
+    """Formats a number with its noun, as in "1 run" or "1,000 runs"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _outline(value: Any) -> str:
+    """Describes an array by its dtype and shape, a number or shape by its value, and the rest by type."""
     if hasattr(value, "shape") and hasattr(value, "dtype"):
         return f"{value.dtype}{list(value.shape)}"
     small = isinstance(value, int | float) or (isinstance(value, tuple) and {*map(type, value)} == {int})

@@ -1,4 +1,4 @@
-"""Running sums that keep counting past float32's 2**24."""
+"""Running sums that stay accurate in float32, which otherwise stops counting at 2**24."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class Sum:
 
     Attributes:
         value: The sum, rounded.
-        residual: What rounding has left out of `value` so far. It joins the next term.
+        residual: The rounding error of `value` so far. It is added to the next term.
     """
 
     value: Array
@@ -27,6 +27,6 @@ class Sum:
         return cls(jnp.zeros(shape), jnp.zeros(shape))
 
     def add(self, term: ArrayLike) -> "Sum":
-        owed = self.residual + term
-        value = self.value + owed
-        return Sum(value, owed - (value - self.value))
+        corrected = self.residual + term
+        value = self.value + corrected
+        return Sum(value, corrected - (value - self.value))

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-# Up to this many arms, two steps leave each weight within 0.1% after the largest possible loss.
+# With up to this many arms, two Newton steps get each weight within 0.1%, even after the largest loss.
 _ARMS_FOR_TWO_STEPS = 256
 
 
@@ -15,7 +15,7 @@ def tsallis_weights(excess: Array, guess: Array) -> tuple[Array, Array]:
     the weights sum to 1 only nearly, and a sampler must normalise them.
 
     Args:
-        excess: Scaled cumulative losses, less their minimum.
+        excess: The scaled cumulative losses, minus their minimum.
         guess: The previous round's z, or sqrt(K) at the start.
 
     Returns:

@@ -1,4 +1,4 @@
-"""Joins the other tasks of a Slurm or MPI job."""
+"""Connects to the other tasks of a Slurm or MPI job."""
 
 import os
 from typing import Any
@@ -7,14 +7,13 @@ import jax
 
 from jaxduel.problem.checks import InputError
 
-_SECONDS_OF_SILENCE = 20
-"""After so long without a sign of life from one task, JAX ends the others."""
+_HEARTBEAT_TIMEOUT = 20  # If one task is silent for this many seconds, JAX ends the others.
 _ADDRESS = "JAX_COORDINATOR_ADDRESS"
 
 
 def join_cluster() -> None:
     try:
-        jax.distributed.initialize(heartbeat_timeout_seconds=_SECONDS_OF_SILENCE, **_from_open_mpi_5())
+        jax.distributed.initialize(heartbeat_timeout_seconds=_HEARTBEAT_TIMEOUT, **_open_mpi_5_arguments())
     except InputError:
         raise
     except (ValueError, KeyError, RuntimeError) as error:
@@ -23,8 +22,11 @@ def join_cluster() -> None:
         ) from None
 
 
-def _from_open_mpi_5() -> dict[str, Any]:
-    """JAX finds the first task by a variable that only older versions of Open MPI set."""
+def _open_mpi_5_arguments() -> dict[str, Any]:
+    """Returns the arguments that `jax.distributed.initialize` needs under Open MPI 5, or {} elsewhere.
+
+    JAX detects Open MPI by an environment variable that only older versions set.
+    """
     if "OMPI_COMM_WORLD_SIZE" not in os.environ or "OMPI_MCA_orte_hnp_uri" in os.environ:
         return {}
     if ":" not in os.environ.get(_ADDRESS, ""):

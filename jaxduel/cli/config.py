@@ -1,4 +1,4 @@
-"""A sweep from a TOML file."""
+"""Reads the description of a sweep from a TOML file."""
 
 import io
 import re
@@ -17,7 +17,7 @@ from jaxduel.problem.objectives import IDENTIFY
 from jaxduel.sweeps.grid import Grid, grid
 from jaxduel.sweeps.request import Request, make_request
 
-_OF_THE_REQUEST = (
+_REQUEST_KEYS = (
     "horizon",
     "seeds",
     "key",
@@ -29,20 +29,20 @@ _OF_THE_REQUEST = (
     "shuffle_arms",
     "own_streams",
 )
-_LARGEST, _MOST_KEYS = 2**24, 10**5
+_MAX_BYTES, _MAX_KEYS = 2**24, 10**5
 _SECTIONS = ("learners", "environments")
-_WHOLE_VALUES = ("arms", "columns", "outcomes")
-"""Data options whose one value is a list or a table."""
+_NOT_AXES = ("arms", "columns", "outcomes")
+"""Data options that take a list or a table as one value, so that it is not an axis of a grid."""
 
 
 def read_config(path: Path) -> Request:
-    """Paths in the file are relative to it."""
+    """Reads and validates a sweep's file. Paths in it are relative to its folder."""
     with within(repr(str(path))):
         try:
-            config = tomllib.loads(_text_of(path))
+            config = tomllib.loads(_read_text(path))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"This is not valid TOML: {error}; correct it.") from None
-        _check_keys(config, (*_OF_THE_REQUEST, "m", *_SECTIONS))
+        _check_keys(config, (*_REQUEST_KEYS, "m", *_SECTIONS))
         if "horizon" not in config:
             raise InputError(
                 "The horizon is missing; put a line such as horizon = 100_000 above all [tables]."
@@ -51,14 +51,14 @@ def read_config(path: Path) -> Request:
         m = config.get("m", 2 if config.get("objective") == IDENTIFY.name else DEFAULT_M)
         learners = _section(config, "learners", partial(_learners, m))
         environments = _section(config, "environments", partial(_environments, path.parent, horizon))
-        return make_request(learners, environments, **{k: config[k] for k in _OF_THE_REQUEST if k in config})
+        return make_request(learners, environments, **{k: config[k] for k in _REQUEST_KEYS if k in config})
 
 
-def _text_of(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
         with path.expanduser().open("rb") as file:
-            content = file.read(_LARGEST + 1)
-        if len(content) > _LARGEST:
+            content = file.read(_MAX_BYTES + 1)
+        if len(content) > _MAX_BYTES:
             raise InputError("This is over 16 MiB, too large for a sweep's file; give the TOML file.")
         text = content.decode(marked_encoding(io.BytesIO(content)) or "utf-8")
     except OSError as error:
@@ -84,40 +84,43 @@ def _section(
 
 def _learners(m: Any, label: str, table: dict[str, Any]) -> Grid:
     settings = dict(table)
-    name = _one_text(settings, "learner", label)
+    name = _pop_name(settings, "learner", label)
     _check_keys(table, ("learner", "m", "batch", *settings_of(find_maker(name))))
     return grid(partial(make_learner, name), **settings | {"m": settings.get("m", m)})
 
 
 def _environments(folder: Path, horizon: int, label: str, table: dict[str, Any]) -> Grid:
     settings = dict(table)
-    instance, adversary = (_one_text(settings, key, None) for key in ("instance", "adversary"))
+    instance, adversary = (_pop_name(settings, key, None) for key in ("instance", "adversary"))
     maker = EnvironmentMaker(folder, horizon, instance, adversary)
     _check_keys(table, ("instance", "adversary", *maker.settings))
     if isinstance(settings.get("key"), str) and ".." in settings["key"]:
-        settings["key"] = _keys(settings["key"])
-    whole = {name: settings.pop(name) for name in _WHOLE_VALUES if name in settings}
+        settings["key"] = _key_range(settings["key"])
+    whole = {name: settings.pop(name) for name in _NOT_AXES if name in settings}
     return grid(partial(maker, **whole), **({} if instance else {"preferences": label}) | settings)
 
 
-def _keys(text: str) -> range:
-    """TOML has no ranges, and a list of a hundred instances is long."""
+def _key_range(text: str) -> range:
+    """Parses a range of keys such as "1..16", which includes both ends. TOML has no ranges of its own."""
     ends = re.fullmatch(r"\s*([0-9]{1,10})\s*\.\.\s*([0-9]{1,10})\s*", text)
-    if not ends or not 0 <= int(ends[2]) - int(ends[1]) < _MOST_KEYS:
+    if not ends or not 0 <= int(ends[2]) - int(ends[1]) < _MAX_KEYS:
         raise InputError(
-            f'key must be a number, a list, or a range of up to {_MOST_KEYS:,} such as "1..16", not {text!r}.'
+            f'key must be a number, a list, or a range of up to {_MAX_KEYS:,} such as "1..16", not {text!r}.'
         )
     return range(int(ends[1]), int(ends[2]) + 1)
 
 
-def _one_text(settings: dict[str, Any], key: str, default: Any) -> Any:
+def _pop_name(settings: dict[str, Any], key: str, default: Any) -> Any:
     if not isinstance(value := settings.pop(key, default), str | None):
         raise InputError(f"{key} must be one name in quotes, not {value!r}; give each {key} its own table.")
     return value
 
 
 def _check_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
-    for key in (key for key in table if key not in known):
-        misplaced = " Keys of the whole sweep go above all [tables]." * (key in _OF_THE_REQUEST)
-        hint = misplaced or nearest(key, known)
+    for key in table:
+        if key in known:
+            continue
+        hint = nearest(key, known)
+        if key in _REQUEST_KEYS:
+            hint = " Keys of the whole sweep go above all [tables]."
         raise InputError(f"Unknown key {key!r}.{hint} The keys here are {', '.join(dict.fromkeys(known))}.")

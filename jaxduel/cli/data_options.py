@@ -79,7 +79,10 @@ class DataOptions:
 def find_preferences(
     source: str, arms: Sequence[str | int] | None = None, top: int | None = None, **options: Any
 ) -> Preferences:
-    """A built-in instance, or else a file. A file with an instance's name is reached as ./arxiv."""
+    """Loads a built-in instance, or else a file.
+
+    To read a file that has an instance's name, write ./arxiv.
+    """
     if source.lower() in INSTANCES:
         P = np.asarray(INSTANCES[source.lower()]())
         found = Preferences(P.T if options.get("transpose") else P, tuple(map(str, range(len(P)))))
@@ -93,20 +96,21 @@ def find_preferences(
 
 
 def with_data_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer the fields of `DataOptions` in place of the command's parameter `data`."""
-    own, shared = inspect.signature(command), inspect.signature(DataOptions).parameters
+    """Decorates a command, so that Typer sees the fields of `DataOptions` instead of `data`."""
+    signature, shared = inspect.signature(command), inspect.signature(DataOptions).parameters
 
     @functools.wraps(command)
     def expanded(**arguments: Any) -> None:
         command(data=DataOptions(**{name: arguments.pop(name) for name in shared}), **arguments)
 
-    parameters = [*(one for one in own.parameters.values() if one.name != "data"), *shared.values()]
-    expanded.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+    parameters = [*(one for one in signature.parameters.values() if one.name != "data"), *shared.values()]
+    expanded.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {one.name: one.annotation for one in parameters}
     return expanded
 
 
 def _pairs(option: str, texts: list[str] | None, split: Callable[[str, str], Any]) -> list[tuple[str, str]]:
+    """Splits each KEY=VALUE text of a repeated option."""
     for text in texts or ():
         if "=" not in text:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Environments, from their names and settings in a sweep's file."""
+"""Builds environments from their names and settings in a sweep's file."""
 
 import inspect
 from collections.abc import Callable
@@ -39,31 +39,34 @@ _ADVERSARIES: dict[str, Callable[..., Any]] = {
     "corrupted": adversaries.Corrupted,
     "stochastically-constrained": adversaries.StochasticallyConstrained,
 }
-_READING = ("preferences", "arms", "top", *settings_of(read_preferences)[1:])
+_READ_SETTINGS = ("preferences", "arms", "top", *settings_of(read_preferences)[1:])
 _OTHER_MATRICES = ("target", "decoy")
-_SUPPLIED = ("horizon", "matrix")
+_AUTOMATIC_SETTINGS = ("horizon", "matrix")
 
 
 class EnvironmentMaker:
-    """Reads or generates a matrix, and may hand it to an adversary."""
+    """Builds an environment from a table's settings: it reads or generates a matrix, and applies any
+    adversary.
+    """
 
     def __init__(self, folder: Path, horizon: int, instance: str | None, adversary: str | None) -> None:
         self._folder, self._horizon = folder, horizon
         self._generator = None if instance is None else look_up("instance", instance, _GENERATORS)
         self._adversary = None if adversary is None else look_up("adversary", adversary, _ADVERSARIES)
         self._reads = self._generator in (None, _posterior)
-        self._read: dict[str, Any] = {}
+        self._cache: dict[str, Any] = {}
 
     @property
     def settings(self) -> list[str]:
-        own = (name for make in (self._generator, self._adversary) if make for name in settings_of(make))
+        """The keys that the table may have."""
+        names = (name for make in (self._generator, self._adversary) if make for name in settings_of(make))
         return [
-            *(_READING if self._reads else ()),
-            *(name for name in own if name not in _SUPPLIED),
+            *(_READ_SETTINGS if self._reads else ()),
+            *(name for name in names if name not in _AUTOMATIC_SETTINGS),
         ]
 
     def __call__(self, **settings: Any) -> Any:
-        options = {name: settings[name] for name in _READING[1:] if name in settings and self._reads}
+        options = {name: settings[name] for name in _READ_SETTINGS[1:] if name in settings and self._reads}
         if self._reads and "preferences" in settings:
             settings["preferences"] = self._preferences(settings["preferences"], options)
         matrix = settings["preferences"] if self._generator is None else self._call(self._generator, settings)
@@ -79,6 +82,7 @@ class EnvironmentMaker:
         return self._call(self._adversary, settings | others | {"matrix": matrix})
 
     def _call(self, make: Callable[..., Any], settings: dict[str, Any]) -> Any:
+        """Calls `make` with those of the settings that it accepts."""
         offered, wanted = settings | {"horizon": self._horizon}, inspect.signature(make).parameters
         for name, parameter in wanted.items():
             if name not in offered and parameter.default is parameter.empty:
@@ -93,6 +97,6 @@ class EnvironmentMaker:
             if source.lower() in INSTANCES
             else str(self._folder.absolute() / Path(source).expanduser())
         )
-        if (request := repr((place, options))) not in self._read:
-            self._read[request] = find_preferences(place, **options)
-        return self._read[request]
+        if (request := repr((place, options))) not in self._cache:
+            self._cache[request] = find_preferences(place, **options)
+        return self._cache[request]

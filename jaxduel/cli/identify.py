@@ -68,13 +68,13 @@ def identify(
 
     title = f"{source}: {len(env.names)} arms"
     print_lines(f"{title}, at most {request.horizon:,} duels a run", *(f"Note: {note}" for note in env.notes))
-    usual = ["Usual best", *(_usual(arms, env.names) for arms in results.recommended.values[:, 0])]
+    usual = ["Usual best", *(_most_common_arm(arms, env.names) for arms in results.recommended.values[:, 0])]
     rows = zip(readable_rows(results), usual, strict=True)
     print_table([[row[0], best, *row[2:]] for row, best in rows], text_columns=2)
     write_identification(out, results, title)
     print_lines(f"Wrote {' and '.join(str(out / name) for name in IDENTIFICATION_FILES)}")
 
 
-def _usual(arms: Iterable[int], names: Sequence[str]) -> str:
+def _most_common_arm(arms: Iterable[int], names: Sequence[str]) -> str:
     ((arm, _),) = Counter(arms).most_common(1)
     return names[arm] if 0 <= arm < len(names) else "(none)"

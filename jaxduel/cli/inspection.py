@@ -17,7 +17,7 @@ from jaxduel.reports.heat_map import plot_preferences
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import claim_folder, figure_format, write_figure
 
-_LISTED, _LIKELIEST = 20, 5
+_MAX_LISTED, _MAX_CANDIDATES = 20, 5
 _COLUMNS = {
     "borda_score": ("Borda", ".3f"),
     "borda_gap": ("Borda gap", ".3f"),
@@ -60,10 +60,10 @@ def _show(facts: dict[str, Any]) -> None:
 
     def named(key: str) -> str:
         unmet = sum(arms[arm]["never_met"] for arm in facts[key])
-        doubt = f" (with {counted(unmet, 'pair')} unknown)" * bool(unmet)
-        return (listed(arms[arm]["name"] for arm in facts[key]) or "none") + doubt
+        note = f" (with {counted(unmet, 'pair')} unknown)" if unmet else ""
+        return (listed(arms[arm]["name"] for arm in facts[key]) or "none") + note
 
-    tied = ", with ties, so not strict" * (facts["unbeaten"] != facts["condorcet_winners"])
+    tied = ", with ties, so not strict" if facts["unbeaten"] != facts["condorcet_winners"] else ""
     lines = [
         f"Read {facts['description']}; {size:,} arms.",
         *_columns(facts["columns"]),
@@ -71,14 +71,15 @@ def _show(facts: dict[str, Any]) -> None:
         *([] if facts["unbeaten"] else _lottery(facts)),
         f"Borda winner: {named('borda_winners')}",
         f"Copeland winner: {named('copeland_winners')}",
-        *_doubts(facts),
+        *_uncertainty(facts),
         f"Cycles of three arms: {facts['cyclic_triples']:,}",
         f"Strongly transitive: {'yes' if facts['strongly_transitive'] else 'no'}",
         f"Pairs that never met: {facts['missing_pairs']:,} of {size * (size - 1) // 2:,}",
         *(f"Note: {note}" for note in facts["notes"]),
     ]
     shown = {key: column for key, column in _COLUMNS.items() if arms[0][key] is not None}
-    shown |= {"never_met": ("Unknown", ",")} if facts["missing_pairs"] else {}
+    if facts["missing_pairs"]:
+        shown["never_met"] = ("Unknown", ",")
     rows = [
         [str(index), arm["name"], *(format(arm[key], shown[key][1]) for key in shown)]
         for index, arm in sorted(enumerate(arms), key=lambda pair: pair[1]["borda_gap"])
@@ -87,15 +88,16 @@ def _show(facts: dict[str, Any]) -> None:
     print_table([["Index", "Arm", *(heading for heading, _ in shown.values())], *rows], text_columns=2)
 
 
-def _doubts(facts: dict[str, Any]) -> list[str]:
+def _uncertainty(facts: dict[str, Any]) -> list[str]:
+    """Returns lines that say how certain the winners are, and which pairs most need more votes."""
     names = [listed([arm["name"]]) for arm in facts["arms"]]
     if (pairs := facts["worth_more_votes"]) is None:
         has_counts = facts["arms"][0]["comparisons"] is not None
-        return ["How sure that is: left out with so many arms; keep fewer with --top"] * has_counts
+        return ["How sure that is: left out with so many arms; keep fewer with --top"] if has_counts else []
 
     def chances(kind: str) -> str:
         each = {at: arm[f"{kind}_probability"] for at, arm in enumerate(facts["arms"])}
-        likely = [at for at in sorted(each, key=lambda at: -each[at]) if each[at] >= 0.01][:_LIKELIEST]
+        likely = [at for at in sorted(each, key=lambda at: -each[at]) if each[at] >= 0.01][:_MAX_CANDIDATES]
         parts = [f"{names[at]} {_percent(each[at])}" for at in likely]
         if (others := sum(each.values()) - sum(each[at] for at in likely)) >= 0.01 and kind != "copeland":
             parts.append(f"another {_percent(others)}")
@@ -107,11 +109,11 @@ def _doubts(facts: dict[str, Any]) -> list[str]:
         score = " to ".join(f"{x:,.10g}" for x in pair["wins"]) if any(pair["wins"]) else "unknown"
         return f"{' against '.join(names[arm] for arm in pair['arms'])} ({score})"
 
-    return [
-        "Probability of being the winner, given the counts:",
-        *map(chances, ("condorcet", "borda", "copeland")),
-        *[f"Most worth more votes: {'; '.join(map(record, pairs))}"] * bool(pairs),
-    ]
+    lines = ["Probability of being the winner, given the counts:"]
+    lines += map(chances, ("condorcet", "borda", "copeland"))
+    if pairs:
+        lines.append(f"Most worth more votes: {'; '.join(map(record, pairs))}")
+    return lines
 
 
 def _percent(share: float) -> str:
@@ -124,8 +126,10 @@ def _lottery(facts: dict[str, Any]) -> list[str]:
     used = sorted(
         (arm for arm, weight in enumerate(weights) if weight >= 5e-4), key=lambda arm: -weights[arm]
     )
-    shown = ", ".join(f"{listed([facts['arms'][arm]['name']])} {weights[arm]:.1%}" for arm in used[:_LISTED])
-    more = f", and {len(used) - _LISTED:,} more (see --json)" * (len(used) > _LISTED)
+    shown = ", ".join(
+        f"{listed([facts['arms'][arm]['name']])} {weights[arm]:.1%}" for arm in used[:_MAX_LISTED]
+    )
+    more = f", and {len(used) - _MAX_LISTED:,} more (see --json)" if len(used) > _MAX_LISTED else ""
     return [
         f"Maximal lottery, which no arm beats: {shown}{more}",
         "  The learner for it is versatile-db, under the objective static.",

@@ -1,4 +1,4 @@
-"""Learners, from their names and settings."""
+"""Builds learners from their names and settings."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -17,31 +17,33 @@ DEFAULT_M = 4
 def find_learners(
     texts: Iterable[str], m: int, batch: int | None = None, every: Iterable[str] = CATALOGUE
 ) -> dict[str, Learner]:
-    """By their texts, in which "all" stands for `every`."""
+    """Returns a dict from each text to its learner. The text "all" expands to the names in `every`."""
     listed = [one for text in texts for one in (every if text.lower() == "all" else [text])]
     return {text: find_learner(text, m, batch) for text in listed}
 
 
 def find_learner(text: str, m: int, batch: int | None = None) -> Learner:
-    """From NAME or module:Class, then any number of ,setting=value."""
+    """Builds a learner from NAME or module:Class, followed by any number of ",setting=value"."""
     name, *pairs = (part.strip() for part in text.split(","))
     known, settings = settings_of(find_maker(name)), dict(map(_setting, pairs))
-    for setting in settings.keys() - {*known, "m", "batch"}:
-        raise InputError(f"{name} has no setting {setting!r}; it has {', '.join(known) or 'none'}.")
+    if unknown := settings.keys() - {*known, "m", "batch"}:
+        raise InputError(f"{name} has no setting {min(unknown)!r}; it has {', '.join(known) or 'none'}.")
     return make_learner(name, settings.pop("m", m), settings.pop("batch", batch), **settings)
 
 
 def misjudged(texts: Iterable[str], objective: str) -> list[str]:
-    """The built-in learners among them that explore for Borda scores, if the regret is of another kind."""
-    seekers = [entry.make for entry in CATALOGUE.values() if entry.objective == "borda"]
+    """Returns the names of built-in learners in `texts` that aim for the Borda winner, unless `objective`
+    does.
+    """
+    borda_learners = [entry.make for entry in CATALOGUE.values() if entry.objective == "borda"]
     names = dict.fromkeys(text.partition(",")[0].strip() for text in texts if text.lower() != "all")
-    return [] if "borda" in objective else [name for name in names if find_maker(name) in seekers]
+    return [] if "borda" in objective else [name for name in names if find_maker(name) in borda_learners]
 
 
-def overrides(learner: Learner, m: int) -> bool:
-    """Whether one from `find_learner` plays another number of arms than `m`."""
-    own = getattr(learner.base if isinstance(learner, Batched) else learner, "m", m)
-    return isinstance(own, int) and own != m
+def overrides_m(learner: Learner, m: int) -> bool:
+    """Whether a learner from `find_learner` plays a number of arms other than `m`."""
+    learner_m = getattr(learner.base if isinstance(learner, Batched) else learner, "m", m)
+    return isinstance(learner_m, int) and learner_m != m
 
 
 def find_maker(name: str) -> Callable[..., Learner]:
@@ -49,7 +51,7 @@ def find_maker(name: str) -> Callable[..., Learner]:
 
 
 def make_learner(name: str, /, m: int, batch: int | None = None, **settings: Any) -> Learner:
-    """One that has no m of its own goes in MetaDueling."""
+    """Builds a learner, and wraps it in `MetaDueling` if it has no setting m, and in `Batched` if asked."""
     has_slots = "m" in settings_of(make := find_maker(name))
     try:
         learner = make(**({"m": m} if has_slots else {}) | settings)
@@ -61,7 +63,7 @@ def make_learner(name: str, /, m: int, batch: int | None = None, **settings: Any
 
 
 def _setting(pair: str) -> tuple[str, Any]:
-    """A value is a number, true, false or none, and otherwise text."""
+    """Parses "name=value". The value is a number, true, false or none if it can be, and otherwise text."""
     name, equals, text = (part.strip() for part in pair.partition("="))
     if not equals:
         raise InputError(

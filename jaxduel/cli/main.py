@@ -22,12 +22,12 @@ from jaxduel.cli.terminal import say
 from jaxduel.engine.limits import is_shortage
 from jaxduel.problem.checks import InputError
 
-# Typer has its own copy of Click in some versions, and names this class in none.
+# Click's UsageError. Typer does not export it, and some versions of Typer bundle their own Click.
 _UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 for command in (run, identify, sweep, report, study, inspect, learners, reproduce):
-    # Left to itself, Typer cuts a summary short.
+    # Without short_help, Typer truncates the summary.
     app.command(short_help=str(command.__doc__).partition("\n")[0])(command)
 
 
@@ -43,8 +43,12 @@ def _overview(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 2 for bad input, 1 if the machine fails, and 130 after Ctrl-C."""
-    if arguments is None:  # The process is ours. Searching the libraries for garbage would take a second.
+    """Runs the command, and returns the exit status.
+
+    The status is 2 for bad input, 1 for a failure of the system or a lack of memory, and 130 after Ctrl-C.
+    """
+    if arguments is None:
+        # This is the whole process, so spare the garbage collector a second of scanning the libraries.
         gc.freeze()
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)

@@ -1,4 +1,4 @@
-"""Classes and functions, by a built-in name or as module:name."""
+"""Finds classes and functions, by a built-in name or by module:name."""
 
 import importlib
 import sys
@@ -9,7 +9,7 @@ from jaxduel.problem.checks import InputError, nearest
 
 
 def look_up(kind: str, name: str, known: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
-    """Letter case, hyphens and underscores do not matter in a built-in name."""
+    """Imports module:name, or finds a name in `known`, ignoring case, hyphens and underscores."""
     if ":" in name:
         return _import(name)
     for candidate, found in known.items():

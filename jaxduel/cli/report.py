@@ -15,7 +15,7 @@ from jaxduel.storage.datasets import is_identification
 from jaxduel.storage.files import FIGURE_FORMATS, claim_folder, figure_format, write_whole
 from jaxduel.storage.results import load_results
 
-_NAMED = 3
+_MAX_LISTED = 3
 
 
 def report(
@@ -25,7 +25,7 @@ def report(
         Option(metavar="DIR", help="Where the files go.  [default: DIR/report, which is rewritten]"),
     ] = None,
     format: Annotated[
-        str, Option(metavar="KIND", help=f"Of the figures: {', '.join(FIGURE_FORMATS)}.")
+        str, Option(metavar="KIND", help=f"The format of the figures: {', '.join(FIGURE_FORMATS)}.")
     ] = "png",
     against: Annotated[
         list[str] | None,
@@ -62,7 +62,9 @@ def report(
     for name, content in files.items():
         write_whole(folder / name, content())
     if old := left_over(folder, files):
-        listed = ", ".join(old[:_NAMED]) + f" and {len(old) - _NAMED:,} more" * (len(old) > _NAMED)
+        listed = ", ".join(old[:_MAX_LISTED])
+        if len(old) > _MAX_LISTED:
+            listed += f" and {len(old) - _MAX_LISTED:,} more"
         notices.append(f"Left from an earlier report, and not brought up to date: {listed}.")
     for notice in notices:
         say("note", notice)

@@ -34,24 +34,24 @@ def reproduce(
     root_key = as_key(key)
     claim_folder(out, report.FILES, overwrite)
 
-    outcomes = {}
+    results = {}
     studies = report.run_studies(key=root_key, **_QUICK if quick else _FULL)
     with (
         keeping_programs(not no_cache),
         progress_bar(len(report.STUDIES), "studies") as bar,
         closing(studies),
     ):
-        for name, outcome in studies:
-            outcomes[name] = outcome
-            report.write_study_figure(out, name, outcome)
+        for name, result in studies:
+            results[name] = result
+            report.write_study_figure(out, name, result)
             bar.advance(1)
 
-    findings = report.in_order(outcomes)
+    findings = report.ordered_findings(results)
     report.write_table(out, findings)
     table = Table(
         "Claim and experiment", "Measured (95% interval)", "Verdict", box=box.SIMPLE, show_lines=True
     )
-    for claim, experiment, measured, expected, verdict in map(report.cells, findings):
+    for claim, experiment, measured, expected, verdict in map(report.table_row, findings):
         table.add_row(
             Text.assemble((claim, "bold"), "\n", experiment), f"{measured}\nexpected {expected}", verdict
         )

@@ -6,10 +6,11 @@ from typing import Annotated
 from typer import Option
 
 from jaxduel.cli.data_options import DataOptions, Source, with_data_options
-from jaxduel.cli.learner_names import DEFAULT_M, find_learners, misjudged, overrides
+from jaxduel.cli.learner_names import DEFAULT_M, find_learners, misjudged, overrides_m
 from jaxduel.cli.options import Key, Logarithmic, NoCache, Overwrite, Quantiles, Seeds, ShuffleArms
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.choice_model import CHOICE_MODELS, PAIRWISE
 from jaxduel.problem.feedback import KINDS, WINNER
@@ -83,9 +84,14 @@ def run(
         claim_folder(out, REGRET_FILES, overwrite)
         results = run_request(request, imports=REGRET_NEEDS)
 
-    slots = f"m = {m}" + " by default" * any(overrides(one, m) for one in learners.values())
-    title = f"{source}: {len(env.names)} arms, {slots}, {seeds:,} run{'s' * (seeds > 1)}"
-    title += f", {feedback} feedback" * (feedback != WINNER) + f", {no_answer:g} unanswered" * bool(no_answer)
+    slots = f"m = {m}"
+    if any(overrides_m(one, m) for one in learners.values()):
+        slots += " by default"
+    title = f"{source}: {len(env.names)} arms, {slots}, {counted(seeds, 'run')}"
+    if feedback != WINNER:
+        title += f", {feedback} feedback"
+    if no_answer:
+        title += f", {no_answer:g} unanswered"
     print_lines(f"{title}, {request.horizon:,} rounds", *(f"Note: {note}" for note in env.notes))
     print_table([[row[0], *row[2:4], *row[-2:]] for row in readable_rows(results)], text_columns=1)
     if objective == "static" and not request.stages[0].winners.any():

@@ -35,13 +35,13 @@ def study(
     add: Annotated[bool, Option("--add", help="Add the names to a study that has begun.")] = False,
 ) -> None:
     """Judge comparisons yourself, one key for each answer. Run it again to go on."""
-    with _opened(
+    with _open_or_create(
         folder, names or [], None if learner is None else _learner(learner), start_from, add
     ) as opened:
         print_lines(
             "Press the number of the best; or t for a tie, s to skip, v to view the standing, q to quit."
         )
-        while not opened.done and _answered(opened, next(iter(opened.open_questions), None) or opened.ask()):
+        while not opened.done and _ask(opened, next(iter(opened.open_questions), None) or opened.ask()):
             pass
         _show(opened)
 
@@ -53,9 +53,10 @@ def _learner(text: str) -> Learner:
     return found.base if isinstance(found, MetaDueling) and found.m == 2 else found
 
 
-def _opened(
+def _open_or_create(
     folder: Path, names: list[str], learner: Learner | None, start_from: Path | None, add: bool
 ) -> Study:
+    """Opens the study in `folder`, or creates one if there is none."""
     if not (folder.expanduser() / LOG).exists():
         earlier = None if start_from is None else read_preferences(start_from, missing="half")
         names = names + [name for name in getattr(earlier, "names", ()) if name not in names]
@@ -78,8 +79,8 @@ def _opened(
     return opened
 
 
-def _answered(opened: Study, question: Question) -> bool:
-    """False if the judge quits, which leaves the question open."""
+def _ask(opened: Study, question: Question) -> bool:
+    """Asks one question, and records the answer. Returns False if the judge quits, which leaves it open."""
     keys = dict(zip(_KEYS, question.arms, strict=False))
     while True:
         print_lines("", f"Question {question.number}", *(f"  {key}  {name}" for key, name in keys.items()))
@@ -97,7 +98,7 @@ def _answered(opened: Study, question: Question) -> bool:
 
 
 def _next_key() -> str:
-    """The end of the input is q."""
+    """Reads one key press. The end of the input counts as "q"."""
     sys.stdout.flush()
     try:
         return (typer.getchar() if sys.stdin.isatty() else sys.stdin.read(1)).lower() or "q"

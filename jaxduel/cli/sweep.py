@@ -69,7 +69,7 @@ def sweep(
     add_cpu_devices()
     if distributed:
         join_cluster()
-    with _stopping_gently(), as_one_job(), keeping_programs(cache or not no_cache):
+    with _saving_on_sigterm(), as_one_job(), keeping_programs(cache or not no_cache):
         request = read_config(config)
         if dry_run or out is None:
             _show(request, this_machine(memory), out)
@@ -82,8 +82,8 @@ def sweep(
 
 
 @contextmanager
-def _stopping_gently() -> Iterator[None]:
-    """SIGTERM, with which a scheduler pre-empts a job, saves the work as Ctrl-C does."""
+def _saving_on_sigterm() -> Iterator[None]:
+    """Makes SIGTERM, which a scheduler sends to pre-empt a job, save the work as Ctrl-C does."""
     try:
         with raising_on_sigterm(KeyboardInterrupt):
             yield
@@ -93,7 +93,7 @@ def _stopping_gently() -> Iterator[None]:
 
 
 def _folder_if_usable(path: Path, request: Request) -> Folder | None:
-    """A dry run succeeds whatever the folder holds."""
+    """Opens the folder for a dry run. If a real sweep would refuse it, this only warns and returns None."""
     configuration = configuration_of(request)
     try:
         return Folder(path, request, configuration)
@@ -113,15 +113,11 @@ def _show(request: Request, machine: Machine, out: Path | None) -> None:
     def why(cell: int) -> str:
         if folder is not None and cell in folder.edits:
             return folder.edits[cell]
-        return (
-            ""
-            if cell not in numbers
-            else "unfinished"
-            if cell in begun
-            else "more seeds"
-            if kept[cell]
-            else "new"
-        )
+        if cell not in numbers:
+            return ""
+        if cell in begun:
+            return "unfinished"
+        return "more seeds" if kept[cell] else "new"
 
     rows = [
         [

@@ -1,1 +1,1 @@
-"""The experiments that put the paper's claims to the test. Each study is a function of a `Lab`."""
+"""Experiments that test the paper's claims. Each study takes a `Runner` and returns a `PaperResult`."""

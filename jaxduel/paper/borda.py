@@ -1,4 +1,4 @@
-"""The Borda theorems: regret on a fixed matrix, and on the late flip."""
+"""Tests the Borda theorems, by measuring regret on a fixed matrix and on `late_flip`."""
 
 from typing import TYPE_CHECKING
 
@@ -9,8 +9,8 @@ from jaxduel.environments import adversaries, instances
 from jaxduel.learners.borda.sa_midex import SAMiDEX
 from jaxduel.learners.reductions.scheduled import Scheduled
 from jaxduel.paper.drawing import draw_curves
-from jaxduel.paper.findings import NOT_SEEN, SOME_CONSTANT, Finding, Outcome, exponent, farthest
-from jaxduel.paper.lab import CALIBRATED, LARGEST_M, PRINTED, Lab, borda_learners, final, sizes
+from jaxduel.paper.findings import ASSUMED_CONSTANT, NOT_SEEN, Finding, PaperResult, exponent, farthest
+from jaxduel.paper.runner import CALIBRATED, LARGEST_M, PRINTED, Runner, borda_learners, final, sizes
 from jaxduel.problem import bounds
 from jaxduel.problem.matrices import borda_scores
 from jaxduel.problem.objectives import gaps
@@ -20,21 +20,21 @@ from jaxduel.reports.plots import plot_regret
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Much sooner, and SA-MiDEX as printed has not yet eliminated the losers when the flip comes.
+# With a much shorter horizon, the flip comes before the printed SA-MiDEX has eliminated the losers.
 _SHORTEST_FLIP_HORIZON = 250_000
 
 
-def borda(lab: Lab) -> Outcome:
-    P, T = instances.arithmetic(), lab.horizon
-    stationary = {name: lab.run(learner, P, T, "borda") for name, learner in borda_learners(4).items()}
-    of_uniform = {
+def borda(runner: Runner) -> PaperResult:
+    P, T = instances.arithmetic(), runner.horizon
+    stationary = {name: runner.run(learner, P, T, "borda") for name, learner in borda_learners(4).items()}
+    share_of_uniform = {
         name: mean_interval(final(result) / (T * float(gaps(P, "borda").mean())))
         for name, result in stationary.items()
     }
 
     def on_flip(name: str, horizon: int) -> Result:
         rounds = np.linspace(horizon / 50, horizon, 50)
-        return lab.run(
+        return runner.run(
             borda_learners(2)[name], adversaries.late_flip(horizon), horizon, "borda", rounds=rounds
         )
 
@@ -48,14 +48,14 @@ def borda(lab: Lab) -> Outcome:
         Finding(
             "Stochastic Borda theorem",
             f"SA-MiDEX's regret as a share of uniform play's; Arithmetic, m = 4, T = {T:,}",
-            of_uniform[PRINTED],
+            share_of_uniform[PRINTED],
             most=0.5,
             otherwise=NOT_SEEN,
         ),
         Finding(
             "Adversarial Borda theorem, and its corollaries",
             f"SA-MiDEX's exponent in T on the late flip; T = {flip_horizon:,} to {longer:,}; "
-            f"{switches} of {2 * lab.seeds} runs switch",
+            f"{switches} of {2 * runner.seeds} runs switch",
             growth,
             most=0.75,
         ),
@@ -63,10 +63,10 @@ def borda(lab: Lab) -> Outcome:
             "Stochastic Borda lower bound",
             "Least ratio of regret to the rate on Arithmetic, of the four Borda learners",
             mean_interval(min(map(final, stationary.values()), key=np.mean) / floor(T)),
-            least=SOME_CONSTANT,
+            least=ASSUMED_CONSTANT,
             otherwise=NOT_SEEN,
         ),
-        _varying_m(lab),
+        _varying_m(runner),
     ]
     for name in (CALIBRATED, "BordaINF"):
         claim, on_late_flip = f"{name} (not in the paper)", mean_interval(final(flipped[name]) / flip_horizon)
@@ -74,7 +74,7 @@ def borda(lab: Lab) -> Outcome:
             Finding(
                 claim,
                 "Its regret as a share of uniform play's on Arithmetic",
-                of_uniform[name],
+                share_of_uniform[name],
                 most=0.5,
                 otherwise=NOT_SEEN,
             ),
@@ -88,13 +88,13 @@ def borda(lab: Lab) -> Outcome:
         draw_curves(left, "Arithmetic, m = 4", stationary, [bounds.borda_stochastic_rate(P), floor])
         plot_regret(flipped, right, bounds=bounds.borda_adversarial_rate(3)).set_title("The late flip, m = 2")
 
-    return Outcome(findings, draw)
+    return PaperResult(findings, draw)
 
 
-def _varying_m(lab: Lab) -> Finding:
+def _varying_m(runner: Runner) -> Finding:
     P = instances.arithmetic()
-    state = lab.run(
-        Scheduled(SAMiDEX(m=LARGEST_M), sizes(None)), P, max(lab.horizon // 10, 50_000), "borda"
+    state = runner.run(
+        Scheduled(SAMiDEX(m=LARGEST_M), sizes(None)), P, max(runner.horizon // 10, 50_000), "borda"
     ).state
     errors = np.asarray(state.base.evidence.scores - borda_scores(P))
     largest = farthest([mean_interval(column) for column in errors.T], 0)

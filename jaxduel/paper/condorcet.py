@@ -1,4 +1,4 @@
-"""The main theorem: MetaDueling with Versatile-DB, in both regimes, against its bounds."""
+"""Tests the main theorem, by comparing the regret of MetaDueling with Versatile-DB to its bounds."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,8 +8,8 @@ import numpy as np
 from jaxduel.engine.simulate import Result
 from jaxduel.environments import adversaries, instances
 from jaxduel.paper.drawing import draw_curves
-from jaxduel.paper.findings import NOT_SEEN, Finding, Outcome, exponent
-from jaxduel.paper.lab import LARGEST_M, Lab, added_in_decade, versatile_db
+from jaxduel.paper.findings import NOT_SEEN, Finding, PaperResult, exponent
+from jaxduel.paper.runner import LARGEST_M, Runner, added_in_decade, versatile_db
 from jaxduel.problem import bounds
 from jaxduel.reports.intervals import Estimate, mean_interval
 
@@ -19,12 +19,11 @@ if TYPE_CHECKING:
 _FIXED_SIZES = (2, 3, LARGEST_M)
 _STATIONARY = {"arXiv": instances.arxiv(), "Cyclic": instances.cyclic(), "Arithmetic": instances.arithmetic()}
 
-Curves = Mapping[tuple[str, int | None], Result]
-"""By environment and m, where None is a varying m."""
+Curves = Mapping[tuple[str, int | None], Result]  # Keyed by environment and m. None means that m varies.
 
 
 def fixed_winner_environments(horizon: int) -> dict[str, Any]:
-    """One of each kind of environment, each with arm 0 as its Condorcet winner in every round."""
+    """Returns one environment of each kind. Arm 0 is the Condorcet winner of each, in every round."""
     P = _STATIONARY["Arithmetic"]
     other_order = [0, *range(len(P) - 1, 0, -1)]
     decoy = P[other_order][:, other_order]
@@ -37,10 +36,10 @@ def fixed_winner_environments(horizon: int) -> dict[str, Any]:
     }
 
 
-def condorcet(lab: Lab) -> Outcome:
-    T, envs = lab.horizon, fixed_winner_environments(lab.horizon)
+def condorcet(runner: Runner) -> PaperResult:
+    T, envs = runner.horizon, fixed_winner_environments(runner.horizon)
     curves = {
-        (name, m): lab.run(versatile_db(m), env, T)
+        (name, m): runner.run(versatile_db(m), env, T)
         for name, env in envs.items()
         for m in (*_FIXED_SIZES, None)
     }
@@ -53,34 +52,34 @@ def condorcet(lab: Lab) -> Outcome:
     def stochastic(name: str, m: int) -> bounds.Bound:
         return bounds.condorcet_stochastic(first[name], m)
 
-    def under(claim: str, experiment: str, closest: Estimate) -> Finding:
+    def below_bound(claim: str, experiment: str, closest: Estimate) -> Finding:
         return Finding(claim, f"Largest ratio of mean regret to {experiment}", closest, most=1)
 
     fixed = {key: curve for key, curve in curves.items() if key[1] is not None}
     varying = {key: curve for key, curve in curves.items() if key[1] is None}
     stationary = {key: curve for key, curve in fixed.items() if key[0] in _STATIONARY}
     findings = [
-        under(
+        below_bound(
             "Main theorem (i)",
             f"the bound, up to T = {T:,}; m = 2, 3 and 8; {len(envs)} environments",
-            _closest(fixed, adversarial),
+            _largest_ratio(fixed, adversarial),
         ),
-        under(
+        below_bound(
             "Main theorem (ii)",
             "the bound, on those that keep their gaps",
-            _closest({key: fixed[key] for key in fixed if key in keeping_gaps}, stochastic),
+            _largest_ratio({key: fixed[key] for key in fixed if key in keeping_gaps}, stochastic),
         ),
-        under(
+        below_bound(
             "Stochastic corollary",
             "the bound, on arXiv, Cyclic and Arithmetic",
-            _closest(stationary, lambda name, _: bounds.condorcet_corollary(first[name])),
+            _largest_ratio(stationary, lambda name, _: bounds.condorcet_corollary(first[name])),
         ),
-        under(
+        below_bound(
             "Varying m, Condorcet",
             "either bound for m = 8, as m cycles from 2 to 8",
             _largest(
-                _closest(varying, adversarial),
-                _closest({key: varying[key] for key in varying if key in keeping_gaps}, stochastic),
+                _largest_ratio(varying, adversarial),
+                _largest_ratio({key: varying[key] for key in varying if key in keeping_gaps}, stochastic),
             ),
         ),
         *_logarithmic_growth(curves),
@@ -96,11 +95,11 @@ def condorcet(lab: Lab) -> Outcome:
                 overlays.append(bounds.komiyama_lower(first[name]))
             draw_curves(ax, f"{name}, with bounds for m = 8", shown, overlays)
 
-    return Outcome(findings, draw)
+    return PaperResult(findings, draw)
 
 
-def _closest(curves: Curves, bound_for: Callable[[str, int], bounds.Bound]) -> Estimate:
-    """The largest ratio of mean regret to its bound, over the curves and their recorded rounds."""
+def _largest_ratio(curves: Curves, bound_for: Callable[[str, int], bounds.Bound]) -> Estimate:
+    """Returns the largest ratio of mean regret to its bound, over all curves and recorded rounds."""
     ratios = [
         np.asarray(result.regret) / bound_for(name, m or LARGEST_M)(result.rounds)
         for (name, m), result in curves.items()
@@ -113,7 +112,11 @@ def _largest(*estimates: Estimate) -> Estimate:
 
 
 def _logarithmic_growth(curves: Curves) -> list[Finding]:
-    """Regret c ln T adds the same in every decade, and regret c T**p adds 10**p times more in each."""
+    """Tests that regret is logarithmic.
+
+    Regret c ln T adds the same amount in every decade of rounds, whereas c T**p adds 10**p times as much in
+    each decade as in the one before.
+    """
     stationary = [(_STATIONARY[name], result) for (name, _), result in curves.items() if name in _STATIONARY]
     growth = [
         exponent([1, 10], [added_in_decade(result, back=1), added_in_decade(result)])

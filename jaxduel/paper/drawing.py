@@ -1,4 +1,4 @@
-"""Panels that several studies draw."""
+"""Plotting helpers that several studies share."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -21,12 +21,14 @@ def draw_curves(ax: "Axes", title: str, results: Mapping[str, Result], bounds: S
 def draw_means(
     ax: "Axes", xs: Any, samples: Sequence[Any], label: str | None = None, style: str = "o-"
 ) -> None:
-    """The mean of each sample, with its 95% interval."""
+    """Plots the mean of each sample, with its 95% interval."""
     mean, low, high = np.transpose([mean_interval(values) for values in samples])
     ax.errorbar(xs, mean, [mean - low, high - mean], fmt=style, markersize=4, capsize=2, label=label)
 
 
-def finish(ax: "Axes", title: str, xlabel: str, ylabel: str, *, log: bool = True, ticks: Any = None) -> None:
+def format_axes(
+    ax: "Axes", title: str, xlabel: str, ylabel: str, *, log: bool = True, ticks: Any = None
+) -> None:
     scale = "log" if log else "linear"
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel, xscale=scale, yscale=scale)
     if ticks is not None:

@@ -1,4 +1,4 @@
-"""The lemmas about SA-MiDEX's estimates, before any switch."""
+"""Tests the lemmas about SA-MiDEX's estimates, before any switch."""
 
 import math
 
@@ -8,8 +8,8 @@ from jax import Array
 from jaxduel.environments import adversaries
 from jaxduel.learners.borda.sa_midex import SAMiDEX
 from jaxduel.learners.borda.stages import SAMiDEXState
-from jaxduel.paper.findings import Finding, Outcome, share
-from jaxduel.paper.lab import Lab
+from jaxduel.paper.findings import Finding, PaperResult, share
+from jaxduel.paper.runner import Runner
 from jaxduel.problem.matrices import borda_scores
 from jaxduel.problem.objectives import gaps
 from jaxduel.reports.intervals import mean_interval
@@ -21,21 +21,21 @@ def _estimates(state: SAMiDEXState) -> tuple[Array, Array, Array]:
     return state.evidence.scores, state.evidence.estimates.duels, state.active
 
 
-def elimination(lab: Lab) -> Outcome:
+def elimination(runner: Runner) -> PaperResult:
     P, T, learner = adversaries.late_flip(1).matrices[0], _HORIZON, SAMiDEX(m=_M)
-    K, sweeps = len(P), int(learner.init(lab.new_key(), len(P), T).sweeps)
+    K, sweeps = len(P), int(learner.init(runner.new_key(), len(P), T).sweeps)
     rounds = np.arange(K * (K - 1) * sweeps, T, 500)
     scores, duels, active = map(
-        np.asarray, lab.run(learner, P, T, "borda", rounds=rounds, track=_estimates).tracked
+        np.asarray, runner.run(learner, P, T, "borda", rounds=rounds, track=_estimates).tracked
     )
     errors = abs(scores - np.asarray(borda_scores(P)))
     log_term = math.log(2 * K**2 * T**3)
 
-    # The first record without an arm overstates its duels at elimination, by 500 at most.
+    # An elimination shows only at the next recorded round, so this overstates the duels by up to 500.
     needed = np.where(active, np.inf, duels).min(1)[:, 1:]
     allowed = 320 * K * log_term / np.asarray(gaps(P, "borda"))[1:] ** 2 + 1
     setting = f"three ranked arms, m = {_M}, T = {T:,}"
-    return Outcome(
+    return PaperResult(
         [
             Finding(
                 "Exploration guarantees",

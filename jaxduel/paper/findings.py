@@ -13,22 +13,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NOT_SEEN = "not seen by this horizon"
-"""The verdict where a claim is about long horizons or unknown constants, and a miss cannot refute it."""
+"""The verdict on a miss that cannot refute a claim, as the claim is asymptotic or has unknown constants."""
 
-SOME_CONSTANT = 0.1
-"""Stands in for the unknown constant of a lower bound."""
+ASSUMED_CONSTANT = 0.1
+"""The value that is assumed for the unknown constant of a lower bound."""
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One row of the table.
+    """One measurement that tests a claim, which is one row of the table of claims.
 
     Attributes:
         claim: The theorem or lemma.
         experiment: What was run, and what the value is.
         value: The measurement, with its 95% interval.
         least, most: The range in which the claim puts the value.
-        otherwise: The verdict outside that range.
+        otherwise: The verdict if the whole interval lies outside that range.
     """
 
     claim: str
@@ -49,7 +49,7 @@ class Finding:
         return "not contradicted"
 
 
-class Outcome(NamedTuple):
+class PaperResult(NamedTuple):
     """A study's findings, and a function that draws its figure, if it has one."""
 
     findings: list[Finding]
@@ -57,11 +57,12 @@ class Outcome(NamedTuple):
 
 
 def exact(value: Any) -> Estimate:
+    """Returns an estimate with no uncertainty."""
     return Estimate(*np.full(3, float(value)))
 
 
 def share(events: Any) -> Estimate:
-    """The share of runs in which something happened, with its Clopper-Pearson interval."""
+    """Returns the share of runs in which an event happened, with its Clopper-Pearson interval."""
     from scipy.stats import binomtest
 
     test = binomtest(int(np.sum(events)), np.size(events))
@@ -69,9 +70,9 @@ def share(events: Any) -> Estimate:
 
 
 def of_means(function: Callable[[np.ndarray], Any], samples: Sequence[Any]) -> Estimate:
-    """A function of the means of independent samples, which lie along its argument's first axis.
+    """Estimates a function of the means of independent samples, with a percentile bootstrap interval.
 
-    The interval is a percentile bootstrap's.
+    `function` takes one array, which has the samples' means along its first axis.
     """
     from scipy.stats import bootstrap
 
@@ -88,7 +89,7 @@ def ratio(numerator: Any, denominator: Any) -> Estimate:
 
 
 def exponent(xs: Any, samples: Sequence[Any]) -> Estimate:
-    """The p of the least-squares fit of mean = c x**p, on logarithmic axes."""
+    """Estimates p in mean = c x**p, by least squares on logarithmic axes."""
     centred = np.log(xs) - np.log(xs).mean()
     return of_means(lambda means: centred @ np.log(np.maximum(means, 1e-9)) / (centred @ centred), samples)
 

@@ -1,4 +1,4 @@
-"""Regret on the instances of the lower bounds, each tuned to its horizon."""
+"""Tests the lower bounds, by measuring regret on their hard instances at several horizons."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxduel.environments.adversaries import hard_borda, hard_condorcet
-from jaxduel.paper.drawing import draw_means, finish
-from jaxduel.paper.findings import NOT_SEEN, SOME_CONSTANT, Finding, Outcome, exponent
-from jaxduel.paper.lab import Lab, borda_learners, final, versatile_db
+from jaxduel.paper.drawing import draw_means, format_axes
+from jaxduel.paper.findings import ASSUMED_CONSTANT, NOT_SEEN, Finding, PaperResult, exponent
+from jaxduel.paper.runner import Runner, borda_learners, final, versatile_db
 from jaxduel.paper.scaling import ARMS
 from jaxduel.problem import bounds
 from jaxduel.reports.intervals import mean_interval
@@ -20,16 +20,16 @@ if TYPE_CHECKING:
 _K, _M = 8, 4
 
 
-def hard_instances(lab: Lab) -> Outcome:
-    horizons = np.geomspace(10_000, lab.horizon, 3).round().astype(int)
+def hard_instances(runner: Runner) -> PaperResult:
+    horizons = np.geomspace(10_000, runner.horizon, 3).round().astype(int)
 
     def condorcet_regret(num_arms: int, T: int) -> np.ndarray:
-        return final(lab.run(versatile_db(_M), hard_condorcet(num_arms, T), T))
+        return final(runner.run(versatile_db(_M), hard_condorcet(num_arms, T), T))
 
     by_horizon = [condorcet_regret(_K, T) for T in horizons]
     by_arms = [condorcet_regret(K, horizons[1]) for K in ARMS]
     borda = {
-        name: [final(lab.run(learner, hard_borda(_K, T), T, "borda")) for T in horizons]
+        name: [final(runner.run(learner, hard_borda(_K, T), T, "borda")) for T in horizons]
         for name, learner in borda_learners(_M).items()
     }
     span = f"T = {horizons[0]:,} to {horizons[-1]:,}"
@@ -53,7 +53,7 @@ def hard_instances(lab: Lab) -> Outcome:
             "Adversarial lower bound",
             "Its least ratio of regret to √(KT) there, with 4 to 16 arms",
             mean_interval(min(condorcet_levels, key=np.mean)),
-            least=SOME_CONSTANT,
+            least=ASSUMED_CONSTANT,
         ),
         finding(
             "EXP3 regret",
@@ -65,7 +65,7 @@ def hard_instances(lab: Lab) -> Outcome:
             "Adversarial Borda lower bound",
             "Least ratio of regret to K^(1/3) T^(2/3) there, of the four Borda learners",
             mean_interval(min(levels, key=np.mean)),
-            least=SOME_CONSTANT,
+            least=ASSUMED_CONSTANT,
         ),
         finding(
             "BordaINF (not in the paper)",
@@ -79,10 +79,10 @@ def hard_instances(lab: Lab) -> Outcome:
         left, right = figure.subplots(1, 2)
         draw_means(left, horizons, by_horizon, "MetaDueling with Versatile-DB")
         draw_bound(left, bounds.condorcet_adversarial(_K, _M), horizons)
-        finish(left, "Hard Condorcet family, 8 arms, m = 4", "Horizon", "Final Condorcet regret")
+        format_axes(left, "Hard Condorcet family, 8 arms, m = 4", "Horizon", "Final Condorcet regret")
         for name, regrets in borda.items():
             draw_means(right, horizons, regrets, name)
         draw_bound(right, floor, horizons)
-        finish(right, "Hard Borda family, 8 arms, m = 4", "Horizon", "Final Borda regret")
+        format_axes(right, "Hard Borda family, 8 arms, m = 4", "Horizon", "Final Borda regret")
 
-    return Outcome(findings, draw)
+    return PaperResult(findings, draw)

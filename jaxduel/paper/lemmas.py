@@ -1,4 +1,4 @@
-"""The lemmas about one round, or about one matrix."""
+"""Tests the lemmas that concern a single round or a single matrix."""
 
 from dataclasses import replace
 
@@ -11,8 +11,8 @@ from jaxduel.environments import instances
 from jaxduel.learners.base import Choice
 from jaxduel.learners.borda.midex import MiDEX
 from jaxduel.learners.slots import duel_winner, spread, unbiased_feedback
-from jaxduel.paper.findings import Finding, Outcome, exact, farthest
-from jaxduel.paper.lab import LARGEST_M, Lab
+from jaxduel.paper.findings import Finding, PaperResult, exact, farthest
+from jaxduel.paper.runner import LARGEST_M, Runner
 from jaxduel.problem.choice_model import draw_winner
 from jaxduel.problem.matrices import borda_winner, condorcet_winner, is_valid
 from jaxduel.problem.objectives import gaps
@@ -24,13 +24,17 @@ _DRAWS, _MATRICES = 200_000, 1000
 _SIZES = range(2, LARGEST_M + 1)
 
 
-def lemmas(lab: Lab) -> Outcome:
-    return Outcome([*_feedback(lab), *_matrices(lab), _borda_estimator(lab)])
+def lemmas(runner: Runner) -> PaperResult:
+    return PaperResult([*_feedback(runner), *_matrices(runner), _borda_estimator(runner)])
 
 
 @jax.jit
 def _duels(key: Array, P: Array, pair: Array, m: Array) -> tuple[Array, Array, Array]:
-    """Draws of whether x won, read by slot and read by arm, and of g."""
+    """Draws many rounds between the arms x and y of `pair`.
+
+    Returns whether x won according to the winning slot, whether it won according to the winning arm, and the
+    transformed feedback g.
+    """
 
     def one(key: Array) -> tuple[Array, Array, Array]:
         choice = spread(Choice(pair), key, LARGEST_M, m)
@@ -44,12 +48,12 @@ def _duels(key: Array, P: Array, pair: Array, m: Array) -> tuple[Array, Array, A
     return jax.vmap(one)(jax.random.split(key, _DRAWS))
 
 
-def _feedback(lab: Lab) -> list[Finding]:
+def _feedback(runner: Runner) -> list[Finding]:
     P = instances.arithmetic()
     by_slot, by_arm, transformed, variances = [], [], [], []
     for m in _SIZES:
         for x, y in ((0, 7), (3, 3)):
-            slot, arm, g = (np.asarray(v, float) for v in _duels(lab.new_key(), P, np.array([x, y]), m))
+            slot, arm, g = (np.asarray(v, float) for v in _duels(runner.new_key(), P, np.array([x, y]), m))
             expected = float(rescaled_matrix(P, m)[x, y])
             by_slot.append(mean_interval(slot - expected))
             by_arm.append(mean_interval(arm - expected))
@@ -70,10 +74,10 @@ def _feedback(lab: Lab) -> list[Finding]:
     ] + [Finding("Transformed feedback", "Largest variance of g", farthest(variances, 0), most=1)]
 
 
-def _matrices(lab: Lab) -> list[Finding]:
+def _matrices(runner: Runner) -> list[Finding]:
     @jax.jit
     @jax.vmap
-    def faults(key: Array) -> tuple[Array, Array]:
+    def violations(key: Array) -> tuple[Array, Array]:
         P, m = instances.random_intransitive(key, 8), jax.random.randint(jax.random.fold_in(key, 2), (), 2, 9)
         rescaled = rescaled_matrix(P, m)
         error = abs(gaps(rescaled) - rescaling_constants(m)[1] * gaps(P)).max()
@@ -81,7 +85,7 @@ def _matrices(lab: Lab) -> list[Finding]:
         differ = is_strongly_transitive(ranked) & (condorcet_winner(ranked) != borda_winner(ranked))
         return ~(is_valid(rescaled) & (error < 1e-6)), differ
 
-    rescaling, winners = faults(jax.random.split(lab.new_key(), _MATRICES))
+    rescaling, winners = violations(jax.random.split(runner.new_key(), _MATRICES))
     return [
         Finding(
             "Valid rescaling; gap rescaling",
@@ -104,15 +108,17 @@ def _matrices(lab: Lab) -> list[Finding]:
     ]
 
 
-def _borda_estimator(lab: Lab) -> Finding:
+def _borda_estimator(runner: Runner) -> Finding:
     P, learner = instances.cyclic(), MiDEX(m=3, eta=1.0, gamma=0.6)
-    state = learner.init(lab.new_key(), len(P), 1)
+    state = learner.init(runner.new_key(), len(P), 1)
     state = replace(state, scores=state.scores.add(jnp.arange(len(P))))  # So that q is uneven.
 
     def estimate(key: Array) -> Array:
         return learner.step(state, key, P)[0].scores.value - state.scores.value
 
-    errors = np.asarray(jax.jit(jax.vmap(estimate))(jax.random.split(lab.new_key(), 5 * _DRAWS))) - P.mean(1)
+    errors = np.asarray(jax.jit(jax.vmap(estimate))(jax.random.split(runner.new_key(), 5 * _DRAWS))) - P.mean(
+        1
+    )
     largest = farthest([mean_interval(column) for column in errors.T], 0)
     return Finding(
         "Unbiased Borda estimate", "Largest bias over the arms of Cyclic; m = 3", largest, -0.01, 0.01

@@ -14,16 +14,16 @@ from jaxduel.paper.borda import borda
 from jaxduel.paper.condorcet import condorcet
 from jaxduel.paper.detector import detection, false_alarms
 from jaxduel.paper.elimination import elimination
-from jaxduel.paper.findings import Finding, Outcome
+from jaxduel.paper.findings import Finding, PaperResult
 from jaxduel.paper.hard_instances import hard_instances
-from jaxduel.paper.lab import Lab
 from jaxduel.paper.lemmas import lemmas
+from jaxduel.paper.runner import Runner
 from jaxduel.paper.scaling import scaling, subset_size
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import write_csv, write_figure, write_whole
 from jaxduel.sweeps.threads import as_here
 
-STUDIES: dict[str, Callable[[Lab], Outcome]] = {
+STUDIES: dict[str, Callable[[Runner], PaperResult]] = {
     "lemmas": lemmas,
     "condorcet": condorcet,
     "scaling": scaling,
@@ -40,13 +40,15 @@ FILES = ("claims.md", "claims.csv", *(f"{name}.png" for name in STUDIES if name 
 HEADINGS = ("Claim", "Experiment", "Measured (95% interval)", "Expected", "Verdict")
 
 
-def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Outcome], None, None]:
-    """Yields each study as it ends. They run side by side, and each has random keys of its own."""
+def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, PaperResult], None, None]:
+    """Runs the studies in parallel, each with its own keys, and yields each one's result as it finishes."""
     stop = threading.Event()
     with ThreadPoolExecutor(cores()) as pool:
-        labs = {name: Lab(horizon, seeds, jax.random.fold_in(key, i), stop) for i, name in enumerate(STUDIES)}
+        runners = {
+            name: Runner(horizon, seeds, jax.random.fold_in(key, i), stop) for i, name in enumerate(STUDIES)
+        }
         queue = sorted(STUDIES, key=lambda name: name not in _LONGEST)
-        names = {pool.submit(as_here(STUDIES[name]), labs[name]): name for name in queue}
+        names = {pool.submit(as_here(STUDIES[name]), runners[name]): name for name in queue}
         try:
             yield from ((names[future], future.result()) for future in as_completed(names))
         finally:
@@ -54,10 +56,10 @@ def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Ou
             pool.shutdown(cancel_futures=True)
 
 
-def write_study_figure(folder: Path, name: str, outcome: Outcome) -> None:
-    if outcome.draw is not None:
+def write_study_figure(folder: Path, name: str, result: PaperResult) -> None:
+    if result.draw is not None:
         figure = new_figure()
-        outcome.draw(figure)
+        result.draw(figure)
         for ax in figure.axes:
             ax.legend(
                 loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False, fontsize="small"
@@ -66,9 +68,9 @@ def write_study_figure(folder: Path, name: str, outcome: Outcome) -> None:
         write_figure(folder / f"{name}.png", figure)
 
 
-def in_order(outcomes: Mapping[str, Outcome]) -> list[Finding]:
-    """The findings in the order of the studies, with those on the paper's own claims first."""
-    findings = [finding for name in STUDIES for finding in outcomes[name].findings]
+def ordered_findings(results: Mapping[str, PaperResult]) -> list[Finding]:
+    """Lists the findings in the order of the studies, with those on the paper's own claims first."""
+    findings = [finding for name in STUDIES for finding in results[name].findings]
     return sorted(findings, key=lambda finding: "not in the paper" in finding.claim)
 
 
@@ -79,12 +81,12 @@ def write_table(folder: Path, findings: Sequence[Finding]) -> None:
     ]
     header = ("claim", "experiment", "value", "low", "high", "least", "most", "verdict")
     write_csv(folder / "claims.csv", [header, *numbers])
-    rows = [HEADINGS, ("---",) * len(HEADINGS), *map(cells, findings)]
+    rows = [HEADINGS, ("---",) * len(HEADINGS), *map(table_row, findings)]
     write_whole(folder / "claims.md", "".join(f"| {' | '.join(row)} |\n" for row in rows).encode())
 
 
-def cells(finding: Finding) -> tuple[str, ...]:
-    """A finding as text, under `HEADINGS`."""
+def table_row(finding: Finding) -> tuple[str, ...]:
+    """Formats a finding as one row of text, with the columns of `HEADINGS`."""
     mean, low, high = (f"{x:.3g}" if abs(x) >= 0.1 else f"{x:.2g}" for x in finding.value)
     if finding.least == -math.inf:
         expected = f"≤ {finding.most:.2g}"

@@ -8,8 +8,8 @@ from matplotlib.image import imread
 import jaxduel as jd
 from jaxduel.cli.main import main
 from jaxduel.paper import report
-from jaxduel.paper.findings import Finding, Outcome
-from jaxduel.paper.lab import final
+from jaxduel.paper.findings import Finding, PaperResult
+from jaxduel.paper.runner import final
 from jaxduel.reports.intervals import mean_interval
 
 
@@ -17,11 +17,11 @@ def rows():
     return list(csv.DictReader(Path("results/claims.csv").read_text(encoding="utf-8").splitlines()))
 
 
-def uniform_play(lab):
-    result = lab.run(jd.Uniform(), jd.instances.cyclic(), 1000)
+def uniform_play(runner):
+    result = runner.run(jd.Uniform(), jd.instances.cyclic(), 1000)
     regret = mean_interval(final(result))
     claims = [Finding("Regret is 75", "Δ", regret, 70, 80), Finding("Regret is low", "[b]", regret, most=10)]
-    return Outcome(claims, lambda figure: jd.plot_regret({"uniform": result}, figure.subplots()))
+    return PaperResult(claims, lambda figure: jd.plot_regret({"uniform": result}, figure.subplots()))
 
 
 def test_it_writes_each_studys_figure_and_verdicts_and_keeps_them(monkeypatch, capsys):
@@ -36,10 +36,10 @@ def test_it_writes_each_studys_figure_and_verdicts_and_keeps_them(monkeypatch, c
 
 
 def test_a_failing_study_stops_the_others(monkeypatch):
-    def endless(lab):
-        lab.run(jd.Uniform(), jd.instances.cyclic(), 2 * 10**9, rounds=np.arange(1, 10**6) * 2000)
+    def endless(runner):
+        runner.run(jd.Uniform(), jd.instances.cyclic(), 2 * 10**9, rounds=np.arange(1, 10**6) * 2000)
 
-    def failing(lab):
+    def failing(runner):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(report, "STUDIES", {"first": failing, "second": endless})

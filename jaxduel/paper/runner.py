@@ -1,4 +1,4 @@
-"""The size of the experiments, and the way that studies run them."""
+"""Runs the simulations of a study, and builds the learners that several studies use."""
 
 import itertools
 import threading
@@ -26,13 +26,13 @@ PRINTED, CALIBRATED = "SA-MiDEX as printed", "SA-MiDEX calibrated"
 
 
 @dataclass(frozen=True)
-class Lab:
-    """Gives each of one study's experiments a key of its own.
+class Runner:
+    """Runs one study's simulations, each with a new random key.
 
     Attributes:
-        horizon: The usual number of rounds. Studies use multiples of it.
-        seeds: The usual number of runs.
-        stop: Once set, experiments end with `CancelledError`.
+        horizon: The default number of rounds. Studies also use multiples of it.
+        seeds: The default number of runs.
+        stop: Once this is set, simulations raise `CancelledError`.
     """
 
     horizon: int
@@ -55,7 +55,10 @@ class Lab:
         seeds: int | None = None,
         track: Callable[[Any], Any] | None = None,
     ) -> Result:
-        """By default, records ten rounds a decade. `rounds` may end before the horizon."""
+        """Simulates a learner, and records the given `rounds`, which may end before the horizon.
+
+        By default it records ten rounds per decade.
+        """
         experiment = prepare(
             learner,
             env,
@@ -66,29 +69,34 @@ class Lab:
             track=track,
         )
         rounds = horizon / np.logspace(3, 0, 31) if rounds is None else rounds
-        return play(experiment, np.unique(np.ceil(rounds - 1e-3)).astype(np.int32), self._go_on)
+        return play(experiment, np.unique(np.ceil(rounds - 1e-3)).astype(np.int32), self._raise_if_stopped)
 
-    def _go_on(self, _: int) -> None:
+    def _raise_if_stopped(self, _: int) -> None:
         if self.stop.is_set():
             raise CancelledError
 
 
 def final(result: Result) -> np.ndarray:
+    """Returns each run's regret at the last recorded round."""
     return np.asarray(result.regret, float)[:, -1]
 
 
 def added_in_decade(result: Result, back: int = 0) -> np.ndarray:
-    """Each run's regret in the last decade of rounds, or in an earlier one."""
+    """Returns the regret that each run added in the last decade of rounds, or `back` decades earlier."""
     regret = np.asarray(result.regret, float)
     return regret[:, -1 - 10 * back] - regret[:, -11 - 10 * back]
 
 
 def versatile_db(m: int | None) -> Learner:
-    """MetaDueling with Versatile-DB. With no m, m_t cycles from 2 to 8. All share one compiled program."""
+    """Returns MetaDueling with Versatile-DB, for a fixed m, or one that cycles from 2 to 8 if m is None.
+
+    All of these share one compiled program.
+    """
     return Scheduled(MetaDueling(VersatileDB(), m=LARGEST_M), m=sizes(m))
 
 
 def sizes(m: int | None) -> Callable[[Array], Array]:
+    """Returns a schedule of m: constant, or cycling from 2 to 8 if m is None."""
     least, count = (2, LARGEST_M - 1) if m is None else (m, 1)
     return jax.tree_util.Partial(_cycle, least, count)
 

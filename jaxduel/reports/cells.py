@@ -1,4 +1,4 @@
-"""The cells of results, arranged along the axes of a table or a figure."""
+"""Arranges the cells of results along the axes of a table or a figure."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,23 +10,23 @@ if TYPE_CHECKING:
     import xarray
 
 
-class Cell(NamedTuple):
-    """One learner on one environment, seen along some axes.
+class ResultCell(NamedTuple):
+    """One learner on one environment, and its position on the chosen axes.
 
     Attributes:
-        place: The indices of its learner, its environment and its round.
-        learner: Its label without those axes, as is `environment`.
-        values: Its value on each of them, or None if it has none.
+        indices: The indices of its learner, its environment and its round in the results.
+        learner, environment: Their labels, with the chosen axes removed.
+        values: Its value on each chosen axis, or None if it has none.
     """
 
-    place: tuple[int, int, int]
+    indices: tuple[int, int, int]
     learner: str
     environment: str
     values: dict[str, Any]
 
 
-def cells_along(results: "xarray.Dataset", axes: Sequence[str]) -> Iterator[Cell]:
-    """At the last round, unless the round is among the axes."""
+def cells_along(results: "xarray.Dataset", axes: Sequence[str]) -> Iterator[ResultCell]:
+    """Yields a cell for each learner and environment, at the last round unless "round" is in `axes`."""
     along = {axis: side for axis, side in axes_of(results).items() if axis in axes}
     learners, environments = ([one.left for one in labels_without(results, side, axes)] for side in SIDES)
     values = {axis: values_along(results, axis, side) for axis, side in along.items()}
@@ -36,11 +36,14 @@ def cells_along(results: "xarray.Dataset", axes: Sequence[str]) -> Iterator[Cell
         for j, environment in enumerate(environments):
             for k in range(results.sizes["round"]) if "round" in axes else [-1]:
                 at = {"learner": i, "environment": j, "round": k}
-                yield Cell((i, j, k), learner, environment, {a: values[a][at[along[a]]] for a in axes})
+                yield ResultCell((i, j, k), learner, environment, {a: values[a][at[along[a]]] for a in axes})
 
 
-def headings_of(results: "xarray.Dataset", axis: str, cells: Sequence[Cell]) -> dict[Any, str]:
-    """For each value that these cells have, in order. Those that have none come last."""
+def headings_of(results: "xarray.Dataset", axis: str, cells: Sequence[ResultCell]) -> dict[Any, str]:
+    """Maps each value that these cells have on `axis` to a heading, in order.
+
+    None, for no value, comes last.
+    """
     values = dict.fromkeys(cell.values[axis] for cell in cells)
     if axis in ("environment", "environment_name"):
         return {value: str(value) for value in values}

@@ -10,8 +10,8 @@ from jaxduel.reports.styles import axes_or_new, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS = 70
-_LONGEST_LABEL = 30
+_MAX_LABELS = 70
+_MAX_LABEL_LENGTH = 30
 
 
 def plot_preferences(preferences: Any, ax: "Axes | None" = None) -> "Axes":
@@ -27,7 +27,7 @@ def plot_preferences(preferences: Any, ax: "Axes | None" = None) -> "Axes":
     image = ax.imshow(known[np.ix_(order, order)], cmap=colours, vmin=0, vmax=1, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Probability that the row beats the column")
 
-    names, ticks = getattr(preferences, "names", range(len(P))), range(0, len(P), -(-len(P) // _MOST_LABELS))
+    names, ticks = getattr(preferences, "names", range(len(P))), range(0, len(P), -(-len(P) // _MAX_LABELS))
     labels = [literal(_shortened(str(names[order[tick]]))) for tick in ticks]
     size = "medium" if len(ticks) <= 20 else "x-small"
     ax.set_xticks(ticks, labels, rotation=90, fontsize=size)
@@ -38,6 +38,8 @@ def plot_preferences(preferences: Any, ax: "Axes | None" = None) -> "Axes":
 
 
 def _shortened(name: str) -> str:
-    """The middle goes, since versions of one system often differ at the end."""
-    half = _LONGEST_LABEL // 2
-    return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"
+    """Shortens a long name by removing its middle, since versions of one system often differ at the end."""
+    half = _MAX_LABEL_LENGTH // 2
+    return (
+        name if len(name) <= _MAX_LABEL_LENGTH else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"
+    )

@@ -17,11 +17,11 @@ class Estimate(NamedTuple):
 
 
 class Design(NamedTuple):
-    """What runs on random instances have in common.
+    """Says which pooled runs are correlated, because they share an instance or their random numbers.
 
     Attributes:
-        instances: int[runs].
-        streams: int[runs], equal for runs with the same random numbers; or None if each has its own.
+        instances: int[runs], the instance of each run.
+        streams: int[runs], equal for runs with the same random numbers. None if each run has its own.
     """
 
     instances: np.ndarray
@@ -29,7 +29,7 @@ class Design(NamedTuple):
 
 
 def mean_interval(samples: Any, confidence: float = 0.95, design: Design | None = None) -> Estimate:
-    """The mean along the first axis, and its Student's t interval, which is NaN for a lone sample.
+    """Returns the mean along the first axis, and its Student's t interval, which is NaN for one sample.
 
     Masked samples are left out, but NaN is not. Without a design, the samples are independent.
     """
@@ -49,7 +49,7 @@ def mean_interval(samples: Any, confidence: float = 0.95, design: Design | None 
 
 
 def quantiles_of(samples: Any, levels: Sequence[float]) -> np.ndarray:
-    """Along the first axis. Masked samples are left out, but NaN is not."""
+    """Returns quantiles along the first axis. Masked samples are left out, but NaN is not."""
     values, unknown = np.asarray(samples, float), np.ma.getmaskarray(samples)
     if not unknown.any():
         return np.quantile(values, levels, 0)
@@ -59,20 +59,23 @@ def quantiles_of(samples: Any, levels: Sequence[float]) -> np.ndarray:
 
 
 def statistics(samples: Any, design: Design | None = None) -> dict[str, np.ndarray]:
-    """The mean, its 95% interval and three quantiles along the first axis, by their names in tables."""
+    """Returns the mean, its 95% interval and three quantiles along the first axis, keyed by `STATISTICS`."""
     values = *mean_interval(samples, design=design), *quantiles_of(samples, (0.05, 0.5, 0.95))
     return dict(zip(STATISTICS, values, strict=True))
 
 
 def only_one(known: np.ndarray, design: Design | None) -> str:
-    """What these runs have just one of, if that leaves them without an interval."""
+    """Returns "run", "instance" or "seed" if the `known` runs have only one, and so no interval.
+
+    Otherwise "".
+    """
     instances, streams = design or (None, None)
     kinds = {"run": np.arange(len(known)), "instance": instances, "seed": streams}
     return next((kind for kind, of in kinds.items() if of is not None and len(set(of[known])) == 1), "")
 
 
 def _squared_radius(sum_of_squares: Any, freedom: Any, confidence: float) -> np.ndarray:
-    """Times the number of runs."""
+    """Returns the squared half-width of a t interval, multiplied by the number of runs."""
     from scipy.special import stdtrit
 
     return stdtrit(freedom, (1 + confidence) / 2) ** 2 * sum_of_squares / freedom
@@ -81,13 +84,13 @@ def _squared_radius(sum_of_squares: Any, freedom: Any, confidence: float) -> np.
 def _pooled_square(
     deviations: np.ndarray, known: np.ndarray, design: Design, confidence: float
 ) -> np.ndarray:
-    """Instances and streams are crossed random effects.
+    """Returns `_squared_radius` for pooled runs, with instances and streams as crossed random effects.
 
-    The mean's variance is then the mean square between instances, plus that between streams, less the
-    residual one, over the runs. Each gets the t quantile of its own degrees of freedom: one quantile for
-    their sum, as Satterthwaite's, covers only 88% with two seeds.
+    The variance of the mean is the mean square between instances, plus that between streams, minus the
+    residual mean square, all divided by the number of runs. Each term gets the t quantile of its own degrees
+    of freedom. One quantile for their sum, as in Satterthwaite's method, covers only 88% with two seeds.
     """
-    runs, residuals, left, squares = known.sum(0), deviations, known.sum(0) - 1, []
+    runs, residuals, residual_freedom, squares = known.sum(0), deviations, known.sum(0) - 1, []
     for labels in (one for one in design if one is not None):
         kinds, groups = np.unique(labels, return_inverse=True)
         sums, sizes = np.zeros((2, len(kinds), *deviations.shape[1:]))
@@ -95,10 +98,12 @@ def _pooled_square(
         np.add.at(sizes, groups, known.astype(float))
         count = (sizes > 0).sum(0)
         squares.append(_squared_radius((sums**2).sum(0) * count / runs, count - 1, confidence))
-        residuals, left = residuals - (sums / sizes)[groups], left - (count - 1)
+        residuals, residual_freedom = residuals - (sums / sizes)[groups], residual_freedom - (count - 1)
     if design.streams is None:
         return squares[0]
     counted_twice = np.where(
-        left > 0, _squared_radius((residuals**2).sum(0, where=known), left, confidence), 0
+        residual_freedom > 0,
+        _squared_radius((residuals**2).sum(0, where=known), residual_freedom, confidence),
+        0,
     )
     return np.maximum(sum(squares) - counted_twice, np.maximum(*squares))

@@ -1,4 +1,4 @@
-"""What learners and environments are called once an axis is taken out of their labels."""
+"""Removes axes from the labels of learners and environments."""
 
 import re
 from collections import defaultdict
@@ -14,21 +14,26 @@ if TYPE_CHECKING:
 
 
 class Label(NamedTuple):
-    """Such as "RUCB, m=4" and "alpha=1", for the axis alpha. `taken` is empty if it had none of the axes."""
+    """A label split in two.
+
+    Removing the axis alpha from "RUCB, alpha=1, m=4" leaves "RUCB, m=4" as `left`, and "alpha=1" as `taken`.
+    If the label has none of the axes, `taken` is empty.
+    """
 
     left: str
     taken: str
 
 
 def parts_of(label: str) -> list[str]:
-    """The name, and then each setting."""
+    """Splits a label into the name and each "setting=value"."""
     return re.split(r", (?=\w+=)", label)
 
 
 def labels_without(results: "xarray.Dataset", side: str, axes: Collection[str]) -> list[Label]:
-    """The members of a grid that differ only in these axes are left with one label.
+    """Removes `axes` from each label of one side, so that entries that differ only in them get one label.
 
-    The label's own text is used, so that a new name shows. One that has lost its settings is made anew.
+    It edits the label's own text, so that a name that the user changed is kept. If that text no longer has
+    the settings, the label is rebuilt from the coordinates.
     """
     naming = f"{side}_name"
     names = list(map(str, values_along(results, naming if naming in results else side, side)))
@@ -41,15 +46,17 @@ def labels_without(results: "xarray.Dataset", side: str, axes: Collection[str]) 
 
     def cut(at: int, label: str) -> Label:
         name, out = names[at], {*(settings.keys() & axes), *sizing.get(names[at], ())}
-        own = {axis: f"{axis}={texts[axis][x]}" for axis in settings if (x := settings[axis][at]) is not None}
+        settings_text = {
+            axis: f"{axis}={texts[axis][x]}" for axis in settings if (x := settings[axis][at]) is not None
+        }
         parts = [name, *parts_of(label[len(name) :])[1:]] if f"{label},".startswith(f"{name},") else []
         parts = parts if ", ".join(parts) == label else parts_of(label)
 
         def is_out(part: str, among: Collection[str] = out) -> bool:
             return part.partition("=")[0] in {*among, *(x.removeprefix(f"{side}_") for x in among)}
 
-        if not all(any(is_out(part, [axis]) for part in parts[1:]) for axis in out & own.keys()):
-            parts = [name, *own.values()]
+        if not all(any(is_out(part, [axis]) for part in parts[1:]) for axis in out & settings_text.keys()):
+            parts = [name, *settings_text.values()]
         taken = [is_out(part) if place else naming in axes for place, part in enumerate(parts)]
         return Label(*(", ".join(p for p, t in zip(parts, taken, strict=True) if t == x) for x in (0, 1)))
 
@@ -57,26 +64,29 @@ def labels_without(results: "xarray.Dataset", side: str, axes: Collection[str]) 
 
 
 def families_of(labels: Sequence[Label]) -> dict[str, list[int]]:
-    """From each label that is left to the places of those that have it."""
-    families = _places([label.left for label in labels])
+    """Groups labels by what is left of them, and returns the indices in each group."""
+    families = _indices_by_label([label.left for label in labels])
     for left, members in families.items():
         if len({labels[at].taken for at in members} - {""}) < len(members) > 1:
             raise InputError(f"{left!r} would stand for different things; give each a name of its own.")
     return families
 
 
-def _places(labels: Sequence[str]) -> dict[str, list[int]]:
-    places = defaultdict(list)
+def _indices_by_label(labels: Sequence[str]) -> dict[str, list[int]]:
+    indices = defaultdict(list)
     for at, label in enumerate(labels):
-        places[label].append(at)
-    return dict(places)
+        indices[label].append(at)
+    return dict(indices)
 
 
 def _sizing_axes(names: list[str], arms: list[Any], settings: dict[str, list[Any]]) -> dict[str, list[str]]:
-    """For each grid, the axes such as num_arms that go one to one with the number of arms."""
+    """Finds each grid's axes, such as num_arms, whose values correspond one to one to the number of arms."""
 
     def sizes(members: list[int], values: list[Any]) -> bool:
         pairs = {(values[at], arms[at]) for at in members}
         return len(pairs) > 1 and all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))
 
-    return {name: [x for x in settings if sizes(own, settings[x])] for name, own in _places(names).items()}
+    return {
+        name: [axis for axis in settings if sizes(members, settings[axis])]
+        for name, members in _indices_by_label(names).items()
+    }

@@ -1,4 +1,4 @@
-"""Tables as LaTeX, in which names stay text."""
+"""Formats tables as LaTeX, with all names escaped."""
 
 import re
 import textwrap
@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from jaxduel.reports.markup import Bold, Rows, Table, one_line
 
-_WIDTH_OF_A_PAGE, _GAP, _WIDEST_NAMES, _WIDEST_HEADING = 97, 2.4, 40, 14
-"""In digits of a 10-point font, which are half an em. The page has 6.75 inches of text."""
+# Widths are in digits of a 10-point font, which are half an em. A page has 6.75 inches of text.
+_PAGE_WIDTH, _GAP, _WIDEST_NAMES, _WIDEST_HEADING = 97, 2.4, 40, 14
 
 _SPECIAL = {c: rf"\{c}" for c in "&%$#_{}"} | {c: f"{{{c}}}" for c in "[]*"}
 _SPECIAL |= {
@@ -30,14 +30,17 @@ _IN_EVERY_FONT = "ßæÆœŒøØłŁ°§²³½\u00d7\u00b5\u2013\u2014\u2018\u20
 
 
 def as_booktabs(table: Table) -> str:
-    """Columns that a page has no room for go on below. The note is a comment, for the caption."""
-    rows = [row for _, own in table.sections for row in own]
+    """Formats a table for the package booktabs.
+
+    Columns that do not fit on a page continue below. The note becomes a comment, to copy into the caption.
+    """
+    rows = [row for _, section in table.sections for row in section]
     names, headings = max(_width(row[0]) for row in rows), [[heading] for heading in table.headings]
     first = "l"
-    if len(parts := _parts(names, headings, rows)) > 1 or names > _WIDTH_OF_A_PAGE / 2:
+    if len(parts := _split_columns(names, headings, rows)) > 1 or names > _PAGE_WIDTH / 2:
         first = f"p{{{_WIDEST_NAMES / 2:g}em}}" if names > _WIDEST_NAMES else first
-        headings = list(map(_lines, table.headings))
-        parts = _parts(min(names, _WIDEST_NAMES), headings, rows)
+        headings = list(map(_wrap_heading, table.headings))
+        parts = _split_columns(min(names, _WIDEST_NAMES), headings, rows)
     width = 1 + len(parts[0])
 
     def row(cells: list[str], part: range) -> str:
@@ -52,10 +55,11 @@ def as_booktabs(table: Table) -> str:
         for part in parts:
             yield r"\toprule" if part is parts[0] else r"\midrule[\heavyrulewidth]"
             yield " & ".join(_stacked(headings[at]) for at in (0, *part)) + r" \\"
-            for title, own in table.sections:
+            for title, section in table.sections:
                 yield r"\midrule"
-                yield from [rf"\multicolumn{{{width}}}{{l}}{{\emph{{{_escaped(title)}}}}} \\"] * bool(title)
-                yield from (row(cells, part) for cells in own)
+                if title:
+                    yield rf"\multicolumn{{{width}}}{{l}}{{\emph{{{_escaped(title)}}}}} \\"
+                yield from (row(cells, part) for cells in section)
 
     note = [
         r"Needs \usepackage{booktabs}. For the caption:",
@@ -66,10 +70,13 @@ def as_booktabs(table: Table) -> str:
 
 
 def as_tabular(table: Table) -> str:
-    """With no package."""
-    rows = [table.headings, *(row for _, own in table.sections for row in own)]
+    """Formats a table as a plain tabular, which needs no package."""
+    rows = [table.headings, *(row for _, section in table.sections for row in section)]
     cells = (
-        ("".join(_SPECIAL.get(c, c) if c.isascii() else _letter(c) for c in one_line(x)) for x in row)
+        (
+            "".join(_SPECIAL.get(c, c) if c.isascii() else _escape_character(c) for c in one_line(x))
+            for x in row
+        )
         for row in rows
     )
     headings, *body = (" & ".join(row) + r" \\" for row in cells)
@@ -82,36 +89,43 @@ def _stacked(lines: list[str]) -> str:
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{text}\end{{tabular}}" if len(lines) > 1 else text
 
 
-def _lines(heading: str) -> list[str]:
+def _wrap_heading(heading: str) -> list[str]:
     wrap = textwrap.TextWrapper(_WIDEST_HEADING, break_long_words=False, break_on_hyphens=False).wrap
     return [line for part in heading.split(", ") for line in wrap(part)] or [""]
 
 
 def _width(text: str) -> float:
-    return sum(1.5 if c.isupper() or c in "±<>=+&%#mw" else 1 for c in text) * (
-        1 + 0.1 * isinstance(text, Bold)
-    )
+    """Estimates the printed width of a text, in digits."""
+    width = sum(1.5 if c.isupper() or c in "±<>=+&%#mw" else 1 for c in text)
+    return 1.1 * width if isinstance(text, Bold) else width
 
 
-def _parts(names: float, headings: list[list[str]], rows: Rows) -> list[range]:
-    """The columns of numbers, in as few even parts as fit a page. Each heading is a list of lines."""
+def _split_columns(names: float, headings: list[list[str]], rows: Rows) -> list[range]:
+    """Splits the numeric columns into the fewest even parts that fit a page.
+
+    Each heading is a list of lines.
+    """
     _, *widths = (
         max(map(_width, [*lines, *cells])) + _GAP for lines, *cells in zip(headings, *rows, strict=True)
     )
     for count in range(1, len(widths) + 1):
         each = -(-len(widths) // count)
-        if names + _GAP + sum(max(widths[at::each]) for at in range(each)) <= _WIDTH_OF_A_PAGE:
+        if names + _GAP + sum(max(widths[at::each]) for at in range(each)) <= _PAGE_WIDTH:
             break
     return [range(1 + at, 1 + min(at + each, len(widths))) for at in range(0, len(widths), each)]
 
 
 def _escaped(text: str) -> str:
-    letters = "".join(map(_letter, unicodedata.normalize("NFC", one_line(text))))
+    letters = "".join(map(_escape_character, unicodedata.normalize("NFC", one_line(text))))
     return re.sub(r"([-`'!?,])(?=[-`',])", r"\1{}", letters)  # TeX would join these into dashes and quotes.
 
 
-def _letter(c: str) -> str:
-    """pdflatex knows few characters beyond ASCII. It shows the others' numbers, and newer engines them."""
+def _escape_character(c: str) -> str:
+    """Escapes one character.
+
+    pdflatex knows few characters beyond ASCII, so it shows the code point of any other. Newer engines show
+    the character itself.
+    """
     if c.isascii():
         return r'\texttt{"}' if c == '"' else _SPECIAL.get(c, c)
     if c in _IN_EVERY_FONT or (ord(c) < 0x17F and re.fullmatch(_ACCENTED, unicodedata.normalize("NFD", c))):

@@ -1,4 +1,4 @@
-"""Regret against the round or another axis: the numbers of each line, and how one is drawn."""
+"""Computes and draws lines of regret, against the round or another axis."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.objectives import IDENTIFY
 from jaxduel.reports.axes import axes_of
-from jaxduel.reports.cells import Cell, cells_along
+from jaxduel.reports.cells import ResultCell, cells_along
 from jaxduel.reports.intervals import Design, Estimate, mean_interval, quantiles_of
 from jaxduel.reports.runs import designs_of, final_of, switches_in
 from jaxduel.reports.styles import DUELS, literal, regret_label
@@ -20,11 +20,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-_MARKER_SPACING = 0.15
-"""Of the diagonal of the axes."""
-_SPAN_FOR_LOG_SCALE, _MOST_TICKS = 8, 10
+_MARKER_SPACING = 0.15  # As a fraction of the diagonal of the axes.
+_SPAN_FOR_LOG_SCALE, _MAX_TICKS = 8, 10
 _SPAN_OF_ROUNDS_FITTED = 10
-_MOST_SWITCHES = 50
+_MAX_SWITCHES = 50
 
 
 class Spread(NamedTuple):
@@ -44,14 +43,15 @@ class Spread(NamedTuple):
 
     def label(self, objective: str, final_round: int | None = None) -> str:
         kind = regret_label(objective) + ("" if final_round is None else f" at round {final_round:,}")
-        kind = DUELS if objective == IDENTIFY.name and final_round is not None else kind
+        if objective == IDENTIFY.name and final_round is not None:
+            kind = DUELS
         return kind if (q := self.quantiles) is None else f"{kind}: median, {q[0]:g} to {q[1]:g} quantiles"
 
 
 class Line(NamedTuple):
-    """`cell` is its first, for the labels."""
+    """The data of one line. `cell` is the first of its cells, and supplies its labels."""
 
-    cell: Cell
+    cell: ResultCell
     against: str
     xs: np.ndarray
     regret: Estimate
@@ -62,7 +62,10 @@ class Line(NamedTuple):
 
     @property
     def slope(self) -> float:
-        """Of log regret against log x, by least squares. Against the round, from a tenth of the last on."""
+        """The least-squares slope of log regret against log x.
+
+        Against the round, the fit starts at a tenth of the last round.
+        """
         least = self.xs[-1] / _SPAN_OF_ROUNDS_FITTED if self.against == "round" else 0
         xs, ys = self.xs[self.xs >= least], self.regret.mean[self.xs >= least]
         if len(set(xs)) < 2 or not ((xs > 0) & (ys > 0) & np.isfinite(xs * ys)).all():
@@ -70,16 +73,21 @@ class Line(NamedTuple):
         return float(np.polyfit(np.log(xs), np.log(ys), 1)[0])
 
     def label(self, with_environment: bool) -> str:
-        return " on ".join(filter(None, [self.cell.learner, self.cell.environment * with_environment]))
+        return " on ".join(
+            filter(None, [self.cell.learner, self.cell.environment if with_environment else ""])
+        )
 
 
 def lines_of(results: "xarray.Dataset", against: str, spread: Spread, by: str | None = None) -> list[Line]:
-    """Cells that lack the axis `against` are left out. `by` is a further axis to take out of the labels."""
+    """Computes the lines against an axis, leaving out the cells that lack it.
+
+    `by` is another axis to remove from the labels.
+    """
     designs, axes = designs_of(results), [axis for axis in (by, against) if axis is not None]
     if against == "round":
         regret, rounds = regret_so_far(results), results["round"].values
         return [
-            Line(cell, against, rounds, spread.of(regret[cell.place[:2]], designs[cell.place[1]]))
+            Line(cell, against, rounds, spread.of(regret[cell.indices[:2]], designs[cell.indices[1]]))
             for cell in cells_along(results, axes[:-1])
         ]
     regret, points = regret_so_far(results if by == "round" else final_of(results)), defaultdict(list)
@@ -87,21 +95,26 @@ def lines_of(results: "xarray.Dataset", against: str, spread: Spread, by: str | 
     for cell in cells:
         points[cell.learner, cell.environment, cell.values.get(by or "")].append(cell)
 
-    def line(own: list[Cell]) -> Line:
-        xs = np.array([cell.values[against] for cell in own])
+    def line(group: list[ResultCell]) -> Line:
+        xs = np.array([cell.values[against] for cell in group])
         order = np.argsort(xs, kind="stable") if xs.dtype.kind in "iuf" else np.arange(len(xs))
-        estimates = [spread.of(regret[i, j, :, k], designs[j]) for i, j, k in (own[at].place for at in order)]
-        return Line(own[0], against, xs[order], Estimate(*np.transpose(estimates)))
+        estimates = [
+            spread.of(regret[i, j, :, k], designs[j]) for i, j, k in (group[at].indices for at in order)
+        ]
+        return Line(group[0], against, xs[order], Estimate(*np.transpose(estimates)))
 
     side = int(axes_of(results)[against] == "environment")
-    return sorted(map(line, points.values()), key=lambda one: one.cell.place[side])
+    return sorted(map(line, points.values()), key=lambda one: one.cell.indices[side])
 
 
-def draw_band(ax: "Axes", rounds: Any, regret: Estimate, number: int, count: int, **pen: Any) -> "Line2D":
-    """One of `count` curves, whose markers are staggered. The more they are, the fainter their bands."""
+def draw_band(ax: "Axes", rounds: Any, regret: Estimate, number: int, count: int, **style: Any) -> "Line2D":
+    """Draws curve `number` of `count`, with its band.
+
+    The curves' markers are staggered, and the more curves there are, the fainter the bands.
+    """
     many = np.isfinite(regret.mean).sum() > 10  # matplotlib cannot space markers along a curve of NaN.
     markers = (_MARKER_SPACING * (number + 1) / count, _MARKER_SPACING) if many else None
-    (drawn,) = ax.plot(rounds, regret.mean, markevery=markers, **pen)
+    (drawn,) = ax.plot(rounds, regret.mean, markevery=markers, **style)
     ax.fill_between(
         rounds, regret.low, regret.high, color=drawn.get_color(), alpha=min(0.2, 1.2 / count), linewidth=0
     )
@@ -109,44 +122,44 @@ def draw_band(ax: "Axes", rounds: Any, regret: Estimate, number: int, count: int
 
 
 def draw_lines(
-    ax: "Axes", lines: Sequence[Line], pens: Sequence[dict[str, Any]], log: bool
+    ax: "Axes", lines: Sequence[Line], styles: Sequence[dict[str, Any]], log: bool
 ) -> list["Line2D"]:
-    """With `log`, both axes are logarithmic."""
+    """Draws each line in its style, with a band or error bars. With `log`, both axes are logarithmic."""
     drawn = []
-    for number, (line, pen) in enumerate(zip(lines, pens, strict=True)):
+    for number, (line, style) in enumerate(zip(lines, styles, strict=True)):
         if line.against == "round":
-            drawn.append(draw_band(ax, line.xs, line.regret, number, len(lines), **pen))
+            drawn.append(draw_band(ax, line.xs, line.regret, number, len(lines), **style))
             continue
-        places = line.xs if line.is_numeric else [literal(str(x)) for x in line.xs]
-        drawn += ax.plot(places, line.regret.mean, **pen)
+        positions = line.xs if line.is_numeric else [literal(str(x)) for x in line.xs]
+        drawn += ax.plot(positions, line.regret.mean, **style)
         errors = np.nan_to_num([line.regret.mean - line.regret.low, line.regret.high - line.regret.mean])
         ax.errorbar(
-            places,
+            positions,
             line.regret.mean,
             abs(errors),
             fmt="none",
             color=drawn[-1].get_color(),
             capsize=2,
-            elinewidth=pen.get("linewidth"),
+            elinewidth=style.get("linewidth"),
         )
     ax.grid(alpha=0.3)
     if lines[0].is_numeric:
-        _scale(ax, lines, log)
+        _set_scales(ax, lines, log)
     return drawn
 
 
 def finish_rounds(ax: "Axes", results: "xarray.Dataset", lines: Sequence[Line]) -> None:
-    """For axes that show these lines against the round."""
-    mark_switches(ax, switches_in(results, (line.cell.place[1] for line in lines)), lines[0].xs)
+    """Finishes a plot against the round: marks the switches, and sets the scales if it shows accuracy."""
+    mark_switches(ax, switches_in(results, (line.cell.indices[1] for line in lines)), lines[0].xs)
     if is_identification(results):
         ax.set(xscale="log", yscale="linear", ylim=(-0.02, 1.02))
 
 
 def mark_switches(ax: "Axes", switches: Sequence[int], rounds: np.ndarray) -> None:
-    """A grey dotted line at each, unless they are so many that they would hide the curves."""
+    """Draws a grey dotted line at each switch, unless there are so many that they would hide the curves."""
     from matplotlib.collections import LineCollection
 
-    if 0 < len(shown := [t for t in switches if t < rounds.max()]) <= _MOST_SWITCHES:
+    if 0 < len(shown := [t for t in switches if t < rounds.max()]) <= _MAX_SWITCHES:
         style: dict[str, Any] = {"colors": "0.45", "linestyles": ":", "linewidths": 0.9, "zorder": 1.8}
         marks = LineCollection([[(t, 0), (t, 1)] for t in shown], transform=ax.get_xaxis_transform(), **style)
         ax.add_collection(marks, autolim=False).set_gid("switches")
@@ -156,8 +169,12 @@ def slope_text(line: Line) -> str:
     return "none" if np.isnan(slope := line.slope) else f"{slope:z.2f}"
 
 
-def _scale(ax: "Axes", lines: Sequence[Line], log: bool) -> None:
-    """Also logarithmic in x if its values are spread more evenly so. With room, each gets a tick."""
+def _set_scales(ax: "Axes", lines: Sequence[Line], log: bool) -> None:
+    """Chooses the scales and ticks.
+
+    Even without `log`, x is logarithmic if that spreads its values more evenly. If there is room, each value
+    of x gets a tick.
+    """
     xs, ys = (
         np.unique(np.concatenate([one.xs for one in lines])),
         np.concatenate([one.regret.mean for one in lines]),
@@ -172,7 +189,7 @@ def _scale(ax: "Axes", lines: Sequence[Line], log: bool) -> None:
         if ratios.max() / ratios.sum() < steps.max() / steps.sum():
             ax.set_xscale("log")
     shares = np.log(xs) if ax.get_xscale() == "log" else xs
-    ticked = len(xs) > 1 and np.diff(shares).min() >= np.ptp(shares) / _MOST_TICKS
+    ticked = len(xs) > 1 and np.diff(shares).min() >= np.ptp(shares) / _MAX_TICKS
     if ticked:
         ax.set_xticks(xs, [f"{x:.4g}" for x in xs])
     if ax.get_xscale() == "log" and (ticked or xs[-1] >= _SPAN_FOR_LOG_SCALE * xs[0]):

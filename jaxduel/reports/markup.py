@@ -1,4 +1,4 @@
-"""Tables as Markdown and HTML, in which names stay text."""
+"""Formats tables as Markdown and HTML, with all names escaped."""
 
 import html
 import re
@@ -11,11 +11,11 @@ _MARKDOWN = str.maketrans({c: rf"\{c}" for c in set(string.punctuation) - set(",
 
 
 class Bold(str):
-    """A cell that stands out."""
+    """The text of a cell that is printed in bold."""
 
 
 class Table(NamedTuple):
-    """Text that no format has escaped yet.
+    """A table of unescaped text, in no particular format.
 
     Attributes:
         sections: Each has a title, which may be empty, and rows.
@@ -42,10 +42,12 @@ def as_markdown(table: Table) -> str:
         list(map(text, table.headings)),
         ["---"] * table.text_columns + ["---:"] * (width - table.text_columns),
     ]
-    for title, own in table.sections:
-        rows += [[f"*{text(title).strip()}*", *[""] * (width - 1)]] * bool(title.strip())
-        rows += [list(map(text, row)) for row in own]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\n{text(table.note)}\n" * bool(table.note)
+    for title, section in table.sections:
+        if title.strip():
+            rows.append([f"*{text(title).strip()}*", *[""] * (width - 1)])
+        rows += [list(map(text, row)) for row in section]
+    body = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return f"{body}\n{text(table.note)}\n" if table.note else body
 
 
 def as_html(table: Table) -> str:
@@ -57,8 +59,14 @@ def as_html(table: Table) -> str:
         )
 
     lines = ['<div class="wide"><table>', f"<thead>{row(table.headings, 'th')}</thead>"]
-    for title, own in table.sections:
-        heading = f'<tr><th class="section" colspan="{len(table.headings)}">{html.escape(title)}</th></tr>'
-        lines += ["<tbody>", *[heading] * bool(title), *(row(cells, "td") for cells in own), "</tbody>"]
-    lines += ["</table></div>", *[f'<p class="note">{html.escape(table.note)}</p>'] * bool(table.note)]
+    for title, section in table.sections:
+        lines.append("<tbody>")
+        if title:
+            lines.append(
+                f'<tr><th class="section" colspan="{len(table.headings)}">{html.escape(title)}</th></tr>'
+            )
+        lines += [*(row(cells, "td") for cells in section), "</tbody>"]
+    lines.append("</table></div>")
+    if table.note:
+        lines.append(f'<p class="note">{html.escape(table.note)}</p>')
     return "\n".join(lines)

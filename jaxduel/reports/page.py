@@ -1,4 +1,4 @@
-"""A report as one HTML file, which loads nothing and runs nothing."""
+"""Builds a report as one self-contained HTML file, with no scripts."""
 
 import base64
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from jaxduel.storage.datasets import is_partial
 if TYPE_CHECKING:
     import xarray
 
-_LONGEST_LIST = 12
+_MAX_LIST_SIZE = 12
 _HEAD = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -42,9 +42,10 @@ summary { cursor: pointer; margin: 0.5rem 0; }
 
 
 def page(title: str, results: "xarray.Dataset", notices: Iterable[str], parts: Iterable[str]) -> str:
-    """`parts` are HTML. They stand between the warnings and the configuration."""
+    """Returns the page: the title, any warnings, the HTML fragments in `parts`, and the configuration."""
     warnings = [*str(results.attrs.get("warnings", "")).splitlines(), *notices]
-    warnings += ["The results are partial: some runs have not reached the horizon."] * is_partial(results)
+    if is_partial(results):
+        warnings.append("The results are partial: some runs have not reached the horizon.")
     lines = [
         f"{_HEAD}<title>{escape(title)}</title>\n<h1>{escape(title)}</h1>",
         *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
@@ -72,7 +73,7 @@ def folded(summary: str, table: Table) -> str:
 def _configuration(results: "xarray.Dataset") -> list[str]:
     def listing(kind: str, entries: Any) -> Table:
         return Table(
-            [kind, "Value"], [("", [[name, _in_short(x)] for name, x in entries.items()])], text_columns=2
+            [kind, "Value"], [("", [[name, _abbreviated(x)] for name, x in entries.items()])], text_columns=2
         )
 
     settings = dict(configuration_in(results))
@@ -81,17 +82,17 @@ def _configuration(results: "xarray.Dataset") -> list[str]:
     settings |= {
         name: x for name, x in results.attrs.items() if name.endswith("_version") or name == "device"
     }
-    details = (folded(f"The {side}", listing("Label", own)) for side, own in sides.items())
+    details = (folded(f"The {side}", listing("Label", entries)) for side, entries in sides.items())
     return [as_html(listing("Setting", settings)), *details]
 
 
-def _in_short(value: Any) -> str:
-    """Long arrays go by their shape. The results' own file has them in full."""
+def _abbreviated(value: Any) -> str:
+    """Formats a setting. A long array is shown only by its shape; the file of results has it in full."""
     if isinstance(value, dict):
-        fields = ", ".join(f"{name}={_in_short(x)}" for name, x in value.items() if name != "class")
+        fields = ", ".join(f"{name}={_abbreviated(x)}" for name, x in value.items() if name != "class")
         return f"{value['class']}({fields})" if "class" in value else f"({fields})"
     if not isinstance(value, list):
         return str(value)
-    if np.size(cells := np.array(value, object)) > _LONGEST_LIST:
+    if np.size(cells := np.array(value, object)) > _MAX_LIST_SIZE:
         return f"an array of {' by '.join(map(str, cells.shape))}"
-    return f"[{', '.join(map(_in_short, value))}]"
+    return f"[{', '.join(map(_abbreviated, value))}]"

@@ -11,10 +11,9 @@ from jaxduel.problem.checks import InputError, check_number
 from jaxduel.reports.axes import axes_of, find_axis
 from jaxduel.reports.cells import headings_of
 from jaxduel.reports.lines import Line, Spread, draw_lines, finish_rounds, lines_of, slope_text
-from jaxduel.reports.pens import Pen, pens_for
 from jaxduel.reports.plots import axis_labels, is_logarithmic
 from jaxduel.reports.runs import as_results
-from jaxduel.reports.styles import literal, pyplot_figure
+from jaxduel.reports.styles import LineStyle, line_styles, literal, pyplot_figure
 from jaxduel.storage.datasets import is_identification, is_partial
 
 if TYPE_CHECKING:
@@ -22,13 +21,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PANELS = 64
+MAX_PANELS = 64
+
+# Sizes in inches.
 _WIDTHS = {"column": 3.25, "page": 6.75}
-"""In inches, as are the next."""
-_NARROWEST, _FOR_SLOPES, _LOWEST, _HIGHEST, _A_SLOPE = 1.6, 0.6, 1.55, 2.5, 0.115
-_FOR_TICKS, _TEXT_OF_A_PAGE = 0.5, 8.5
-_LETTERS_AN_INCH = 14
-_LARGE, _SMALL = 8, 7
+_PAGE_HEIGHT = 8.5
+_MIN_WIDTH, _MIN_HEIGHT, _MAX_HEIGHT = 1.6, 1.55, 2.5  # Of one panel.
+_SLOPES_WIDTH, _SLOPE_HEIGHT = 0.6, 0.115  # The list of slopes beside a panel, and one of its rows.
+_TICKS_WIDTH = 0.5
+
+_LETTERS_PER_INCH = 14
+_LARGE_FONT, _SMALL_FONT = 8, 7
 _THIN = {"linewidth": 1.1, "markersize": 3.5, "markeredgewidth": 0.6}
 
 
@@ -73,46 +76,57 @@ def draw_panels(
     width: str | float | None,
     spread: Spread,
 ) -> "Figure":
+    """Does the work of `plot_panels`, on a figure that `new_figure` creates."""
     results = as_results(results)
     by, against = (find_axis(results, axis, axes_of(results)) for axis in (by, against))
     panels = _panels(results, by, against, spread)
     log = is_logarithmic(results, panels[0][1][0], log)
     inches = _inches(("column" if len(panels) == 1 else "page") if width is None else width)
-    present = {line.cell.place[0]: line.cell.learner for _, lines in panels for line in lines}
+    present = {line.cell.indices[0]: line.cell.learner for _, lines in panels for line in lines}
     learners = list(dict.fromkeys(present[at] for at in sorted(present)))
-    pens = {name: pen | _THIN for name, pen in zip(learners, pens_for(results, learners), strict=True)}
+    styles = {
+        name: style | _THIN for name, style in zip(learners, line_styles(learners, results), strict=True)
+    }
 
-    rows = -(-len(panels) // max(1, int(inches / (_NARROWEST + _FOR_SLOPES * log))))
+    slopes_width, slope_height = (_SLOPES_WIDTH, _SLOPE_HEIGHT) if log else (0, 0)
+    rows = -(-len(panels) // max(1, int(inches / (_MIN_WIDTH + slopes_width))))
     columns, labels = -(-len(panels) // rows), axis_labels(results, against, spread, at_last=by != "round")
-    figure, room = new_figure(dpi=200), inches / columns - _FOR_SLOPES * log
+    figure, room = new_figure(dpi=200), inches / columns - slopes_width
     for at, (title, lines) in enumerate(panels):
         ax = figure.add_subplot(rows, columns, at + 1)
-        draw_lines(ax, lines, own := [pens[line.cell.learner] for line in lines], log)
+        panel_styles = [styles[line.cell.learner] for line in lines]
+        draw_lines(ax, lines, panel_styles, log)
         if against == "round":
             finish_rounds(ax, results, lines)
-        ax.set_title(_wrapped(title, room - _FOR_TICKS), fontsize=_LARGE)
-        ax.set_xlabel(labels["xlabel"] * (at + columns >= len(panels)), fontsize=_LARGE)
-        ax.set_ylabel(_wrapped(labels["ylabel"], _LOWEST) * (at % columns == 0), fontsize=_LARGE)
-        _tidy(ax, lines[0])
+        ax.set_title(_wrapped(title, room - _TICKS_WIDTH), fontsize=_LARGE_FONT)
+        ax.set_xlabel(labels["xlabel"] if at + columns >= len(panels) else "", fontsize=_LARGE_FONT)
+        ax.set_ylabel(
+            _wrapped(labels["ylabel"], _MIN_HEIGHT) if at % columns == 0 else "", fontsize=_LARGE_FONT
+        )
+        _compact_ticks(ax, lines[0])
         if broken := [line.cell.learner for line in lines if not np.isfinite(line.regret.mean).all()]:
             names = textwrap.shorten("; ".join(broken), 60, placeholder=" ...")
             cause = "Some runs did not stop" if is_identification(results) and against != "round" else "NaN"
-            notice = _wrapped(f"{'Unplayed or ' * is_partial(results)}{cause}: {names}", room - _FOR_TICKS)
-            ax.text(0.03, 0.97, notice, transform=ax.transAxes, va="top", fontsize=_SMALL, in_layout=False)
+            if is_partial(results):
+                cause = f"Unplayed or {cause}"
+            notice = _wrapped(f"{cause}: {names}", room - _TICKS_WIDTH)
+            ax.text(
+                0.03, 0.97, notice, transform=ax.transAxes, va="top", fontsize=_SMALL_FONT, in_layout=False
+            )
         if log:
-            _list_slopes(ax, lines, own)
+            _list_slopes(ax, lines, panel_styles)
 
     figure.set_size_inches(inches, 1)
-    titles = max(ax.get_title().count("\n") for ax in figure.axes) * 1.2 * _LARGE / 72
-    rest = rows * titles + 0.2 + _add_legend(figure, pens)
-    wanted = min(float(np.clip(0.8 * room, _LOWEST, _HIGHEST)), (_TEXT_OF_A_PAGE - rest) / rows)
-    least = max(len(lines) for _, lines in panels) * _A_SLOPE * log + 0.7
-    figure.set_figheight(rows * max(wanted, least, _LOWEST * 0.7) + rest)
+    titles = max(ax.get_title().count("\n") for ax in figure.axes) * 1.2 * _LARGE_FONT / 72
+    rest = rows * titles + 0.2 + _add_legend(figure, styles)
+    wanted = min(float(np.clip(0.8 * room, _MIN_HEIGHT, _MAX_HEIGHT)), (_PAGE_HEIGHT - rest) / rows)
+    least = max(len(lines) for _, lines in panels) * slope_height + 0.7
+    figure.set_figheight(rows * max(wanted, least, _MIN_HEIGHT * 0.7) + rest)
     return figure
 
 
 def _panels(results: "xarray.Dataset", by: str, against: str, spread: Spread) -> list[tuple[str, list[Line]]]:
-    """Each one's title and lines."""
+    """Returns the title and the lines of each panel."""
     if by == against:
         raise InputError(
             f"The panels cannot be both by and against {by!r}; choose another axis for one of them."
@@ -122,9 +136,9 @@ def _panels(results: "xarray.Dataset", by: str, against: str, spread: Spread) ->
         lines = [line for line in lines if len(line.xs) > 1] or lines
     for line in lines:
         found[line.cell.environment, line.cell.values[by]].append(line)
-    if len(found) > MOST_PANELS:
+    if len(found) > MAX_PANELS:
         raise InputError(
-            f"There would be {len(found):,} panels, and {MOST_PANELS} is the most that can be read; "
+            f"There would be {len(found):,} panels, and {MAX_PANELS} is the most that can be read; "
             "pool the instances, or select some environments first."
         )
     headings = headings_of(results, by, [line.cell for line in lines])
@@ -144,17 +158,17 @@ def _inches(width: Any) -> float:
 
 
 def _wrapped(text: str, inches: float) -> str:
-    return "\n".join(map(literal, textwrap.wrap(text, max(8, int(inches * _LETTERS_AN_INCH)))))
+    return "\n".join(map(literal, textwrap.wrap(text, max(8, int(inches * _LETTERS_PER_INCH)))))
 
 
-def _tidy(ax: "Axes", line: Line) -> None:
-    """Few and short tick labels, so that small panels have room for them."""
+def _compact_ticks(ax: "Axes", line: Line) -> None:
+    """Uses few and short tick labels, so that small panels have room for them."""
     from matplotlib import ticker
 
     short = ticker.FuncFormatter(lambda x, _: ticker.EngFormatter(sep="")(x) if abs(x) >= 1000 else f"{x:g}")
-    ax.tick_params(which="both", labelsize=_SMALL, pad=2)
+    ax.tick_params(which="both", labelsize=_SMALL_FONT, pad=2)
     ax.spines[["top", "right"]].set_visible(False)
-    for axis in (ax.yaxis, *[ax.xaxis] * (line.against == "round")):
+    for axis in (ax.yaxis, ax.xaxis) if line.against == "round" else (ax.yaxis,):
         low, high = axis.get_view_interval()
         if axis.get_scale() == "log":
             steps = (1,) if high > 100 * low else (1, 2, 5) if high > 4 * low else None
@@ -167,13 +181,13 @@ def _tidy(ax: "Axes", line: Line) -> None:
         axis.set_major_formatter(short)
 
 
-def _list_slopes(ax: "Axes", lines: list[Line], pens: list[Pen]) -> None:
-    """Beside the panel, in the order in which the lines end."""
+def _list_slopes(ax: "Axes", lines: list[Line], styles: list[LineStyle]) -> None:
+    """Lists the lines' slopes beside the panel, in the order of their final values."""
     from matplotlib.legend import Legend
     from matplotlib.lines import Line2D
 
     order = np.argsort([-line.regret.mean[-1] for line in lines], kind="stable")
-    markers = [Line2D([], [], **pens[at] | {"linestyle": "none"}) for at in order]
+    markers = [Line2D([], [], **styles[at] | {"linestyle": "none"}) for at in order]
     listing = Legend(
         ax,
         markers,
@@ -182,25 +196,25 @@ def _list_slopes(ax: "Axes", lines: list[Line], pens: list[Pen]) -> None:
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
-        fontsize=_SMALL,
-        title_fontsize=_SMALL,
+        fontsize=_SMALL_FONT,
+        title_fontsize=_SMALL_FONT,
         **dict.fromkeys(("borderaxespad", "borderpad", "handletextpad", "labelspacing"), 0.15),  # type: ignore[arg-type]
         handlelength=1,
     )
     ax.add_artist(listing).set_clip_on(False)
 
 
-def _add_legend(figure: "Figure", pens: dict[str, Pen]) -> float:
-    """Above the panels, in as few rows as fit. Returns its height in inches."""
+def _add_legend(figure: "Figure", styles: dict[str, LineStyle]) -> float:
+    """Adds a legend above the panels, in as few rows as fit, and returns its height in inches."""
     from matplotlib.lines import Line2D
 
-    handles, inches = [Line2D([], [], **pen) for pen in pens.values()], figure.get_figwidth()
-    labels = [_wrapped(label, inches - 0.6) for label in pens]
-    fewest_rows = -(-len(pens) // max(1, int(inches / 0.7)))
+    handles, inches = [Line2D([], [], **style) for style in styles.values()], figure.get_figwidth()
+    labels = [_wrapped(label, inches - 0.6) for label in styles]
+    fewest_rows = -(-len(styles) // max(1, int(inches / 0.7)))
     for columns in sorted(
-        {-(-len(pens) // rows) for rows in range(fewest_rows, len(pens) + 1)}, reverse=True
+        {-(-len(styles) // rows) for rows in range(fewest_rows, len(styles) + 1)}, reverse=True
     ):
-        options = {"frameon": False, "fontsize": _SMALL, "handlelength": 4, "columnspacing": 1.2}
+        options = {"frameon": False, "fontsize": _SMALL_FONT, "handlelength": 4, "columnspacing": 1.2}
         legend = figure.legend(handles, labels, loc="outside upper center", ncols=columns, **options)
         size = np.divide(legend.get_window_extent().size, figure.dpi)
         if size[0] <= inches or columns == 1:

@@ -1,4 +1,4 @@
-"""The files of a report that go into a paper, and the page that shows them."""
+"""Builds a report's tables and panels for a paper, and the HTML page that shows them."""
 
 import functools
 import re
@@ -12,7 +12,7 @@ from jaxduel.reports.labels import labels_without
 from jaxduel.reports.lines import Spread
 from jaxduel.reports.markup import as_html
 from jaxduel.reports.page import folded, heading, page, picture
-from jaxduel.reports.panels import MOST_PANELS, draw_panels
+from jaxduel.reports.panels import MAX_PANELS, draw_panels
 from jaxduel.reports.styles import new_figure
 from jaxduel.reports.tables import flat_table, summary_text
 from jaxduel.reports.tuning import axes_to_tune, halves_of, tune
@@ -22,12 +22,11 @@ from jaxduel.storage.files import figure_bytes
 if TYPE_CHECKING:
     import xarray
 
-Files = dict[str, Callable[[], bytes]]
-"""From a file's name to the function that makes its content."""
+Files = dict[str, Callable[[], bytes]]  # Maps a file's name to a function that makes its content.
 
 PAGE = "report.html"
 _TABLES = {"csv": "csv", "md": "markdown", "tex": "latex"}
-_SCALING = ("round", "arms", "m")
+_SCALING_AXES = ("round", "arms", "m")
 
 
 def table_files(stem: str, results: "xarray.Dataset", columns: str | None = None) -> Files:
@@ -42,10 +41,11 @@ def slug(label: str) -> str:
 
 
 class PaperFiles:
-    """Nothing is drawn until a file's content is asked for.
+    """Collects the tables, the panels and the page. Nothing is drawn until a file's content is requested.
 
     Attributes:
-        notices: What is left out, and why.
+        files: The files.
+        notices: Sentences that say what was left out, and why.
     """
 
     def __init__(
@@ -73,11 +73,11 @@ class PaperFiles:
             else:
                 self._add_results("With tuned settings", "-tuned", tune(results), log)
         self._parts.append(lambda: heading("Scaling and settings"))
-        for axis in dict.fromkeys([*_SCALING, *against]):
+        for axis in dict.fromkeys([*_SCALING_AXES, *against]):
             if _varies(results, axis) and not (identifies and axis == "round"):
                 numeric = results[axis].dtype.kind in "iuf"
                 self._add_panels(
-                    f"-against-{slug(axis)}", results, axis, numeric and (log or axis in _SCALING)
+                    f"-against-{slug(axis)}", results, axis, numeric and (log or axis in _SCALING_AXES)
                 )
         self._parts.append(
             lambda: (
@@ -95,11 +95,12 @@ class PaperFiles:
         self._add_panels(tail, results, "round", log)
 
     def _add_panels(self, tail: str, results: "xarray.Dataset", against: str, log: bool) -> None:
-        if len({one.left for one in labels_without(results, "environment", [against])}) > MOST_PANELS:
+        if len({one.left for one in labels_without(results, "environment", [against])}) > MAX_PANELS:
             notice = (
-                f"A figure with over {MOST_PANELS} panels is left out; fold the instances with --pool AXIS."
+                f"A figure with over {MAX_PANELS} panels is left out; fold the instances with --pool AXIS."
             )
-            self.notices += [notice] * (notice not in self.notices)
+            if notice not in self.notices:
+                self.notices.append(notice)
             return
         figure = functools.cache(
             lambda: draw_panels(new_figure, results, "environment", against, log, None, self._spread)
@@ -111,8 +112,10 @@ class PaperFiles:
             if self._spread.quantiles is None
             else "Medians with the middle 90% of runs"
         )
-        fitted = ", from a tenth of the horizon on" * (against == "round")
-        caption = f"{name}: {shown}." + f" Slopes are least-squares fits on these axes{fitted}." * log
+        caption = f"{name}: {shown}."
+        if log:
+            fitted = ", from a tenth of the horizon on" if against == "round" else ""
+            caption += f" Slopes are least-squares fits on these axes{fitted}."
         if against == "round" and "switches" in results.attrs:
             caption += " Any grey dotted lines mark switches of the matrix."
         self.files[name] = lambda: content(self._suffix)
@@ -120,7 +123,7 @@ class PaperFiles:
 
 
 def _varies(results: "xarray.Dataset", axis: str) -> bool:
-    """Whether some line against it would have two points. Unrelated environments do not count as one."""
+    """Whether some line against `axis` would have two points. Unrelated environments do not form a line."""
     if axis not in axes_of(results) or axis == "round":
         return axis == "round" and results.sizes["round"] > 1
     lines = [(cell.learner, cell.environment) for cell in cells_along(results, [axis]) if cell.environment]

@@ -1,6 +1,5 @@
-"""Regret on one pair of axes: against the round, or against an axis of a sweep."""
+"""Plots regret on one pair of axes, against the round or against an axis of a sweep."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -20,17 +19,13 @@ from jaxduel.reports.lines import (
     mark_switches,
     slope_text,
 )
-from jaxduel.reports.pens import pens_for
 from jaxduel.reports.runs import as_results, holds_identifications, in_common, simulations_in
-from jaxduel.reports.styles import add_legend, axes_or_new, curve_style, literal
+from jaxduel.reports.styles import add_legend, axes_or_new, line_styles, literal
 from jaxduel.storage.datasets import is_identification
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
-
-_MOST_LINES_OF_A_COLOUR = 4
-"""With more for one learner, markers alone would not tell its environments apart."""
 
 
 def plot_regret(
@@ -43,7 +38,7 @@ def plot_regret(
 ) -> "Axes":
     """Draws mean regret against the round, with a band for the mean's confidence interval.
 
-    A grey dotted line marks each round after which the matrix switches in all the environments drawn. Of an
+    A grey dotted line marks each round after which the matrix switches in all the environments drawn. For an
     identification, it draws the accuracy: the share of runs that recommend a Copeland winner.
 
     Args:
@@ -72,15 +67,16 @@ def plot_regret(
         labelled = simulations_in(results)
         curves = [(np.asarray(one.rounds), spread.of(one.regret)) for one in labelled.values()]
         ax = axes_or_new(ax)
+        styles = line_styles(list(map(str, labelled)))
         for number, (label, curve) in enumerate(zip(labelled, curves, strict=True)):
-            drawn = draw_band(ax, *curve, number, len(curves), **curve_style(number))
+            drawn = draw_band(ax, *curve, number, len(curves), **styles[number])
             if label is not None:
                 drawn.set_label(literal(str(label)))
         ax.grid(alpha=0.3)
-        rounds = np.concatenate([own for own, _ in curves])
+        rounds = np.concatenate([curve_rounds for curve_rounds, _ in curves])
         objectives = {one.objective for one in labelled.values()}
         mark_switches(ax, in_common(one._switches for one in labelled.values()), rounds)
-    for bound in overlays:  # A sweep's pens do not move matplotlib's cycle of colours on.
+    for bound in overlays:  # A sweep's lines have explicit colours, so they do not advance the colour cycle.
         draw_bound(ax, bound, np.unique(rounds), f"C{len(ax.lines)}" if is_sweep else None)
     ax.set(xlabel="Round", ylabel=spread.label(objectives.pop() if len(objectives) == 1 else ""))
     add_legend(ax)
@@ -97,8 +93,8 @@ def plot_against(
 ) -> "Axes":
     """Draws mean final regret, with its confidence interval, against a hyperparameter or the number of arms.
 
-    Each combination of all else gets a line, so select first: `results.sel(environment="sushi")`. Of an
-    identification, it draws the duels, and leaves out a cell in which some run did not stop.
+    Each combination of the other axes gets a line, so select first: `results.sel(environment="sushi")`. For
+    an identification, it draws the duels, and leaves out any cell in which some run did not stop.
 
     Args:
         results: What `sweep`, `pool` or `tune` returns.
@@ -121,8 +117,9 @@ def plot_against(
 
 
 def is_logarithmic(results: "xarray.Dataset", line: Line, log: bool | None) -> bool:
-    if is_identification(results) and line.against == "round":  # Accuracy has its own scales, and no slope.
-        return False
+    """Decides whether the axes are logarithmic. If `log` is None, they are only against "arms"."""
+    if is_identification(results) and line.against == "round":
+        return False  # Accuracy has its own scales, and no slope.
     if log is None:
         return line.against == "arms"
     if as_switch("log", log) and not line.is_numeric:
@@ -146,15 +143,14 @@ def draw_bound(ax: "Axes", bound: Bound, rounds: np.ndarray, colour: str | None 
 
 def _draw_sweep(ax: "Axes | None", results: "xarray.Dataset", lines: list[Line], log: bool) -> "Axes":
     ax = axes_or_new(ax)
-    learners = [line.cell.learner for line in lines]
-    crowded = max(Counter(learners).values()) > _MOST_LINES_OF_A_COLOUR
-    pens = list(map(curve_style, range(len(lines)))) if crowded else pens_for(results, learners, ax.lines)
-    for line, drawn in zip(lines, draw_lines(ax, lines, pens, log), strict=True):
-        slope = f" (slope {slope_text(line)})" if log else ""
-        cut = " (left out where some runs did not stop)" * bool(
-            is_identification(results) and np.isnan(line.regret.mean).any()
-        )
-        drawn.set_label(literal(line.label(results.sizes["environment"] > 1)) + slope + cut)
+    styles = line_styles([line.cell.learner for line in lines], results, ax.lines)
+    for line, drawn in zip(lines, draw_lines(ax, lines, styles, log), strict=True):
+        label = literal(line.label(results.sizes["environment"] > 1))
+        if log:
+            label += f" (slope {slope_text(line)})"
+        if is_identification(results) and np.isnan(line.regret.mean).any():
+            label += " (left out where some runs did not stop)"
+        drawn.set_label(label)
     if lines[0].against == "round":
         finish_rounds(ax, results, lines)
     return ax

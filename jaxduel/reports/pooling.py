@@ -1,4 +1,4 @@
-"""`pool`: the runs on many random instances, as the runs of one environment."""
+"""`pool`, which treats the runs on many random instances as the runs of one environment."""
 
 import json
 from typing import TYPE_CHECKING, Any
@@ -15,10 +15,9 @@ if TYPE_CHECKING:
     import xarray
 
 _BY_RUN = ("environment", "seed")
-_NO_RUN = dict.fromkeys(("regret", "found_winner", "accurate", "stopped", "duels", "correct"), np.nan) | {
-    "recommended": -1
-}
-"""Any other variable holds 0 there."""
+# The values of a run that does not exist. Any other variable is filled with 0.
+_FILL_VALUES = dict.fromkeys(("regret", "found_winner", "accurate", "stopped", "duels", "correct"), np.nan)
+_FILL_VALUES["recommended"] = -1
 
 
 def pool(results: "xarray.Dataset", over: str = "key") -> "xarray.Dataset":
@@ -46,7 +45,7 @@ def pool(results: "xarray.Dataset", over: str = "key") -> "xarray.Dataset":
     families = families_of(labels := labels_without(results, "environment", [axis]))
     members, seeds = list(families.values()), results.sizes["seed"]
     instance, seed = np.divmod(np.arange(max(map(len, members)) * seeds), seeds)
-    source = np.array([np.take(own, instance, mode="clip") for own in members])
+    source = np.array([np.take(indices, instance, mode="clip") for indices in members])
     picks = {"environment": Variable(_BY_RUN, source), "seed": Variable("seed", seed)}
 
     pooled = results.drop_dims(_BY_RUN).assign_coords(environment=list(families), seed=np.arange(len(seed)))
@@ -57,20 +56,23 @@ def pool(results: "xarray.Dataset", over: str = "key") -> "xarray.Dataset":
             pooled[name] = values.dims, _common(values.values, members), values.attrs
     pooled = pooled.set_coords([name for name in results.coords if name in pooled])
     if "switches" in results.attrs:
-        shared = {family: switches_in(results, own) for family, own in families.items()}
+        shared = {family: switches_in(results, indices) for family, indices in families.items()}
         pooled = pooled.assign_attrs(switches=json.dumps(shared))
-    instances = np.where(np.c_[[bool(labels[own[0]].taken) for own in members]], instance, -1)
-    is_run = instance < np.c_[[len(own) for own in members]]
+    instances = np.where(np.c_[[bool(labels[indices[0]].taken) for indices in members]], instance, -1)
+    is_run = instance < np.c_[[len(indices) for indices in members]]
     return only_runs(pooled, is_run, instances, results.seed.values[seed])
 
 
 def only_runs(pooled: "xarray.Dataset", is_run: np.ndarray, *origins: np.ndarray) -> "xarray.Dataset":
-    """Blanks all else. `is_run` is bool[environments, runs], and `origins` are their instances and seeds."""
+    """Blanks the entries where `is_run`, bool[environments, runs], is false.
+
+    `origins` are the runs' instances and seeds, which become coordinates.
+    """
     from xarray import Variable
 
     for name, values in dict(pooled.variables).items():
         if set(_BY_RUN) <= set(values.dims) and not is_run.all():
-            pooled[name] = values.where(Variable(_BY_RUN, is_run), _NO_RUN.get(str(name), 0))
+            pooled[name] = values.where(Variable(_BY_RUN, is_run), _FILL_VALUES.get(str(name), 0))
             pooled[name].attrs = values.attrs
     for name, numbers in zip((POOLED_INSTANCE, POOLED_SEED), origins, strict=True):
         pooled.coords[name] = _BY_RUN, np.where(is_run, numbers, -1)
@@ -82,9 +84,9 @@ def axes_to_pool(results: "xarray.Dataset") -> list[str]:
 
 
 def _common(values: np.ndarray, members: list[list[int]]) -> Any:
-    """What the instances of each family agree on, along the last axis."""
-    first = values[..., [own[0] for own in members]]
-    agree = np.stack([(values[..., own] == values[..., own[:1]]).all(-1) for own in members], -1)
+    """Returns each family's value along the last axis, or NaN or "various" if its instances disagree."""
+    first = values[..., [indices[0] for indices in members]]
+    agree = np.stack([(values[..., indices] == values[..., indices[:1]]).all(-1) for indices in members], -1)
     return (
         first if agree.all() else np.where(agree, first, np.nan if first.dtype.kind in "biuf" else "various")
     )

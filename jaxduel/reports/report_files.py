@@ -24,27 +24,27 @@ if TYPE_CHECKING:
 REGRET_FILES = ("regret.csv", "regret.png")
 IDENTIFICATION_FILES = ("duels.csv", "accuracy.png")
 REGRET_NEEDS = ("scipy.special", "matplotlib.figure", "matplotlib.backends.backend_agg")
-"""The modules that `write_regret` takes most time to load."""
-_MIDDLE = (0.05, 0.95)
-_OF_A_REPORT = re.compile(
+"""The slowest imports of `write_regret`. Commands load them while the runs are being played."""
+_MIDDLE_QUANTILES = (0.05, 0.95)
+_REPORT_FILE_NAME = re.compile(
     rf"summary-table(-tuned)?\.(csv|md|tex)|((regret|accuracy)-\d+-.+|against-.+|panels(-.+)?)\.({'|'.join(FIGURE_FORMATS)})"
 )
 
 
 def write_regret(folder: Path, results: "xarray.Dataset", title: str, *, quantiles: bool, log: bool) -> None:
-    """`results` are those of one environment."""
+    """Writes regret.csv and regret.png, for results with one environment."""
     rows = [
         (str(label), t, *(f"{value:.8g}" for value in values))
         for label, regret in zip(results.learner.values, results.regret.values[:, 0], strict=True)
         for t, *values in zip(results["round"].values.tolist(), *statistics(regret).values(), strict=True)
     ]
     write_csv(folder / REGRET_FILES[0], [("learner", "round", *STATISTICS), *rows])
-    write_whole(folder / REGRET_FILES[1], _curves(results, title, quantiles, log, "png"))
+    write_whole(folder / REGRET_FILES[1], _regret_figure(results, title, quantiles, log, "png"))
 
 
 def write_identification(folder: Path, results: "xarray.Dataset", title: str) -> None:
     write_whole(folder / IDENTIFICATION_FILES[0], summary_text(results, "csv").encode())
-    write_whole(folder / IDENTIFICATION_FILES[1], _curves(results, title, False, False, "png"))
+    write_whole(folder / IDENTIFICATION_FILES[1], _regret_figure(results, title, False, False, "png"))
 
 
 def report_files(
@@ -56,7 +56,10 @@ def report_files(
     quantiles: bool,
     log: bool,
 ) -> tuple[Files, list[str]]:
-    """The files, and notices of any that are left out. By default, against each axis of the learners."""
+    """Returns the files of `jaxduel report`, and notices about any that are left out.
+
+    By default, final regret is plotted against each axis that the learners vary.
+    """
     results = as_results(results)
     files, sides = table_files("summary", results), axes_of(results)
     varied = (
@@ -66,28 +69,30 @@ def report_files(
     for index, label in enumerate(map(str, results.environment.values)):
         one, tail = results.isel(environment=[index]), f"{index + 1}-{slug(label)}.{suffix}"
         files[f"{'accuracy' if is_identification(results) else 'regret'}-{tail}"] = partial(
-            _curves, one, label, quantiles, log, suffix
+            _regret_figure, one, label, quantiles, log, suffix
         )
         for name in (name for name in axes if sides[name] == "learner"):
-            files[f"against-{slug(name)}-{tail}"] = partial(_against, one, name, label, suffix)
+            files[f"against-{slug(name)}-{tail}"] = partial(_against_figure, one, name, label, suffix)
     for name in (name for name in axes if sides[name] != "learner"):
-        files[f"against-{slug(name)}.{suffix}"] = partial(_against, results, name, "", suffix)
+        files[f"against-{slug(name)}.{suffix}"] = partial(_against_figure, results, name, "", suffix)
 
     has_instances = {"key", "environment_key"} & set(axes_to_pool(results)) and not is_pooled(results)
     families = as_results(pool(results)) if has_instances else results
-    paper = PaperFiles(families, title, suffix, axes, Spread(0.95, _MIDDLE if quantiles else None), log)
+    paper = PaperFiles(
+        families, title, suffix, axes, Spread(0.95, _MIDDLE_QUANTILES if quantiles else None), log
+    )
     return paper.files | files, paper.notices
 
 
 def left_over(folder: Path, written: Collection[str]) -> list[str]:
-    """The files of an earlier report that this one has not replaced, and that may show other results."""
+    """Lists the files of an earlier report that this one did not replace, and that may be out of date."""
     names = (path.name for path in folder.iterdir())
-    return sorted(name for name in names if _OF_A_REPORT.fullmatch(name) and name not in written)
+    return sorted(name for name in names if _REPORT_FILE_NAME.fullmatch(name) and name not in written)
 
 
-def _curves(results: "xarray.Dataset", title: str, quantiles: bool, log: bool, format: str) -> bytes:
+def _regret_figure(results: "xarray.Dataset", title: str, quantiles: bool, log: bool, format: str) -> bytes:
     figure = new_figure()
-    ax = plot_regret(results, figure.subplots(), quantiles=_MIDDLE if quantiles else None)
+    ax = plot_regret(results, figure.subplots(), quantiles=_MIDDLE_QUANTILES if quantiles else None)
     ax.set_title(literal(title), wrap=True)
     if log and not is_identification(results) and results.regret.notnull().any():
         ax.set_xscale("log")
@@ -95,7 +100,7 @@ def _curves(results: "xarray.Dataset", title: str, quantiles: bool, log: bool, f
     return figure_bytes(figure, format)
 
 
-def _against(results: "xarray.Dataset", name: str, title: str, format: str) -> bytes:
+def _against_figure(results: "xarray.Dataset", name: str, title: str, format: str) -> bytes:
     figure = new_figure()
     plot_against(results, name, figure.subplots()).set_title(literal(title), wrap=True)
     return figure_bytes(figure, format)

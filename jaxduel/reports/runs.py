@@ -1,4 +1,4 @@
-"""The runs that a table or a figure is given, and what they have in common."""
+"""Converts the inputs of tables and figures to one kind of dataset, and reads its metadata."""
 
 import functools
 import json
@@ -26,7 +26,10 @@ if TYPE_CHECKING:
 
 
 def as_results(results: Any) -> "xarray.Dataset":
-    """A sweep's results, or those of `simulate` or `identify` as a sweep's, on a nameless environment."""
+    """Returns results in the form of a sweep's.
+
+    Those of `simulate` or `identify` get one environment, whose label is empty.
+    """
     import xarray
 
     if isinstance(results, xarray.Dataset) or not isinstance(results, Result | Identification | Mapping):
@@ -43,8 +46,8 @@ def as_results(results: Any) -> "xarray.Dataset":
     rounds = functools.reduce(np.intersect1d, (np.asarray(one.rounds) for one in labelled.values()))
     runs = [len(one.regret) for one in labelled.values()]
     regret, seeds = np.full((len(runs), 1, max(runs), len(rounds)), np.nan), np.arange(max(runs))
-    for own, one in zip(regret[:, 0], labelled.values(), strict=True):
-        own[: len(one.regret)] = np.asarray(one.regret)[:, np.isin(one.rounds, rounds)]
+    for row, one in zip(regret[:, 0], labelled.values(), strict=True):
+        row[: len(one.regret)] = np.asarray(one.regret)[:, np.isin(one.rounds, rounds)]
     coordinates = {
         "learner": ["" if label is None else str(label) for label in labelled],
         "environment": [""],
@@ -58,7 +61,7 @@ def as_results(results: Any) -> "xarray.Dataset":
 
 
 def holds_identifications(results: Any) -> bool:
-    """Whether they are what `identify` returns, or a dict of such."""
+    """Whether `results` is an `Identification`, or a dict of them."""
     each = list(results.values()) if isinstance(results, Mapping) else [results]
     return bool(each) and all(isinstance(one, Identification) for one in each)
 
@@ -92,7 +95,10 @@ def _as_identification(labelled: Mapping[Any, Any]) -> "xarray.Dataset":
 
 
 def final_of(results: "xarray.Dataset") -> "xarray.Dataset":
-    """At the last round. An identification's `regret` is then its duels, NaN where a run did not stop."""
+    """Selects the last round.
+
+    For an identification, `regret` then holds the duels until stopping, or NaN if a run did not stop.
+    """
     final = results.isel(round=[-1])
     if not is_identification(results):
         return final
@@ -100,7 +106,10 @@ def final_of(results: "xarray.Dataset") -> "xarray.Dataset":
 
 
 def simulations_in(results: Any) -> Mapping[Any, Result]:
-    """By their labels. That of a lone result is None."""
+    """Checks results of `simulate`, and returns them as a dict by label.
+
+    A single result gets the label None.
+    """
     labelled = {None: results} if isinstance(results, Result) else results
     if not isinstance(labelled, Mapping) or not labelled:
         raise InputError("results must be what simulate or sweep returns, or a dict from label to results.")
@@ -116,7 +125,7 @@ def simulations_in(results: Any) -> Mapping[Any, Result]:
 
 
 def designs_of(results: "xarray.Dataset") -> list[Design | None]:
-    """One for each environment: None, unless it is a pool of instances."""
+    """Returns a `Design` for each environment that is a pool of instances, and None for any other."""
     if not is_pooled(results):
         return [None] * results.sizes["environment"]
     shared = not configuration_in(results).get("own_streams")
@@ -127,15 +136,15 @@ def designs_of(results: "xarray.Dataset") -> list[Design | None]:
 
 
 def origins_of(results: "xarray.Dataset") -> list[np.ndarray]:
-    """Each pooled run's instance and its seed there, as int[environments, runs]."""
+    """Returns each pooled run's instance and its seed on that instance, both as int[environments, runs]."""
     sizes = {name: results.sizes[name] for name in ("environment", "seed")}
     return [results[name].variable.set_dims(sizes).values for name in (POOLED_INSTANCE, POOLED_SEED)]
 
 
-def switches_in(results: "xarray.Dataset", places: Iterable[int]) -> list[int]:
-    """The rounds after which all the environments at these places change their matrix."""
+def switches_in(results: "xarray.Dataset", indices: Iterable[int]) -> list[int]:
+    """Returns the rounds after which all the environments with these indices change their matrix."""
     known, labels = _parsed(results.attrs.get("switches", "{}")), results.environment.values
-    return in_common(known.get(str(labels[at]), ()) for at in places)
+    return in_common(known.get(str(labels[at]), ()) for at in indices)
 
 
 def in_common(rounds: Iterable[Iterable[int]]) -> list[int]:
@@ -143,7 +152,10 @@ def in_common(rounds: Iterable[Iterable[int]]) -> list[int]:
 
 
 def configuration_in(results: "xarray.Dataset") -> Mapping[str, Any]:
-    """That of the whole sweep, whatever has been selected. It is empty if the results have lost it."""
+    """Returns the configuration of the whole sweep, even after a selection.
+
+    It is empty if the results have lost that attribute.
+    """
     return _parsed(results.attrs.get("configuration", "{}"))
 
 

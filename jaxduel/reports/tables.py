@@ -1,4 +1,4 @@
-"""A sweep's final regret as a table."""
+"""Summarises a sweep's final regret as a table."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +34,7 @@ _FORMATS = ("csv", "markdown", "latex")
 
 
 def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
-    """The regret at the last round, with a row for each learner on each environment.
+    """Returns the regret at the last round, with a row for each learner on each environment.
 
     The columns are `learner`, `environment`, the grids' axes, `mean` with its 95% interval `low` to `high`,
     the runs' quantiles `q05`, `median` and `q95`, and `found_winner`: the share of runs that, at the
@@ -54,7 +54,8 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
     final = results.isel(round=-1).transpose("seed", *SIDES)
     cell = final.regret.isel(seed=0)
     names = [*SIDES, *(name for side in SIDES for name in grid_coordinates(results, side))]
-    names += [TUNED_SETTING] * (TUNED_SETTING in results)
+    if TUNED_SETTING in results:
+        names.append(TUNED_SETTING)
     columns = {name: final[name].broadcast_like(cell).transpose(*SIDES).values for name in names}
     if is_identification(results):
         columns |= stopping_columns(results)
@@ -75,7 +76,7 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
 
 
 def summary_text(results: "xarray.Dataset", format: str = "markdown", *, columns: str | None = None) -> str:
-    """The regret at the last round as a table, in which names stay text.
+    """Formats the regret at the last round as a table. Names are escaped for the format.
 
     Args:
         results: What `sweep`, `pool` or `tune` returns, or a dict from label to what `simulate` or
@@ -101,6 +102,7 @@ def summary_text(results: "xarray.Dataset", format: str = "markdown", *, columns
 
 
 def flat_table(results: "xarray.Dataset") -> Table:
+    """Returns `readable_rows` as a `Table`, without the column of environments if they have no labels."""
     headings, *rows = readable_rows(results)
     if is_identification(results):
         kept = [row if any(row[1] for row in rows) else [row[0], *row[2:]] for row in (headings, *rows)]
@@ -111,10 +113,10 @@ def flat_table(results: "xarray.Dataset") -> Table:
 
 
 def readable_rows(results: "xarray.Dataset") -> Rows:
-    """The headings, and then the rows. Numbers follow the first `TEXT_COLUMNS`."""
+    """Returns the summary as rows of text, with the headings first. The first `TEXT_COLUMNS` hold names."""
     results = as_results(results)
     if is_identification(results):
-        return _rows_of_stopping(results)
+        return _stopping_rows(results)
     kind = regret_label(results.attrs.get("objective", ""))
     rows = [
         [
@@ -133,17 +135,18 @@ def readable_rows(results: "xarray.Dataset") -> Rows:
     asked = played(final.drop_vars("reached") if is_partial(results) else final).values.sum(-1).ravel()
     for at, row in enumerate(summarize(results).to_dict("records")):
         places, runs = 1 if abs(row["mean"]) >= 10 else 3, int(counted[at].sum())
-        mean, low, high, *quantiles = (f"{row[name]:,.{places}f}" * (runs > 0) for name in STATISTICS)
+        mean, low, high, *quantiles = (f"{row[name]:,.{places}f}" if runs else "" for name in STATISTICS)
         lone = only_one(counted[at], designs[at % len(designs)])
         interval = f"needs 2 {lone}s" if lone else f"{low} to {high}"
         if runs < asked[at]:
-            interval = f"{interval * (runs > 0)} ({runs:,} of {asked[at]:,} runs)".lstrip()
+            count = f"({runs:,} of {asked[at]:,} runs)"
+            interval = f"{interval} {count}" if runs else count
         found = "" if np.isnan(share := row.get("found_winner", np.nan)) else f"{share:.1%}"
         rows.append([row["learner"], row["environment"], mean, interval, *quantiles, found])
     return rows
 
 
-def _rows_of_stopping(results: "xarray.Dataset") -> Rows:
+def _stopping_rows(results: "xarray.Dataset") -> Rows:
     def whole(number: float) -> str:
         return "" if np.isnan(number) else f"{number:,.0f}"
 

@@ -1,4 +1,4 @@
-"""`tune`: each learner's best setting, chosen on some runs and reported on others."""
+"""`tune`, which chooses each learner's best setting on some runs, and reports it on the others."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -16,18 +16,17 @@ from jaxduel.storage.datasets import TUNED_SETTING, is_identification, is_pooled
 if TYPE_CHECKING:
     import xarray
 
-_OF_THE_PROBLEM = ("m", "batch")
-_FEWEST_INSTANCES_TO_SPLIT = 4
-"""Each half needs two for an interval."""
+_PROBLEM_AXES = ("m", "batch")  # These change the problem, so they are not tuned by default.
+_MIN_INSTANCES_TO_SPLIT = 4  # Each half needs two instances for an interval.
 
 
 def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> "xarray.Dataset":
     """Picks each learner's best setting on the first half of the seeds, and keeps its runs of the second.
 
-    The best is that with the least mean regret at the last round, on each environment apart. A learner with
-    one setting is reported on the same half. Call `pool` first, or each instance gets a setting of its own.
-    A pool of four or more instances is also halved, so that no instance is both tuned and reported on. If
-    the sweep had `own_streams=True`, such a pool is halved by its instances alone.
+    The best setting has the least mean regret at the last round, and is chosen separately for each
+    environment. A learner with one setting is reported on the same half. Call `pool` first, or each instance
+    gets a setting of its own. A pool of four or more instances is also halved, so that no instance is both
+    tuned and reported on. If the sweep had `own_streams=True`, such a pool is halved by its instances alone.
 
     Args:
         results: What `sweep` or `pool` returns.
@@ -60,7 +59,7 @@ def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> 
     means = mean_interval(np.ma.masked_where(final.mask | ~choosing, final).T).mean.T
     scores = np.where(np.isfinite(means), means, np.inf)
     families = families_of(labels := labels_without(results, "learner", axes))
-    chosen = np.array([np.take(own, scores[own].argmin(0)) for own in families.values()])
+    chosen = np.array([np.take(indices, scores[indices].argmin(0)) for indices in families.values()])
     places = np.arange(results.sizes["environment"])
     picks = {"learner": Variable(SIDES, chosen), "environment": Variable("environment", places)}
 
@@ -81,7 +80,7 @@ def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> 
 
 
 def axes_to_tune(results: "xarray.Dataset") -> list[str]:
-    return [axis for axis in _learner_axes(results) if axis.removeprefix("learner_") not in _OF_THE_PROBLEM]
+    return [axis for axis in _learner_axes(results) if axis.removeprefix("learner_") not in _PROBLEM_AXES]
 
 
 def _learner_axes(results: "xarray.Dataset") -> list[str]:
@@ -89,7 +88,10 @@ def _learner_axes(results: "xarray.Dataset") -> list[str]:
 
 
 def halves_of(results: "xarray.Dataset") -> np.ndarray | None:
-    """bool[2, environments, runs]: the runs to choose on, and those to report. None if there are too few."""
+    """Returns masks of the runs to choose on and the runs to report, as bool[2, environments, runs].
+
+    It returns None if there are too few runs to split.
+    """
     seeds = (
         origins_of(results)[1] if is_pooled(results) else [results.seed.values] * results.sizes["environment"]
     )
@@ -99,7 +101,7 @@ def halves_of(results: "xarray.Dataset") -> np.ndarray | None:
 
 def _halves(seeds: np.ndarray, design: Design | None) -> np.ndarray:
     is_run, to_split = seeds >= 0, [seeds]
-    if design is not None and len(set(design.instances[is_run])) >= _FEWEST_INSTANCES_TO_SPLIT:
+    if design is not None and len(set(design.instances[is_run])) >= _MIN_INSTANCES_TO_SPLIT:
         to_split = [labels for labels in design if labels is not None]
     early = np.array([np.isin(x, (kinds := np.unique(x[is_run]))[: len(kinds) // 2]) for x in to_split])
     return np.array([early.all(0), ~early.any(0)]) & is_run

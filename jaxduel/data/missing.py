@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit, log_expit
 
+from jaxduel.data.bradley_terry import fit_scores
 from jaxduel.data.cells import quoted
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.models.fit import SCORE_PENALTY
@@ -41,22 +42,18 @@ def fill_missing(found: ParseResult, options: ReadOptions) -> np.ndarray:
 
 
 def _bradley_terry(wins: np.ndarray) -> np.ndarray:
-    """The scores of `fit`, by Newton's method: `fit` takes longer to compile than a large log to read."""
-    winners, losers = np.nonzero(wins)
-    counts, meetings, scores = wins[winners, losers], wins + wins.T, np.zeros(len(wins))
+    """Returns the scores that `fit(BradleyTerry, wins)` converges to."""
+    pairs = np.nonzero(np.triu(wins + wins.T, 1))
+    won, lost = wins[pairs], wins.T[pairs]
 
-    def loss(scores: np.ndarray) -> float:
-        return SCORE_PENALTY * scores @ scores / 2 - counts @ log_expit(scores[winners] - scores[losers])
+    def log_likelihood(margins: np.ndarray) -> float:
+        return won @ log_expit(margins) + lost @ log_expit(-margins)
 
-    for _ in range(100):
-        P = expit(scores[:, None] - scores)
-        gradient = SCORE_PENALTY * scores + (wins.T * P - wins * P.T).sum(1)
-        links = meetings * P * P.T
-        step = np.linalg.solve(np.diag(links.sum(1) * (1 + 1e-12) + SCORE_PENALTY) - links, gradient)
-        before = loss(scores)
-        while abs(step).max() > 1e-7 and loss(scores - step) > before:
-            step /= 2
-        scores = scores - step
-        if abs(step).max() <= 1e-7:
-            break
-    return scores
+    def derivatives(margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        p, q = expit(margins), expit(-margins)
+        return won * q - lost * p, (won + lost) * p * q
+
+    start, prior_std = np.zeros(len(wins)), SCORE_PENALTY**-0.5
+    return fit_scores(
+        pairs, log_likelihood, derivatives, start, prior_std=prior_std, tolerance=1e-14, max_steps=100
+    ).scores

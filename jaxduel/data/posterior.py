@@ -13,14 +13,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 from scipy.special import betaln, digamma, expit, softmax
+
+from jaxduel.data.bradley_terry import fit_scores
 
 _SPREADS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 _CONCENTRATIONS = ((0.5, 1), (2, 2), (6, 1), (20, 1), (60, 1), (200, 1), (1000, 1), (10**5, 8))
 """With their prior weights. Half is on the last, which is Bradley-Terry, and uniform pairs count double."""
 _MOST_ARMS_FOR_A_GRID, _MIDDLE, _NEGLIGIBLE = 1000, (3, 3), 7
-_NEWTON_STEPS, _NUDGE = 30, 1e-3
+_FINITE_DIFFERENCE = 1e-3
 
 
 class _LaplaceFit(NamedTuple):
@@ -95,31 +97,25 @@ class MatrixPosterior:
 
     def _fit(self, row: int, column: int, strengths: np.ndarray) -> _LaplaceFit:
         spread, (concentration, prior) = _SPREADS[row], _CONCENTRATIONS[column]
-        (i, j), (wins, losses), size = self._met, self._record, len(strengths)
+        wins, losses = self._record
 
-        def log_density(s: np.ndarray) -> float:
-            a, b = _prior_wins(concentration, s[i] - s[j]), _prior_wins(concentration, s[j] - s[i])
-            return (betaln(a + wins, b + losses) - betaln(a, b)).sum() - s @ s / (2 * spread**2)
+        def log_likelihood(margins: np.ndarray) -> float:
+            a, b = _prior_wins(concentration, margins), _prior_wins(concentration, -margins)
+            return (betaln(a + wins, b + losses) - betaln(a, b)).sum()
 
         def slope(margins: np.ndarray) -> np.ndarray:
             a, b = _prior_wins(concentration, margins), _prior_wins(concentration, -margins)
             return a * b / (a + b) * (digamma(a + wins) - digamma(a) - digamma(b + losses) + digamma(b))
 
-        height = log_density(strengths)
-        for _ in range(_NEWTON_STEPS):
-            slopes, links = slope(margins := strengths[i] - strengths[j]), np.zeros((size, size))
-            links[i, j] = links[j, i] = np.maximum(slopes - slope(margins + _NUDGE), 0) / _NUDGE
-            root = cholesky(np.diag(links.sum(1) + spread**-2) - links)
-            gradient = np.bincount(i, slopes, size) - np.bincount(j, slopes, size) - strengths / spread**2
-            step = cho_solve((root, False), gradient)
-            while step @ gradient > 1e-3 and not (higher := log_density(strengths + step)) > height:
-                step /= 2
-            if step @ gradient <= 1e-3:
-                break
-            strengths, height = strengths + step, higher
-        return _LaplaceFit(
-            concentration, strengths, root, height + math.log(prior) - np.log(root.diagonal() * spread).sum()
+        def derivatives(margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            slopes = slope(margins)
+            return slopes, np.maximum(slopes - slope(margins + _FINITE_DIFFERENCE), 0) / _FINITE_DIFFERENCE
+
+        mode = fit_scores(
+            self._met, log_likelihood, derivatives, strengths, prior_std=spread, tolerance=1e-3, max_steps=30
         )
+        log_weight = mode.log_density + math.log(prior) - np.log(mode.root.diagonal() * spread).sum()
+        return _LaplaceFit(concentration, mode.scores, mode.root, log_weight)
 
 
 def _prior_wins(concentration: float, margins: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from jaxduel.engine.host import as_leaf
 from jaxduel.numerics.pytree import is_key, is_static_leaf, key_words
 from jaxduel.problem.checks import InputError
-from jaxduel.storage.files import drafting
+from jaxduel.storage.files import open_atomically
 
 T = TypeVar("T")
 _HEADER, _TYPES = "header", "dtypes"
@@ -30,15 +30,23 @@ class Archive(NamedTuple):
     header: dict[str, Any]
     arrays: dict[str, np.ndarray]
 
-    def restore(self, like: T, optional: Collection[str] = ()) -> T:
-        """The arrays in the structure of `like`, whose shapes they must have. Optional ones default to 0."""
+    def restore(self, like: T, optional: Collection[str] = (), may_be_surplus: tuple[str, ...] = ()) -> T:
+        """Returns the arrays in the structure of `like`. They must have the shapes of its leaves.
+
+        Args:
+            like: A pytree of the kind that was stored.
+            optional: The names of arrays that default to 0 if the file lacks them.
+            may_be_surplus: Prefixes of the names of arrays that are ignored if `like` lacks them.
+        """
         wanted = _named_leaves(like)
         arrays = {name: np.zeros_like(wanted[name]) for name in optional if name in wanted} | self.arrays
-        settings = (
-            _named_leaves(like, is_static_leaf).keys() - wanted.keys()
-        )  # A file may have them as arrays.
-        for name in sorted((wanted.keys() ^ arrays.keys()) - settings)[:1]:
-            raise UnreadableError(f"it {'lacks' if name in wanted else 'has a surplus'} {name!r}")
+        # Leaves that are now static, such as the numbers in an Equinox network, may be stored as arrays.
+        static = _named_leaves(like, is_static_leaf).keys() - wanted.keys()
+        for name in sorted(wanted.keys() ^ arrays.keys()):
+            if name in wanted:
+                raise UnreadableError(f"it lacks {name!r}")
+            if name not in static and not name.startswith(may_be_surplus):
+                raise UnreadableError(f"it has a surplus {name!r}")
         leaves = []
         for name, leaf in wanted.items():
             stored = arrays[name]
@@ -60,7 +68,7 @@ def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Colle
             raise InputError(f"Cannot store {name!r}, which is of type {array.dtype}; use ordinary numbers.")
     arrays = {name: array for name, array in arrays.items() if name not in optional or array.any()}
     arrays[_HEADER] = np.array(json.dumps(header))
-    with drafting(path) as file:
+    with open_atomically(path) as file:
         np.savez(file, **arrays)
 
 

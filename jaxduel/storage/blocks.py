@@ -98,7 +98,7 @@ class BlockFiles(NamedTuple):
 
     def listed(self, unfinished: bool = False) -> list[Block]:
         stored: dict[int, list[Block]] = defaultdict(list)
-        for block, is_unfinished in stored_in(self.folder):
+        for block, is_unfinished in blocks_in(self.folder):
             stored[block.cell] += [block] * (is_unfinished == unfinished)
         return [one._replace(cell=at) for at, number in enumerate(self.numbers) for one in stored[number]]
 
@@ -112,10 +112,12 @@ class BlockFiles(NamedTuple):
             self.path(block, unfinished=True).unlink(missing_ok=True)
 
     def read(self, block: Block, like: T, unfinished: bool = False) -> T:
-        """Raises an `UnreadableError` if the file is damaged."""
-        return self._archive(block, unfinished).restore(like, _IF_NOT_ZERO)
+        """Reads a block into the structure of `like`. Raises an `UnreadableError` if the file is damaged."""
+        archive = self._archive(block, unfinished)
+        # Older releases stored running totals of the costs even where they are not needed.
+        return archive.restore(like, _IF_NOT_ZERO, may_be_surplus=("tree.progress.totals.",))
 
-    def so_far(self, block: Block, like: RunResults) -> tuple[int, RunResults]:
+    def read_unfinished_results(self, block: Block, like: RunResults) -> tuple[int, RunResults]:
         """The round that an unfinished block has reached, and its tally, with no need of its learner."""
         archive = self._archive(block, unfinished=True)
         kept = {
@@ -144,7 +146,7 @@ class BlockFiles(NamedTuple):
         return {"format_version": _FORMAT_VERSION, "sweep": self.stamp, "block": stored}
 
 
-def stored_in(folder: Path) -> list[tuple[Block, bool]]:
+def blocks_in(folder: Path) -> list[tuple[Block, bool]]:
     """Every block under its folder's number, and whether it is unfinished."""
     names = filter(None, (_NAME.fullmatch(path.name) for path in (folder / "blocks").glob("*.npz")))
     found = [(Block(*map(int, name.groups()[:3])), bool(name[4])) for name in names]

@@ -85,7 +85,7 @@ def variables_of(objective: str) -> list[str]:
     return [name for name in RunResults._fields if name != "duels"]
 
 
-def tally_of(results: "xarray.Dataset") -> RunResults:
+def run_results_of(results: "xarray.Dataset") -> RunResults:
     """Undoes `as_dataset` and `finished`."""
     names = _IN_AN_IDENTIFICATION if is_identification(results) else {}
     found = (

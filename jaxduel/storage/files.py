@@ -70,12 +70,12 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
-    with drafting(path) as file:
+    with open_atomically(path) as file:
         file.write(content)
 
 
 @contextmanager
-def drafting(path: Path) -> Iterator[io.BufferedRandom]:
+def open_atomically(path: Path) -> Iterator[io.BufferedRandom]:
     """A file that replaces `path` in one step, once it is whole and on the disk.
 
     Each writer has a draft of its own, so of two that write one path, the later to finish leaves its file.

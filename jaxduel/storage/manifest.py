@@ -19,7 +19,7 @@ SIDES = ("learners", "environments")
 
 
 @dataclass(frozen=True)
-class Part:
+class ComponentRecord:
     """One version of a learner or an environment. All but the names are digests.
 
     Attributes:
@@ -41,8 +41,8 @@ class Part:
     sources: dict[str, str] = field(default_factory=dict)
 
 
-class Check(NamedTuple):
-    """A learner's code as it was when one of its cells was last used. See `Part`."""
+class CodeHashes(NamedTuple):
+    """A learner's code as it was when one of its cells was last used. See `ComponentRecord`."""
 
     basis: str
     trace: str
@@ -50,14 +50,14 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cell:
+class CellRecord:
     """Its blocks go by `number`. Its learner and environment are places in the list of parts."""
 
     number: int
     learner: int
     environment: int
     devices: list[str]
-    check: Check | None = None
+    check: CodeHashes | None = None
 
     @property
     def places(self) -> tuple[int, int]:
@@ -78,8 +78,8 @@ class Manifest:
     source: str
     configuration: dict[str, Any]
     labels: Labels
-    parts: list[Part]
-    cells: list[Cell]
+    parts: list[ComponentRecord]
+    cells: list[CellRecord]
     current: list[int]
 
     @property
@@ -101,9 +101,12 @@ def read_manifest(folder: Path) -> Manifest | None:
         content = json.loads(path.read_bytes())
         check_format(path, version := content.pop("format_version"), FORMAT_VERSION)
         if version == 1:
-            return from_configuration(content["configuration"], dict(content["versions"]))
-        parts = [Part(**one) for one in content["parts"]]
-        cells = [Cell(**one | {"check": one["check"] and Check(*one["check"])}) for one in content["cells"]]
+            return manifest_from_configuration(content["configuration"], dict(content["versions"]))
+        parts = [ComponentRecord(**one) for one in content["parts"]]
+        cells = [
+            CellRecord(**one | {"check": one["check"] and CodeHashes(*one["check"])})
+            for one in content["cells"]
+        ]
         return _whole(Manifest(**content | {"parts": parts, "cells": cells}))
     except InputError:
         raise
@@ -113,14 +116,18 @@ def read_manifest(folder: Path) -> Manifest | None:
         ) from None
 
 
-def from_configuration(
+def manifest_from_configuration(
     configuration: dict[str, Any], versions: dict[str, str], first: int = 0, device: str = "unknown"
 ) -> Manifest:
     """For a folder of format 1, or for bare results. The cells are numbered in order from `first`."""
     learners, environments = (configuration[side] for side in SIDES)
-    parts = [Part(label, json_digest(one)) for side in SIDES for label, one in configuration[side].items()]
+    parts = [
+        ComponentRecord(label, json_digest(one))
+        for side in SIDES
+        for label, one in configuration[side].items()
+    ]
     pairs = [(i, len(learners) + j) for i in range(len(learners)) for j in range(len(environments))]
-    cells = [Cell(first + at, *pair, device.split("; ")) for at, pair in enumerate(pairs)]
+    cells = [CellRecord(first + at, *pair, device.split("; ")) for at, pair in enumerate(pairs)]
     labels = {side[:-1]: (side[:-1], list(configuration[side])) for side in SIDES}
     labels |= {f"{name}_name": same for name, same in labels.items()}
     stamp, current = json_digest(configuration), list(range(len(cells)))

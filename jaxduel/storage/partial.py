@@ -28,7 +28,11 @@ def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
         for block in files.listed(unfinished):
             like = RunResults.empty(block.runs, points)
             with suppress(FileNotFoundError, UnreadableError):
-                t, part = files.so_far(block, like) if unfinished else (horizon, files.read(block, like))
+                t, part = (
+                    files.read_unfinished_results(block, like)
+                    if unfinished
+                    else (horizon, files.read(block, like))
+                )
                 reached[tally.put_block(block, seeds, part)] = t
     tally.recommended[reached < horizon], tally.duels[reached < horizon] = -1, np.nan
 

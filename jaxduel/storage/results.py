@@ -39,11 +39,11 @@ def load_results(path: str | os.PathLike[str], *, partial: bool = False) -> "xar
     folder = Path(path).expanduser()
     unfinished = partial and folder.is_dir() and not (folder / RESULTS).exists()
     if unfinished and (manifest := read_manifest(folder)) is not None:
-        return with_its_warnings(partial_results(folder, manifest))
-    return with_its_warnings(read_results(path))
+        return repeat_warnings(partial_results(folder, manifest))
+    return repeat_warnings(read_results(path))
 
 
-def with_its_warnings(results: "xarray.Dataset") -> "xarray.Dataset":
+def repeat_warnings(results: "xarray.Dataset") -> "xarray.Dataset":
     for line in str(results.attrs.get("warnings", "")).splitlines():
         warn(line)
     if is_partial(results):

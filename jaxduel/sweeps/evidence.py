@@ -22,7 +22,7 @@ from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTime
 from jaxduel.numerics.pytree import kind_of, unwrap_static, wrap_static
 from jaxduel.problem.feedback import Outcome
 from jaxduel.problem.objectives import IDENTIFY
-from jaxduel.storage.manifest import Check, Part, json_digest
+from jaxduel.storage.manifest import CodeHashes, ComponentRecord, json_digest
 from jaxduel.storage.results import library_versions
 from jaxduel.sweeps.configuration import without_code
 from jaxduel.sweeps.request import Request
@@ -32,13 +32,13 @@ Traces = dict[str, list[Equations]]
 _ROUND = jax.ShapeDtypeStruct((), jnp.int32)
 
 
-def parts_of(request: Request, configuration: dict[str, Any]) -> list[Part]:
+def parts_of(request: Request, configuration: dict[str, Any]) -> list[ComponentRecord]:
     """The learners, and then the environments."""
     libraries = own_source(), {name: x for name, x in library_versions().items() if name != "python"}
     known: dict[Any, dict[str, tuple[str, bool]]] = {}
 
-    def part(label: str, value: Any, described: Any, traced: Callable[[Any], Traces]) -> Part:
-        plain = Part(label, json_digest(described), json_digest(without_code(described)), "ours")
+    def part(label: str, value: Any, described: Any, traced: Callable[[Any], Traces]) -> ComponentRecord:
+        plain = ComponentRecord(label, json_digest(described), json_digest(without_code(described)), "ours")
         if (sources := Sources(value)).all_ours:
             return plain
         if (kind := kind_of(value)) not in known:
@@ -63,7 +63,7 @@ def parts_of(request: Request, configuration: dict[str, Any]) -> list[Part]:
     ]
 
 
-def is_same(stored: Part, now: Part) -> bool:
+def is_same(stored: ComponentRecord, now: ComponentRecord) -> bool:
     """Traces decide. Other libraries trace the same code differently, and then the sources must do."""
     if not stored.basis:
         return stored.described == now.described and (stored.label == now.label or not now.traces)
@@ -77,11 +77,11 @@ def is_same(stored: Part, now: Part) -> bool:
     return (stored.label, stored.sources) == (now.label, now.sources)
 
 
-def check_of(learner: Part, sight: str) -> Check:
-    return Check(learner.basis, learner.traces.get(sight, ""), digest(learner.sources))
+def check_of(learner: ComponentRecord, sight: str) -> CodeHashes:
+    return CodeHashes(learner.basis, learner.traces.get(sight, ""), digest(learner.sources))
 
 
-def still_holds(stored: Check | None, now: Check, opaque: bool) -> bool:
+def still_holds(stored: CodeHashes | None, now: CodeHashes, opaque: bool) -> bool:
     """A learner's traces are compared for today's environments alone. This is for a cell that comes back."""
     if stored is None:
         return True

@@ -11,10 +11,10 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.archives import UnreadableError
-from jaxduel.storage.blocks import Block, BlockFiles, RunResults, gaps_in, rows_of, stored_in
-from jaxduel.storage.datasets import tally_of
+from jaxduel.storage.blocks import Block, BlockFiles, RunResults, blocks_in, gaps_in, rows_of
+from jaxduel.storage.datasets import run_results_of
 from jaxduel.storage.files import discard_drafts
-from jaxduel.storage.manifest import Manifest, from_configuration, read_manifest
+from jaxduel.storage.manifest import Manifest, manifest_from_configuration, read_manifest
 from jaxduel.storage.partial import partial_results
 from jaxduel.storage.results import RESULTS, library_versions, read_results, write_results
 from jaxduel.sweeps.configuration import other_experiment, same_cells
@@ -81,7 +81,9 @@ class Folder:
         if not (same_runs and labelled and judged and marked):
             return False
         kept = self.kept.ravel()  # A user may have put superseded results back in its place.
-        return np.array_equal(tally_of(self._results).regret[kept], self.tally.regret[kept], equal_nan=True)
+        return np.array_equal(
+            run_results_of(self._results).regret[kept], self.tally.regret[kept], equal_nan=True
+        )
 
     def begin(self, devices: list[str]) -> None:
         """Sets earlier results aside. A kill between any two of these steps leaves a folder that is right."""
@@ -118,7 +120,7 @@ class Folder:
             if manifest is None:
                 versions = {name: str(results.attrs.get(f"{name}_version")) for name in library_versions()}
                 device = results.attrs.get("device", "unknown")
-                manifest = from_configuration(configuration, versions, self._free(), device)
+                manifest = manifest_from_configuration(configuration, versions, self._free(), device)
             expected = manifest.configuration
             shape = *map(len, (expected["learners"], expected["environments"])), expected["seeds"]
             if results.recommended.shape != shape or not same_cells(configuration, expected):
@@ -132,7 +134,7 @@ class Folder:
         return manifest, results
 
     def _free(self) -> int:
-        return max((block.cell + 1 for block, _ in stored_in(self.path)), default=0)
+        return max((block.cell + 1 for block, _ in blocks_in(self.path)), default=0)
 
     def _read_blocks(self) -> list[Block]:
         request, files, damaged = self._request, self.files, []
@@ -150,7 +152,7 @@ class Folder:
         """Takes from them the runs whose blocks have been deleted."""
         if self._old is None or self._results is None:
             return
-        stored, seeds = tally_of(self._results), self._old.configuration["seeds"]
+        stored, seeds = run_results_of(self._results), self._old.configuration["seeds"]
         places = {number: at for at, number in enumerate(self._old.blocks(self.path).numbers)}
         numbers, has_file = self.files.numbers, self.kept.copy()
         for block in self._damaged:
@@ -165,7 +167,7 @@ class Folder:
         aside = next(name for name in names if not name.exists())
         files, seeds = old.blocks(self.path), old.configuration["seeds"]
         if self._results is not None:
-            stored, has_file = tally_of(self._results), np.zeros((len(files.numbers), seeds), bool)
+            stored, has_file = run_results_of(self._results), np.zeros((len(files.numbers), seeds), bool)
             for block in files.listed():
                 has_file.ravel()[rows_of(block, seeds)] = True
             old.write(self.path)  # Bare results have none, and without it their blocks would be no one's.
@@ -175,7 +177,7 @@ class Folder:
             return
         (self.path / RESULTS).unlink(missing_ok=True)  # It is damaged.
         left_out = set(files.numbers) - set(self.files.numbers)
-        if any(block.cell in left_out for block, _ in stored_in(self.path)):
+        if any(block.cell in left_out for block, _ in blocks_in(self.path)):
             write_results(aside, partial_results(self.path, old))
 
 

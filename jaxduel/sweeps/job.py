@@ -18,7 +18,7 @@ from jaxduel.storage.datasets import as_dataset, finished
 from jaxduel.storage.files import claim_folder
 from jaxduel.storage.locks import locked
 from jaxduel.storage.manifest import MANIFEST
-from jaxduel.storage.results import RESULTS, library_versions, with_its_warnings, write_results
+from jaxduel.storage.results import RESULTS, library_versions, repeat_warnings, write_results
 from jaxduel.sweeps.batch import are_among
 from jaxduel.sweeps.configuration import configuration_of, differences
 from jaxduel.sweeps.faults import faults_in
@@ -89,7 +89,7 @@ def run_request(
         if folder is not None and not folder.has_its_results:
             write_results(folder.path / RESULTS, results)
         hosts.share(b"")  # No host returns before the results are on the disk.
-    return with_its_warnings(results)
+    return repeat_warnings(results)
 
 
 def _agree(hosts: Hosts, machine: Machine, configuration: Callable[[], Any]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxduel.problem.checks import warn
 from jaxduel.storage.blocks import Block
-from jaxduel.storage.manifest import Manifest, Part
+from jaxduel.storage.manifest import ComponentRecord, Manifest
 from jaxduel.sweeps.configuration import differences
 from jaxduel.sweeps.request import Request
 
@@ -28,7 +28,9 @@ def edits_in_words(request: Request, edits: dict[int, str], whole: Any) -> Itera
         yield f"In all, {len(edits):,} cells have changed."
 
 
-def doubt_about(path: Path, old: Manifest | None, new: Manifest, unchecked: list[Part], plays: bool) -> str:
+def doubt_about(
+    path: Path, old: Manifest | None, new: Manifest, unchecked: list[ComponentRecord], plays: bool
+) -> str:
     """Empty if there is none. `plays` is whether new runs will join the old ones."""
     if old is None:
         return ""

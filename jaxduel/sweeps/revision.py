@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jaxduel.storage.manifest import SIDES, Cell, Manifest, Part, json_digest
+from jaxduel.storage.manifest import SIDES, CellRecord, ComponentRecord, Manifest, json_digest
 from jaxduel.storage.results import library_versions
 from jaxduel.sweeps.configuration import differences, nearly_equal, without_code
 from jaxduel.sweeps.evidence import check_of, is_same, own_source, parts_of, still_holds
@@ -27,7 +27,7 @@ class Revision(NamedTuple):
 
     manifest: Manifest
     edits: dict[int, str]
-    unchecked: list[Part]
+    unchecked: list[ComponentRecord]
 
 
 def revise(old: Manifest | None, request: Request, configuration: dict[str, Any], free: int) -> Revision:
@@ -57,7 +57,7 @@ def revise(old: Manifest | None, request: Request, configuration: dict[str, Any]
         check = check_of(part, request.sights[environment - learners][0] if part.traces else "")
         usable = (at for at in known[pair] if still_holds(cells[at].check, check, part.opaque))
         current.append(at := next(usable, len(cells)))
-        cells += [Cell(next(numbers), *pair, devices=[])] if at == len(cells) else []
+        cells += [CellRecord(next(numbers), *pair, devices=[])] if at == len(cells) else []
         cells[at] = replace(cells[at], check=check)
 
     stamp = uuid.uuid4().hex if old is None else old.stamp
@@ -97,7 +97,7 @@ def _edits(old: Manifest, new: Manifest) -> dict[int, str]:
 
 
 def _rounded_otherwise(
-    old: Manifest, wanted: list[Part], places: dict[int, int], configuration: dict[str, Any]
+    old: Manifest, wanted: list[ComponentRecord], places: dict[int, int], configuration: dict[str, Any]
 ) -> dict[int, int]:
     """The latest sweep's environments that differ only as another JAX rounds a random instance."""
     before, now = old.configuration["environments"], configuration["environments"]
@@ -111,7 +111,9 @@ def _rounded_otherwise(
     }
 
 
-def _matched(wanted: list[Part], stored: list[Part], latest: set[int]) -> dict[int, int]:
+def _matched(
+    wanted: list[ComponentRecord], stored: list[ComponentRecord], latest: set[int]
+) -> dict[int, int]:
     """From places in `wanted` to places in `stored`. Each is used once, and by its own label if it can be."""
     candidates = defaultdict(list)
     for place in sorted(range(len(stored)), key=lambda place: (place in latest, place), reverse=True):
@@ -129,7 +131,7 @@ def _matched(wanted: list[Part], stored: list[Part], latest: set[int]) -> dict[i
     return found
 
 
-def _edit_of(was: Part, now: Part) -> str:
+def _edit_of(was: ComponentRecord, now: ComponentRecord) -> str:
     names = [name for name in now.sources if was.sources.get(name) != now.sources[name]]
     more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
     return f"the code of {now.label!r} has changed" + f" ({', '.join(names[:_NAMED])}{more})" * bool(names)

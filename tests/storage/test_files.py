@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from jaxduel.storage.files import csv_text, drafting, write_whole
+from jaxduel.storage.files import csv_text, open_atomically, write_whole
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
@@ -17,7 +17,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
 
 
 def test_two_writers_of_one_file_never_mix_their_bytes(tmp_path):
-    with drafting(path := tmp_path / "state.npz") as slower:
+    with open_atomically(path := tmp_path / "state.npz") as slower:
         slower.write(b"slow")
         write_whole(path, b"the quicker one")
         assert path.read_bytes() == b"the quicker one"

@@ -1,1 +1,1 @@
-"""Users' files to `Preferences`."""
+"""Reads users' files and in-memory tables into `Preferences`."""

@@ -1,4 +1,4 @@
-"""One cell as a name or a number."""
+"""Helpers that interpret one cell of a table as a name, a number or a flag."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ import numpy as np
 from jaxduel.problem.checks import InputError
 
 SUMMARIES = frozenset({"total", "totals", "sum", "mean", "average", "avg", "all"})
-"""What rows and columns that sum up the others are called."""
+"""The usual labels of rows and columns that summarise the others."""
 _SUMMARY = re.compile(
     r"([ag]?mean|median|std|overall|totals?|sum|all)\W*|(avg|average)(\W.*)?", re.IGNORECASE
 )
@@ -48,14 +48,14 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[.,' ])\d{3}((?P=mark)\d{3})*(?!(?P
 
 
 class Row(NamedTuple):
-    """A row of a table, and its number in the file, from 1."""
+    """A row of a table, with its number in the file, counted from 1."""
 
     number: int
     cells: list[str]
 
 
 def as_text(value: Any) -> str:
-    """Without stray spaces, and with one encoding of each accent. A missing value is empty."""
+    """Returns a value as stripped, Unicode-normalised text. A missing value becomes ""."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if isinstance(value, str):
@@ -70,17 +70,18 @@ def as_text(value: Any) -> str:
 
 
 def folded(text: str) -> str:
-    """What is left when letter case, spacing and the width of characters do not count."""
+    """Normalises letter case, spacing and character width, so that names can be compared loosely."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def squeezed(text: str) -> str:
-    """A heading or a label, without case, spaces or punctuation between its words."""
+def label_key(text: str) -> str:
+    """Normalises a label for lookup, dropping case, spaces, underscores, parentheses and inner hyphens."""
     return re.sub(r"^(\d+)\.0$", r"\1", re.sub(r"[\s_()]|(?<=\w)-", "", folded(text)))
 
 
 def heading_key(heading: str) -> str:
-    return squeezed(heading).replace(".", "").rstrip("?:")
+    """Normalises a heading like `label_key`, and also drops dots and a final "?" or ":"."""
+    return label_key(heading).replace(".", "").rstrip("?:")
 
 
 def is_blank(cell: str) -> bool:
@@ -92,12 +93,12 @@ def is_number(cell: str) -> bool:
 
 
 def is_summary(label: str) -> bool:
-    """Whether a row or a column that is called so sums up the others."""
+    """Whether a label, such as "Total" or "Mean", marks a row or column that summarises the others."""
     return bool(_SUMMARY.fullmatch(label))
 
 
 def is_units(cells: Iterable[str]) -> bool:
-    """Whether a row says what its columns hold, as "(name), (name), [%]" does."""
+    """Whether a row gives the units of its columns, as "(name), (name), [%]" does."""
     held = [cell for cell in cells if not is_blank(cell)]
     return bool(held) and all(map(_UNIT.fullmatch, held))
 
@@ -107,7 +108,10 @@ def is_word(cell: str) -> bool:
 
 
 def as_number(cell: str, decimal: str | None) -> float | None:
-    """NaN for a blank, and None for what is no number. Unless told, a lone point or comma is decimal."""
+    """Parses a number. Returns NaN for a blank cell, and None for a cell that is not a number.
+
+    If `decimal` is None, a single point or comma is taken as the decimal mark.
+    """
     if is_blank(cell):
         return np.nan
     if not is_number(cell):
@@ -129,12 +133,15 @@ def as_number(cell: str, decimal: str | None) -> float | None:
 
 
 def as_flag(cell: str) -> int | None:
-    """1 or 0, and None for what is neither."""
+    """Parses a yes/no cell as 1 or 0. A blank is 0, and anything else gives None."""
     return 0 if is_blank(cell) else _FLAGS.get(folded(cell))
 
 
 def refuse_unclear_marks(cells: Iterable[str], decimal: str | None) -> None:
-    """For counts, in which 1,500 could be one and a half, unless another cell such as 0,5 says it is."""
+    """Raises an error if a count such as 1,500 could mean either 1500 or 1.5.
+
+    The option `decimal` settles the question, and so does another cell such as 0,5.
+    """
     marked = [] if decimal else [cell for cell in cells if cell.count(",") + cell.count(".") == 1]
     for mark, other in (",.", ".,"):
         using = [cell for cell in marked if mark in cell]

@@ -1,4 +1,4 @@
-"""What there is to say about a set of preferences, as plain values."""
+"""Summary facts about a set of preferences, as plain Python values."""
 
 from typing import Any
 
@@ -12,12 +12,15 @@ from jaxduel.problem.objectives import gaps
 from jaxduel.problem.transitivity import is_strongly_transitive
 
 MOST_IN_A_LOTTERY = 1000
-"""Of arms. With more, it takes longer than a few seconds."""
+"""The most arms for which the maximal lottery is computed. With more, it takes longer than a few seconds."""
 
 
 def facts_about(preferences: Preferences) -> dict[str, Any]:
-    """Winners are lists of indices, since arms can tie. `condorcet_winners` holds only a strict one."""
-    from jaxduel.data.doubts import MOST_ARMS_IN_DOUBT, winner_posterior  # It loads SciPy.
+    """Returns the winners, cycles, missing pairs and per-arm statistics.
+
+    Winners are lists of indices, since arms can tie. `condorcet_winners` holds only a strict winner.
+    """
+    from jaxduel.data.posterior import MOST_ARMS_FOR_POSTERIOR, winner_posterior  # It loads SciPy.
 
     P, counts, size = preferences.matrix, preferences.counts, len(preferences.names)
     beats = (P > 0.5).astype(np.float32)
@@ -33,13 +36,15 @@ def facts_about(preferences: Preferences) -> dict[str, Any]:
         "comparisons": [None] * size if counts is None else (counts + counts.T).sum(1).tolist(),
         "never_met": missing.sum(1).tolist(),
     }
-    doubts = (
+    posterior = (
         None
-        if counts is None or size > MOST_ARMS_IN_DOUBT
+        if counts is None or size > MOST_ARMS_FOR_POSTERIOR
         else winner_posterior(preferences._posterior, size)
     )
     for kind in ("condorcet", "borda", "copeland"):
-        columns[f"{kind}_probability"] = [None] * size if doubts is None else _rounded(getattr(doubts, kind))
+        columns[f"{kind}_probability"] = (
+            [None] * size if posterior is None else _rounded(getattr(posterior, kind))
+        )
     cycles = int(((beats @ beats) * beats.T).sum(dtype=float)) // 3
     return {
         "description": preferences.description,
@@ -54,8 +59,8 @@ def facts_about(preferences: Preferences) -> dict[str, Any]:
         "missing_pairs": int(missing.sum()) // 2,
         "unknown_pairs": np.argwhere(np.triu(missing)).tolist(),
         "worth_more_votes": None
-        if doubts is None
-        else [{"arms": [i, j], "wins": _rounded(counts[[i, j], [j, i]])} for i, j in doubts.pairs],  # type: ignore[index]
+        if posterior is None
+        else [{"arms": [i, j], "wins": _rounded(counts[[i, j], [j, i]])} for i, j in posterior.pairs],  # type: ignore[index]
         "columns": [{"name": name, "role": role} for name, role in preferences.columns or ()],
         "notes": list(preferences.notes),
         "arms": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],

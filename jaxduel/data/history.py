@@ -1,4 +1,4 @@
-"""A study's log: one JSON object a line, which says what was asked and answered."""
+"""Reads a study's log, in which each line is a JSON record of a question, answer, skip or new arm."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -22,7 +22,7 @@ class Asked(NamedTuple):
     """A question.
 
     Attributes:
-        arms: As they were shown.
+        arms: The arms, in the order shown.
         turn: What the learner chose, for `live` to read.
         size: How many arms the study had.
     """
@@ -33,20 +33,20 @@ class Asked(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A question when it is asked, and again, with `places`, when it is answered."""
+    """An event in a study: a question being asked (`places` is None), or being answered."""
 
     asked: Asked
     places: Places | None
 
 
 class History:
-    """What the records so far add up to.
+    """The state of a study, built up from the records of its log.
 
     Attributes:
         start: [K, K] for the first K arms, the counts of an earlier log; or None.
         open: The questions that wait for an answer, by number.
-        questions: How many have been asked.
-        answers: How many have been answered. Skips are no answers.
+        questions: How many questions have been asked.
+        answers: How many have been answered. Skipped questions do not count.
     """
 
     def __init__(self, header: dict[str, Any]) -> None:
@@ -71,7 +71,7 @@ class History:
         self._tables[0] = 0 if self.start is None else self.start
 
     def add(self, record: dict[str, Any]) -> None:
-        """Raises a `ValueError` or the like, and changes nothing, if the record does not fit."""
+        """Applies one record. An invalid one raises `ValueError` or a similar error, and changes nothing."""
         if "ask" in record:
             arms = [self._numbers[name] for name in record["arms"]]
             if record["ask"] != self.questions + 1 or len(set(arms)) != len(arms) or len(arms) < 2:
@@ -94,7 +94,7 @@ class History:
             self._add_arm(record["add"])
 
     def tables(self) -> np.ndarray:
-        """[2, K, K]: the row's wins over the column, with those of an earlier log, and their ties."""
+        """Returns [2, K, K]: the row's wins over the column, including an earlier log's, and their ties."""
         more = len(self.names) - self._tables.shape[-1]
         self._tables = np.pad(self._tables, [(0, 0), (0, more), (0, more)]) if more else self._tables
         for asked, places in self.steps[self._counted :]:
@@ -105,7 +105,7 @@ class History:
         return self._tables.copy()
 
     def counts(self) -> np.ndarray:
-        """With ties as halves."""
+        """Returns the [K, K] win counts, with each tie as half a win for both arms."""
         wins, ties = self.tables()
         return wins + ties / 2
 
@@ -130,7 +130,7 @@ class History:
 
 
 def duels_in(arms: list[int], places: Places) -> Iterator[tuple[int, int, bool]]:
-    """Each winner, loser and whether they tied. Arms with no place are behind all that have one."""
+    """Yields (winner, loser, tied) for each pair that an answer ranks. Unplaced arms lose to placed ones."""
     behind = list(arms)
     for group in places:
         behind = [arm for arm in behind if arm not in group]
@@ -139,7 +139,7 @@ def duels_in(arms: list[int], places: Places) -> Iterator[tuple[int, int, bool]]
 
 
 def read_history(lines: Iterable[bytes]) -> tuple[History, bytes]:
-    """It also returns a last line that was cut short as it was written, if there is one."""
+    """Returns the history, and the last line if it was only partly written (otherwise b"")."""
     history = None
     for number, line in enumerate(lines, 1):
         try:
@@ -170,9 +170,9 @@ def read_history(lines: Iterable[bytes]) -> tuple[History, bytes]:
 
 
 def read_study(lines: Iterable[bytes], options: ReadOptions) -> ParseResult:
-    history, torn = read_history(lines)
+    history, partial_line = read_history(lines)
     if options.kind or options.transpose or options.columns or options.outcomes or options.values:
         options.warn("This is a study's log, so options that describe a table were ignored.")
-    if torn:
+    if partial_line:
         options.warn("The last line was cut short as it was written, and was left out.")
     return history.found(options)

@@ -1,15 +1,15 @@
-"""How much a reader takes on. Each limit is checked before the memory is taken."""
+"""Limits on the size of the input. Each is checked before the memory is allocated."""
 
 from jaxduel.problem.checks import InputError
 
 MOST_ARMS = 4096
 MOST_VOTES = 50_000_000
 MOST_CELLS = 250_000_000
-"""Of the options, rankings or scores of a table, with each row as long as the longest."""
+"""The most options, ranked arms or scores in a table, once each row is padded to the longest."""
 MOST_BYTES = 2**31
-"""Of any file, once decompressed."""
+"""The largest size of any file, after decompression."""
 MOST_BYTES_AT_ONCE = 2**29
-"""Of a file that is not read piece by piece, which is any but a log in CSV, JSON Lines or Parquet."""
+"""The largest file that is read whole. Only logs in CSV, JSON Lines and Parquet are read in pieces."""
 DEEPEST_JSON = 64
 
 

@@ -1,4 +1,4 @@
-"""Pairs of arms that never met."""
+"""Fills in the probabilities of pairs of arms that never met."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,10 +11,11 @@ from jaxduel.models.fit import SCORE_PENALTY
 from jaxduel.models.observations import describe_groups
 from jaxduel.problem.checks import InputError
 
-_DUELS_BEHIND_A_PROBABILITY = 100
+_DUELS_BEHIND_A_PROBABILITY = 100  # Without counts, each probability weighs as much as this many duels.
 
 
 def fill_missing(found: ParseResult, options: ReadOptions) -> np.ndarray:
+    """Returns the matrix with its NaN entries filled in, as the option `missing` asks."""
     missing, size = np.isnan(found.matrix), len(found.names)
     if not missing.any():
         return found.matrix

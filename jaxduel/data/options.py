@@ -1,4 +1,4 @@
-"""What every reader is given, and what it gives back."""
+"""The options that every reader takes, and the result that it returns."""
 
 import codecs
 from collections import Counter
@@ -26,7 +26,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of `read_preferences`, and what there is to tell so far."""
+    """The options of `read_preferences`, with the notes and warnings collected while reading."""
 
     kind: str | None = None
     values: str | None = None
@@ -53,20 +53,20 @@ class ReadOptions:
             except (LookupError, TypeError):
                 raise InputError(f"Unknown encoding {self.encoding!r}; give one such as 'cp1251'.") from None
 
-    def afresh(self) -> "ReadOptions":
-        """For an attempt whose notes count only once they are adopted."""
+    def without_messages(self) -> "ReadOptions":
+        """Returns a copy with no notes or warnings, for an attempt that may be discarded."""
         return replace(self, notes=[], warnings=[])
 
-    def adopt(self, attempt: "ReadOptions") -> None:
+    def add_messages_from(self, attempt: "ReadOptions") -> None:
         self.notes.extend(attempt.notes)
         self.warnings.extend(attempt.warnings)
 
     def note(self, text: str) -> None:
-        """Tells of a repair that leaves no doubt."""
+        """Records a repair that is certainly right."""
         self.notes.append(text)
 
     def warn(self, text: str) -> None:
-        """Tells of a guess."""
+        """Records a guess, which the user gets both as a note and as a warning."""
         self.notes.append(text)
         self.warnings.append(text)
 
@@ -79,7 +79,7 @@ class ReadOptions:
             self.note(f"{what}, of which there are {np.count_nonzero(skipped):,}, were skipped.")
 
     def with_ties(self, wins: np.ndarray, ties: np.ndarray) -> np.ndarray:
-        """The win counts, from those without ties and the symmetric counts of ties."""
+        """Combines outright wins with symmetric tie counts, as the option `ties` asks."""
         if total := ties.sum() / 2:
             treatment = "count half each way" if self.ties == "half" else "were dropped"
             self.note(f"Ties, of which there are {total:,.10g}, {treatment}.")
@@ -87,12 +87,12 @@ class ReadOptions:
 
 
 class ParseResult(NamedTuple):
-    """What a source holds.
+    """What a reader found in a source, before missing pairs are filled in.
 
     Attributes:
         description: Such as "a log of 30 battles".
-        is_growing: Whether it is a study's, whose arms may not all have been compared yet.
-        matrix: The probabilities, with NaN for pairs that never met. The rest is as in `Preferences`.
+        is_growing: Whether the source is a study, whose arms may not all have been compared yet.
+        matrix: The probabilities, with NaN for pairs that never met. Other fields are as in `Preferences`.
     """
 
     description: str
@@ -117,14 +117,14 @@ class ParseResult(NamedTuple):
 def check_names(names: list[str], size: int) -> None:
     if len(names) != size or not all(names):
         raise InputError(f"There are {sum(map(bool, names))} names for {size} arms; give each arm one.")
-    for name, count in Counter(names).most_common(1):
-        if count > 1:
-            raise InputError(f"{count} arms are named {quoted(name)}; give each its own name.")
+    if len(set(names)) < len(names):
+        [(name, count)] = Counter(names).most_common(1)
+        raise InputError(f"{count} arms are named {quoted(name)}; give each its own name.")
 
 
 @contextmanager
 def parsing(what: str) -> Iterator[None]:
-    """Around a call of another library's parser, which can raise nearly anything on a damaged file."""
+    """Turns any exception into an `InputError`. On a damaged file, a parser can raise nearly anything."""
     try:
         yield
     except InputError:

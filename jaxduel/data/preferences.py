@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from jaxduel.data.posterior import MatrixPosterior
 
 _LEADERS, _ENOUGH_DUELS = 4, 20
-_WHOLE = "_whole"
-"""Where a subset keeps the preferences that it is of, and its arms there."""
+_PARENT = "_whole"
+"""The attribute in which a subset keeps its parent `Preferences`, and the indices of its arms there."""
 
 
 class Choices(NamedTuple):
@@ -27,7 +27,7 @@ class Choices(NamedTuple):
     Attributes:
         arms: int[n, m], the arms shown in each round, with -1 to fill short rows.
         winners: int[n], the slot that was chosen.
-        weights: float[n], how often the round happened. A tie is a round for each slot, with a share.
+        weights: float[n], how often the round happened. A tie is split into one round per slot.
     """
 
     arms: np.ndarray
@@ -35,7 +35,7 @@ class Choices(NamedTuple):
     weights: np.ndarray
 
     def renumbered(self, numbers: np.ndarray) -> "Choices":
-        """Arm i becomes numbers[i]. Arms that become -1 are left out, with the rounds that they won."""
+        """Renumbers arm i as numbers[i]. Arms mapped to -1 are dropped, with the rounds that they won."""
         arms = np.where(self.arms < 0, -1, numbers[self.arms]).astype(np.int16)
         rounds, shown = np.arange(len(arms)), arms >= 0
         kept = shown[rounds, self.winners] & (shown.sum(1) > 1)
@@ -47,7 +47,7 @@ class Choices(NamedTuple):
 @pytree
 @dataclass(frozen=True)
 class Preferences:
-    """A matrix and what is known of its source. It is accepted wherever a matrix is.
+    """A preference matrix, with the arms' names and facts about its source. It can be used as a matrix.
 
     Attributes:
         matrix: float[K, K], the probability that the row's arm beats the column's.
@@ -56,7 +56,7 @@ class Preferences:
             None if that is unknown.
         missing: bool[K, K], the pairs that never met, whose entries were filled in; or None.
         description: What was read, such as "a log of 30 battles".
-        notes: Each repair and each guess that reading took.
+        notes: Each repair and each guess that was made while reading.
         columns: For a table of rows, each column's heading and the role that it was used in, or None.
         choices: For choices among several arms, the rounds' `arms`, `winners` and `weights`; or None.
     """
@@ -78,7 +78,9 @@ class Preferences:
             return summary_repr(self)
         scores = np.asarray(self.matrix).sum(1)
         leaders = [f"{self.names[arm]!r:.40}" for arm in np.argsort(-scores, kind="stable")[:_LEADERS]]
-        lines = [f"By Borda score: {', '.join(leaders + ['...'] * (len(scores) > _LEADERS))}"]
+        if len(scores) > _LEADERS:
+            leaders.append("...")
+        lines = [f"By Borda score: {', '.join(leaders)}"]
         if has_values(2, self.missing) and (unmet := np.count_nonzero(np.asarray(self.missing)) // 2):
             lines.append(f"{counted(unmet, 'pair')} never met")
         if self.notes:
@@ -86,7 +88,7 @@ class Preferences:
         return summary_repr(self, f"{len(scores):,} arms, from {self.description}", *lines)
 
     def subset(self, arms: Iterable[str | int]) -> "Preferences":
-        """Only these arms, in this order. Each is a name, or an index from 0."""
+        """Returns the preferences among these arms, in this order. Give names, or indices from 0."""
         kept = [self._index(arm) for arm in ([arms] if isinstance(arms, str | int) else arms)]
         if len(set(kept)) != len(kept) or len(kept) < 2:
             raise InputError(
@@ -99,14 +101,14 @@ class Preferences:
             numbers[kept] = range(len(kept))
             cut["choices"] = self.choices.renumbered(numbers)
         part = replace(self, names=tuple(self.names[arm] for arm in kept), **cut)
-        vars(part)[_WHOLE] = self, kept
+        vars(part)[_PARENT] = self, kept
         return part
 
     def top(self, count: int) -> "Preferences":
-        """The `count` arms with the highest Borda scores, best first.
+        """Returns the preferences among the `count` arms with the highest Borda scores, best first.
 
-        If some pair has under 20 duels, the scores are the posterior's, in which a few duels count for
-        little.
+        If some pair has under 20 duels, the scores come from the posterior, so that a few lucky wins count
+        for little.
         """
         count = whole_number("The number of top arms", count, least=2, most=len(self.names))
         met = (
@@ -114,14 +116,14 @@ class Preferences:
             if self.counts is None
             else (self.counts + self.counts.T)[np.triu_indices(len(self.names), 1)]
         )
-        matrix = self.matrix if met is None or met.min() >= _ENOUGH_DUELS else self._posterior.typical
+        matrix = self.matrix if met is None or met.min() >= _ENOUGH_DUELS else self._posterior.mean_matrix
         return self.subset(np.argsort(-matrix.sum(1), kind="stable")[:count].tolist())
 
     def draw(self, key: Any) -> np.ndarray:
-        """[K, K]: a matrix from the posterior of the counts. `key` is an int or a JAX key.
+        """Samples a [K, K] matrix from the posterior given the counts. `key` is an int or a JAX key.
 
-        With `grid(preferences.draw, key=range(32))` as environments, and then `pool`, a comparison of
-        learners carries the doubt in the data. A draw may have no Condorcet winner.
+        To include the data's uncertainty in a comparison of learners, use `grid(preferences.draw,
+        key=range(32))` as the environments, and then `pool`. A draw may have no Condorcet winner.
         """
         return next(self._posterior.draws(np.random.default_rng(np.asarray(key_words(as_key(key))))))
 
@@ -134,8 +136,8 @@ class Preferences:
                 f"These preferences are {self.description}, which says nothing of how sure they are; read "
                 "a log of votes, or a matrix with values='counts'."
             )
-        whole, kept = vars(self).get(_WHOLE, (None, None))
-        return MatrixPosterior(self.counts) if whole is None else whole._posterior.among(kept)
+        parent, kept = vars(self).get(_PARENT, (None, None))
+        return MatrixPosterior(self.counts) if parent is None else parent._posterior.among(kept)
 
     def _index(self, arm: Any) -> int:
         if isinstance(arm, numbers.Integral):

@@ -1,4 +1,4 @@
-"""The one way in for users' data."""
+"""`read_preferences`, the entry point for users' data."""
 
 import os
 import warnings
@@ -45,7 +45,7 @@ def read_preferences(
         ties: "half" to count a tie half each way, or "drop".
         unranked: "ignore" to count only the pairs that a ballot ranks, or "last" to tie the rest last.
         missing: For pairs that never met: "fit" for Bradley-Terry, with a warning; "half"; or "error".
-        encoding: That of a text file, such as "cp1251".
+        encoding: The encoding of a text file, such as "cp1251".
         decimal: The decimal mark, "." or ",". The other then separates thousands.
         part: The sheet, array or JSON key to read.
 
@@ -53,7 +53,7 @@ def read_preferences(
         The matrix, with the arms' names and what is known of its source.
 
     Raises:
-        InputError: With the place and the remedy.
+        InputError: If the data cannot be read. The message says where the problem is and how to fix it.
 
     Example:
         >>> tasting = read_preferences([("tea", "milk"), ("tea", "milk"), ("milk", "tea"), ("tea", "milk")])
@@ -94,6 +94,7 @@ def read_preferences(
 
 
 def completed(found: ParseResult, options: ReadOptions) -> Preferences:
+    """Builds `Preferences` from a parse result, filling in the pairs that never met."""
     from jaxduel.data.missing import fill_missing  # It loads SciPy.
 
     return Preferences(

@@ -1,4 +1,4 @@
-"""What a preference model is: an environment whose matrix is valid for any parameters."""
+"""Base classes for preference models, which are environments whose matrix is valid for any parameters."""
 
 import abc
 from functools import partial
@@ -17,11 +17,11 @@ from jaxduel.problem.matrices import as_numbers
 
 
 class Model(Environment):
-    """P[i, j] is a symmetric distribution function of the margin by which arm i leads arm j."""
+    """A model in which P[i, j] = F(margin of arm i over arm j), for a symmetric distribution function F."""
 
     @abc.abstractmethod
     def margins(self, t: ArrayLike) -> Array:
-        """[K, K], antisymmetric."""
+        """Returns the antisymmetric [K, K] margins in round t."""
 
     @property
     @abc.abstractmethod
@@ -41,7 +41,7 @@ class Model(Environment):
         return jax.nn.sigmoid(self.margins(t))
 
     def log_matrix(self, t: ArrayLike) -> Array:
-        """The logarithm of the matrix, exact however small its entries."""
+        """Returns the logarithm of the matrix, which stays accurate for tiny probabilities."""
         return jax.nn.log_sigmoid(self.margins(t))
 
     def changes_after(self) -> Array | None:
@@ -59,7 +59,7 @@ class ArmModel(Model):
     @classmethod
     @abc.abstractmethod
     def untrained(cls, num_arms: int) -> Self:
-        """Where a fit starts if it is given the class."""
+        """Returns the model that `fit` starts from when it is given the class."""
 
     @property
     def ranks(self) -> dict[str, int]:
@@ -76,7 +76,7 @@ class ArmModel(Model):
             raise InputError(f"In one round, {found}; give one row per arm, for at least 2 arms.")
 
     def at(self, name: str, t: ArrayLike) -> Array:
-        """A field in round t."""
+        """Returns the value of a field in round t."""
         value = getattr(self, name)
         if callable(value):
             return jnp.asarray(value(jnp.asarray(t, jnp.int32)), float)
@@ -97,7 +97,7 @@ class ArmModel(Model):
 
 
 def antisymmetric(table: Array) -> Array:
-    """table - table.T, with a diagonal that is exactly 0 however the compiler rounds."""
+    """Returns table - table.T, with a diagonal that is exactly 0 however the compiler rounds."""
     return jnp.where(jnp.eye(len(table), dtype=bool), 0, table - table.T)
 
 

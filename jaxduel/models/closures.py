@@ -15,7 +15,7 @@ from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 
 @pytree
 @dataclass(frozen=True)
-class _Opened(Environment):
+class _ClosureConverted(Environment):
     values: list[Any]
     changes: Array | None
     pairs: Array | None
@@ -36,7 +36,10 @@ class _Opened(Environment):
 
 
 def without_closures(env: Environment) -> Environment:
-    """The same environment, in which every traced value is a leaf. A custom derivative sees no others."""
+    """Returns an equivalent environment in which every closed-over tracer is a pytree leaf.
+
+    A custom derivative rule can only differentiate with respect to its arguments' leaves.
+    """
     leaves, structure = jax.tree.flatten(env)
 
     def evaluate(t: Array, *leaves: Any) -> tuple[Array, Array | None]:
@@ -46,4 +49,4 @@ def without_closures(env: Environment) -> Environment:
     converted, closed_over = jax.closure_convert(evaluate, jnp.int32(1), *leaves)
     if is_concrete(closed_over):
         return env
-    return _Opened([*leaves, *closed_over], env.changes_after(), env.pair_features, converted)
+    return _ClosureConverted([*leaves, *closed_over], env.changes_after(), env.pair_features, converted)

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxduel.problem.checks import InputError
 
 
-class Descent(NamedTuple):
+class DescentState(NamedTuple):
     point: Any
     loss: Array
     gradient: Any
@@ -28,7 +28,7 @@ def check_optimizer(optimizer: Any) -> None:
 
 
 def as_optax_needs() -> AbstractContextManager[Any]:
-    """Its line searches and schedules mix integers with floats, which a caller may have forbidden."""
+    """Allows implicit dtype promotion, since optax's line searches and schedules mix integers with floats."""
     return jax.numpy_dtype_promotion("standard")
 
 
@@ -37,27 +37,36 @@ def all_finite(tree: Any) -> Array:
 
 
 def minimise(
-    loss: Callable[[Any], Array], start: Any, optimizer: Any, is_flat: Callable[[Any], Array], most: ArrayLike
-) -> Descent:
-    """Steps until the gradient `is_flat`, for `most` steps, or until a step would leave finite numbers."""
+    loss: Callable[[Any], Array],
+    start: Any,
+    optimizer: Any,
+    has_converged: Callable[[Any], Array],
+    max_steps: ArrayLike,
+) -> DescentState:
+    """Runs the optimiser until `has_converged(gradient)`, `max_steps`, or a step that is not finite."""
     import optax
 
     optimizer = optax.with_extra_args_support(optimizer)
 
-    def step(carry: tuple[Descent, Array]) -> tuple[Descent, Array]:
-        now, _ = carry
+    def step(carry: tuple[DescentState, Array]) -> tuple[DescentState, Array]:
+        current, _ = carry
         with as_optax_needs():
             updates, state = optimizer.update(
-                now.gradient, now.state, now.point, value=now.loss, grad=now.gradient, value_fn=loss
+                current.gradient,
+                current.state,
+                current.point,
+                value=current.loss,
+                grad=current.gradient,
+                value_fn=loss,
             )
-        point = optax.apply_updates(now.point, updates)
-        then = Descent(point, *jax.value_and_grad(loss)(point), state, now.steps + 1)
-        finite = all_finite((then.point, then.loss, then.gradient))
-        return optax.tree_utils.tree_where(finite, then, now), finite
+        point = optax.apply_updates(current.point, updates)
+        proposed = DescentState(point, *jax.value_and_grad(loss)(point), state, current.steps + 1)
+        finite = all_finite((proposed.point, proposed.loss, proposed.gradient))
+        return optax.tree_utils.tree_where(finite, proposed, current), finite
 
-    def unfinished(carry: tuple[Descent, Array]) -> Array:
-        now, finite = carry
-        return finite & (now.steps < most) & ~is_flat(now.gradient)
+    def unfinished(carry: tuple[DescentState, Array]) -> Array:
+        current, finite = carry
+        return finite & (current.steps < max_steps) & ~has_converged(current.gradient)
 
-    first = Descent(start, *jax.value_and_grad(loss)(start), optimizer.init(start), jnp.int32(0))
+    first = DescentState(start, *jax.value_and_grad(loss)(start), optimizer.init(start), jnp.int32(0))
     return jax.lax.while_loop(unfinished, step, (first, jnp.asarray(True)))[0]

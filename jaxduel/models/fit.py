@@ -40,11 +40,11 @@ class Fit:
     """What `fit` returns.
 
     Attributes:
-        model: The fitted model. Scores that do not vary have mean 0 in each group.
-        log_likelihood: That of the data, without the penalty.
+        model: The fitted model. Unless they vary by round, its scores have mean 0 in each group.
+        log_likelihood: The log-likelihood of the data, without the penalty.
         converged: Whether the gradient fell within the tolerance.
         steps: How many steps the optimiser took.
-        groups: int[K], for each arm, the lowest arm that a chain of comparisons links it to.
+        groups: int[K], for each arm, the lowest-numbered arm that a chain of comparisons links it to.
     """
 
     model: Any
@@ -59,15 +59,16 @@ class Fit:
         ):
             return summary_repr(self)
         groups = len(set(self.groups.tolist()))
-        apart = f" in {groups} groups that never met" * (groups > 1)
+        apart = f" in {groups} groups that never met" if groups > 1 else ""
         outcome = "Converged" if self.converged else "Not converged"
-        scores = [x for x in [getattr(self.model, "scores", None)] if has_values(1, x)]
-        return summary_repr(
-            self,
+        lines = [
             f"{type(self.model).__name__} on {len(self.groups):,} arms{apart}",
             f"{outcome} after {counted(int(self.steps), 'step')}, log-likelihood {self.log_likelihood:.6g}",
-            *(f"Scores {np.array2string(np.asarray(x), precision=3, threshold=6)}" for x in scores),
-        )
+        ]
+        scores = getattr(self.model, "scores", None)
+        if has_values(1, scores):
+            lines.append(f"Scores {np.array2string(np.asarray(scores), precision=3, threshold=6)}")
+        return summary_repr(self, *lines)
 
 
 def fit(
@@ -93,20 +94,20 @@ def fit(
     Args:
         model: The model to start from, or one of the classes `BradleyTerry`, `Thurstone` and `LowRank`.
         wins: [K, K], how often the row's arm beat the column's; or `Preferences` that have counts.
-            Of those that hold choices among several arms, the rounds themselves are fitted. With `arms`,
-            [n, m, m]: each contest's table of slots, as `update_pairs` takes it.
+            If the preferences hold choices among several arms, those rounds are fitted instead. With `arms`,
+            give [n, m, m]: each contest's table of wins between slots, as `update_pairs` takes it.
         ties: [K, K], symmetric. Each counts as half a win for both arms.
         arms: int[n, m], the arms in each contest, with -1 to fill short rows.
         winners: int[n], the winning slot of each contest.
         rounds: int[n], the round of each contest, for a model that varies.
         choice_model: How a contest's winner arises; see `slot_probabilities`.
-        feedback: The kind that gave the tables; see `simulate`.
+        feedback: The kind of feedback that produced the tables; see `simulate`.
         names: The arms' names, for warnings.
         penalty: The precision of a normal prior on every parameter, which keeps an arm that never
             loses finite. By default 0.001 on scores, and 1 on any other parameter.
         optimizer: Any optax optimiser, which sees the loss per comparison. By default, scaled L-BFGS.
         max_steps: The most steps to take.
-        tolerance: The gradient at which to stop, as about that many standard errors of a parameter.
+        tolerance: The fit stops when each parameter is within about this many standard errors of its optimum.
 
     Example:
         >>> import jaxduel as jd
@@ -142,12 +143,12 @@ def _fit(
 
     start, meetings = parameters_of(model), data.meetings(len(model(1)))
     total, by_arm = meetings.sum() / 2 + 1, isinstance(model, ArmModel) and not model.varies
-    # How many comparisons bear on each parameter, which sets the scale of its gradient and its curvature.
-    evidence = jax.tree.map(
+    # How many comparisons inform each parameter, which sets the scale of its gradient and its curvature.
+    comparisons = jax.tree.map(
         lambda x: (meetings.sum(-1) + 1).reshape(-1, *(1,) * (x.ndim - 1)) if by_arm else total, start
     )
     precisions = jax.tree.map_with_path(lambda path, _: _precision(path, penalty), start)
-    units = jax.tree.map(lambda n: jnp.sqrt(total / n) if optimizer is None else 1.0, evidence)
+    units = jax.tree.map(lambda n: jnp.sqrt(total / n) if optimizer is None else 1.0, comparisons)
 
     def unscaled(point: Any) -> Any:
         return jax.tree.map(jnp.multiply, point, units)
@@ -157,33 +158,37 @@ def _fit(
         prior = jax.tree.map(lambda x, precision: precision * (x**2).sum() / 2, parameters, precisions)
         return (sum(jax.tree.leaves(prior)) - data.log_likelihood(with_parameters(model, parameters))) / total
 
-    def is_flat(gradient: Any) -> Array:
+    def has_converged(gradient: Any) -> Array:
         def small(slope: Array, unit: Array, n: Array) -> Array:
             rounding = 2 * jnp.finfo(slope.dtype).eps * n
             return (abs(slope) * total / unit <= tolerance * jnp.sqrt(n) + rounding).all()
 
-        return jnp.array(jax.tree.leaves(jax.tree.map(small, gradient, units, evidence))).all()
+        return jnp.array(jax.tree.leaves(jax.tree.map(small, gradient, units, comparisons))).all()
 
     scaled = jax.tree.map(jnp.divide, start, units)
-    end = minimise(loss, scaled, optax.lbfgs() if optimizer is None else optimizer, is_flat, max_steps)
+    end = minimise(loss, scaled, optax.lbfgs() if optimizer is None else optimizer, has_converged, max_steps)
     fitted, groups = with_parameters(model, unscaled(end.point)), connected_groups(meetings)
     return Fit(
         model=_centred(fitted, groups) if by_arm else fitted,
         log_likelihood=data.log_likelihood(fitted),
-        converged=is_flat(end.gradient),
+        converged=has_converged(end.gradient),
         steps=end.steps,
         groups=groups,
     )
 
 
 def _precision(path: tuple[Any, ...], penalty: Any) -> Any:
-    """Scores need only stay finite. Other parameters can overfit, and often have no single best value."""
+    """Returns a parameter's prior precision.
+
+    Scores only need to stay finite. Other parameters can overfit, and often have no single best value.
+    """
     if penalty is not None:
         return penalty
     return SCORE_PENALTY if path[0] == jax.tree_util.GetAttrKey("scores") else 1.0
 
 
 def _centred(model: Any, groups: Array) -> Any:
+    """Shifts the scores to have mean 0 within each connected group of arms."""
     together = groups[:, None] == groups[None]
     means = jnp.where(together, model.scores, 0).sum(-1) / together.sum(-1, dtype=model.scores.dtype)
     return type(model)(**vars(model) | {"scores": model.scores - means})

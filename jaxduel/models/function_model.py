@@ -22,13 +22,13 @@ from jaxduel.problem.trainable import trained_leaves
 class FunctionModel(Model):
     """The model `apply(params, features)`, such as a Flax or an Equinox network.
 
-    If that gives scores, [K] or [K, 1], then P[i, j] = sigmoid(score_i - score_j). If it gives logits L,
+    If it returns scores, [K] or [K, 1], then P[i, j] = sigmoid(score_i - score_j). If it returns logits L,
     [K, K] or [K, K, 1], then P = sigmoid((L - L.T) / 2), which leaves antisymmetric logits as they are.
 
     Args:
-        apply: A pure function. A new function object compiles again.
-        params: Any pytree. Leaves that are not numbers, such as activation functions, are kept aside.
-            The attribute `params` gives it back whole.
+        apply: A pure function. Passing a new function object triggers a new compilation.
+        params: Any pytree. Leaves that are not numbers, such as activation functions, are kept static.
+            The attribute `params` returns the complete pytree.
         features: Any pytree of arrays, or a pure function from the round to one. They are not
             trained. `WithFeatures(model)` shows them to the learner.
         trainable: Which floats of `params` are trained: True or False for each leaf or for whole branches,

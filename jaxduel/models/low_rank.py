@@ -23,8 +23,8 @@ class LowRank(ArmModel):
 
     Attributes:
         scores: [K], the transitive part s.
-        attack: [K, rank], how well each arm uses each kind of weakness, a.
-        exposure: [K, rank], how much each arm has of each, d.
+        attack: [K, rank], the factors a: how well each arm exploits each kind of weakness.
+        exposure: [K, rank], the factors d: how much each arm suffers from each kind of weakness.
 
     Example:
         >>> LowRank.random(key=0, num_arms=5, rank=2).matrix.shape
@@ -45,7 +45,7 @@ class LowRank(ArmModel):
 
     @classmethod
     def random(cls, key: int | Array, num_arms: int, rank: int = 1, scale: ArrayLike = 0.5) -> Self:
-        """Equal scores, and normal factors with standard deviation `scale`."""
+        """Returns a model with equal scores, and normal factors with standard deviation `scale`."""
         shape = whole_number("num_arms", num_arms, least=2), whole_number("rank", rank, least=1)
         attack, exposure = scale * jax.random.normal(as_key(key), (2, *shape))
         return cls(jnp.zeros(shape[0]), attack, exposure)

@@ -31,13 +31,14 @@ class Counts:
         return jnp.where(self.wins > 0, self.wins * model.log_matrix(1), 0).sum()
 
     def meetings(self, num_arms: int) -> Array:
+        """Returns [K, K], how often each pair was compared."""
         return self.wins + self.wins.T
 
 
 @pytree
 @dataclass(frozen=True)
 class Contests:
-    """In contest n, slot winners[n] of arms[n] won. It counts weights[n] times.
+    """Contests with one winner each. Slot winners[n] of arms[n] won, and it counts weights[n] times.
 
     Slots that were not in play come last, and hold -1.
     """
@@ -49,11 +50,11 @@ class Contests:
     choice_model: str = field(metadata=STATIC)
 
     def log_likelihood(self, model: Model) -> Array:
-        def of_one(arms: Array, winner: Array, t: Array | None) -> Array:
+        def of_contest(arms: Array, winner: Array, t: Array | None) -> Array:
             rule = find_choice_model(self.choice_model)
             return rule.log_likelihood(model(1 if t is None else t), arms, (arms >= 0).sum(), winner)
 
-        return (self.weights * jax.vmap(of_one)(self.arms, self.winners, self.rounds)).sum()
+        return (self.weights * jax.vmap(of_contest)(self.arms, self.winners, self.rounds)).sum()
 
     def meetings(self, num_arms: int) -> Array:
         best = jnp.take_along_axis(self.arms, self.winners[:, None], 1)
@@ -77,13 +78,13 @@ class Tables:
     feedback: Feedback = field(metadata=STATIC)
 
     def log_likelihood(self, model: Model) -> Array:
-        def of_one(arms: Array, wins: Array, t: Array | None) -> Array:
+        def of_contest(arms: Array, wins: Array, t: Array | None) -> Array:
             outcome = Outcome(jnp.where(wins.any(), wins.sum(-1).argmax(), NOBODY), wins)
             return self.feedback.log_likelihood(
                 model(1 if t is None else t), arms, (arms >= 0).sum(), outcome
             )
 
-        return jax.vmap(of_one)(self.arms, self.wins, self.rounds).sum()
+        return jax.vmap(of_contest)(self.arms, self.wins, self.rounds).sum()
 
     def meetings(self, num_arms: int) -> Array:
         wins = jnp.zeros((num_arms, num_arms)).at[self.arms[:, :, None], self.arms[:, None]].add(self.wins)
@@ -99,7 +100,9 @@ def as_tables(arms: Any, wins: Any, rounds: Any, feedback: Feedback) -> Tables:
             f"wins has shape {tables.shape}; with arms, give [n, m, m], a table for each contest."
         )
     if is_concrete((slots, tables)):
-        for n in np.flatnonzero(~feedback.could_give(np.asarray(tables), np.asarray(slots) >= 0))[:1]:
+        invalid = np.flatnonzero(~feedback.could_give(np.asarray(tables), np.asarray(slots) >= 0))
+        if len(invalid):
+            n = invalid[0]
             raise InputError(
                 f"wins[{n}] is not what the feedback {feedback.name!r} shows of arms[{n}]; correct it, or "
                 f"name the feedback that gave it."
@@ -127,9 +130,13 @@ def as_contests(arms: Any, winners: Any, rounds: Any, choice_model: str, weights
     when = None if rounds is None else _whole_numbers("rounds", rounds, len(slots))
     if is_concrete((slots, won, when)):
         playing, best = np.asarray(slots) >= 0, np.asarray(won)
-        for n in np.flatnonzero(~playing[:, 1] | (playing[:, 1:] > playing[:, :-1]).any(1))[:1]:
+        invalid = np.flatnonzero(~playing[:, 1] | (playing[:, 1:] > playing[:, :-1]).any(1))
+        if len(invalid):
+            n = invalid[0]
             raise InputError(f"arms[{n}] is {slots[n].tolist()}; give at least 2 arms, and put any -1 last.")
-        for n in np.flatnonzero((best < 0) | (best >= playing.sum(1)))[:1]:
+        invalid = np.flatnonzero((best < 0) | (best >= playing.sum(1)))
+        if len(invalid):
+            n = invalid[0]
             raise InputError(
                 f"winners[{n}] is {best[n]}, but that contest has {playing[n].sum()} slots; "
                 "give the winner's position in its row of arms, not its arm, and leave out rounds with no "
@@ -137,12 +144,12 @@ def as_contests(arms: Any, winners: Any, rounds: Any, choice_model: str, weights
             )
         if when is not None and when.min() < 1:
             raise InputError(f"rounds holds {when.min()}; count rounds from 1.")
-    often = jnp.ones(len(slots)) if weights is None else jnp.asarray(weights, float)
-    return Contests(slots, won, when, often, choice_model)
+    frequency = jnp.ones(len(slots)) if weights is None else jnp.asarray(weights, float)
+    return Contests(slots, won, when, frequency, choice_model)
 
 
 def connected_groups(meetings: Array) -> Array:
-    """int[K]: for each arm, the lowest arm that a chain of comparisons links it to."""
+    """Returns int[K]: for each arm, the lowest-numbered arm that a chain of comparisons links it to."""
     chex.assert_shape(meetings, (len(meetings), len(meetings)))
     arms = jnp.arange(len(meetings), dtype=jnp.int32)
 
@@ -155,8 +162,9 @@ def connected_groups(meetings: Array) -> Array:
 
 def describe_groups(groups: Any, names: Sequence[str] | None) -> str:
     def some(texts: list[str], separator: str) -> str:
-        more = [f"and {len(texts) - _NAMES_SHOWN:,} more"] * (len(texts) > _NAMES_SHOWN)
-        return separator.join(texts[:_NAMES_SHOWN] + more)
+        if len(texts) > _NAMES_SHOWN:
+            texts = [*texts[:_NAMES_SHOWN], f"and {len(texts) - _NAMES_SHOWN:,} more"]
+        return separator.join(texts)
 
     labels = np.asarray(groups)
     members = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
@@ -173,7 +181,9 @@ def _count_table(name: str, counts: Any) -> Array:
     if table.ndim != 2 or table.shape[0] != table.shape[1] or len(table) < 2:
         raise InputError(f"{name} has shape {table.shape}; give [K, K] counts, for at least 2 arms.")
     if is_concrete(table):
-        for i, j in np.argwhere(~(np.isfinite(table) & (np.asarray(table) >= 0)))[:1]:
+        invalid = np.argwhere(~(np.isfinite(table) & (np.asarray(table) >= 0)))
+        if len(invalid):
+            i, j = invalid[0]
             raise InputError(
                 f"{name}[{i}, {j}] is {table[i, j]:g}; give counts, with 0 where there are none."
             )

@@ -1,4 +1,4 @@
-"""The numbers in an environment that can be trained."""
+"""Separates the trainable parameters of an environment from the rest."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from jaxduel.environments.base import Environment
 
 
 def parameters_of(env: Any) -> Any:
-    """`env`, with None for each leaf that is not a float, or that holds given data."""
+    """Returns `env` with None in place of each leaf that is not a float, or that holds fixed data."""
 
     def keep(path: tuple[Any, ...], leaf: Any) -> Any:
         given = isinstance(env, Environment) and env.is_given(path)
@@ -20,5 +20,5 @@ def parameters_of(env: Any) -> Any:
 
 
 def with_parameters(env: Any, parameters: Any) -> Any:
-    """The reverse of `parameters_of`."""
+    """Returns `env` with the leaves from `parameters`, which has the structure that `parameters_of` gives."""
     return jax.tree.map(lambda old, new: old if new is None else new, env, parameters)

@@ -13,8 +13,7 @@ import jaxduel as jd
 from jaxduel.cli.config import read_config
 from jaxduel.cli.main import main
 from jaxduel.data import posterior
-from jaxduel.data.doubts import winner_posterior
-from jaxduel.data.posterior import MatrixPosterior
+from jaxduel.data.posterior import MatrixPosterior, winner_posterior
 
 CLOSE = "winner,loser,count\na,b,21\nb,a,19\na,c,90\nc,a,10\nb,c,90\nc,b,10\nc,d,50\nd,c,5\n"
 
@@ -138,7 +137,7 @@ def bands_of(make, votes, logs):
 
 @pytest.mark.slow
 def test_the_probabilities_are_calibrated_over_all_kinds_of_matrix(monkeypatch):
-    monkeypatch.setattr("jaxduel.data.doubts._DRAWS", 400)
+    monkeypatch.setattr("jaxduel.data.posterior._DRAWS", 400)
     for said, true in bands_of(of_the_prior, votes=10, logs=1500):
         print(f"{said.mean():.3f} said, {true.mean():.3f} true")
         assert true.mean() == pytest.approx(
@@ -150,7 +149,7 @@ def test_the_probabilities_are_calibrated_over_all_kinds_of_matrix(monkeypatch):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_and_nearly_so_on_each_kind_alone(family, monkeypatch):
     """A few votes cannot tell which kind a log is from."""
-    monkeypatch.setattr("jaxduel.data.doubts._DRAWS", 400)
+    monkeypatch.setattr("jaxduel.data.posterior._DRAWS", 400)
     bands = bands_of(partial(of_family, *FAMILIES[family][:3]), FAMILIES[family][3], logs=400)
     print(miss := max(abs(said.mean() - true.mean()) for said, true in bands))
     assert miss <= 0.15

@@ -1,1 +1,1 @@
-"""Logs, in which a row says who beat whom."""
+"""Readers for logs in which each row says who beat whom."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from jaxduel.data.battles.flags import flags_in
-from jaxduel.data.cells import folded, squeezed
+from jaxduel.data.cells import folded, label_key
 from jaxduel.data.columns.cleaning import arms_in, warn_if_distinct, weights_in
 from jaxduel.data.columns.labels import TIE, A, B, given_labels, is_tie
 from jaxduel.data.columns.records import CodedRecords
-from jaxduel.data.columns.roles import Kind
+from jaxduel.data.columns.roles import TableKind
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.data.preferences import Choices
 from jaxduel.data.rankings.counting import count_rankings
@@ -25,43 +25,43 @@ def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     names, (arms,) = arms_in(records, ("options",), options)
     slots, weights = _chosen_slots(records, names, options), weights_in(records, options)
     warn_if_distinct(np.column_stack([arms, slots]), records, options)
-    often, tied, size = np.ones(len(arms)) if weights is None else weights, slots == _TIED, len(names)
-    _, ties = count_rankings(arms[tied], np.zeros(arms[tied].shape), often[tied], size)
+    frequency, tied, size = np.ones(len(arms)) if weights is None else weights, slots == _TIED, len(names)
+    _, ties = count_rankings(arms[tied], np.zeros(arms[tied].shape), frequency[tied], size)
     wins, best = np.zeros(size * (size + 1)), arms[np.arange(len(arms)), slots].astype(np.int32)
     for rivals in arms.T:
-        np.add.at(wins, best * (size + 1) + rivals + 1, often * ~tied)
+        np.add.at(wins, best * (size + 1) + rivals + 1, frequency * ~tied)
     counts = options.with_ties(wins.reshape(size, size + 1)[:, 1:], ties)
     found = ParseResult.from_counts(f"a log of {len(arms):,} choices", names, counts)
     shares = np.arange(arms.shape[1]) == slots[:, None]
     if options.ties == "half":
         shares[tied] = arms[tied] >= 0
     rounds, winners = np.nonzero(shares)
-    choices = Choices(arms[rounds], winners, often[rounds] / shares.sum(1)[rounds])
+    choices = Choices(arms[rounds], winners, frequency[rounds] / shares.sum(1)[rounds])
     return found._replace(choices=choices.renumbered(np.arange(size)))
 
 
-CHOICES = Kind("choices", ("options", "winner"), ("tie", "weight"), _read, verdict="winner")
+CHOICES = TableKind("choices", ("options", "winner"), ("tie", "weight"), _read, verdict="winner")
 
 
 def _chosen_slots(records: CodedRecords, arms: list[str], options: ReadOptions) -> np.ndarray:
-    """The choice is an arm's name in every round, or else a slot's in every round."""
+    """Returns each round's chosen slot, or `_TIED`. Choices must be all arms' names, or all slot labels."""
     loose: dict[str, int] = {}
     keys = np.array([loose.setdefault(folded(text), len(loose)) for text in records.texts], np.int16)
     shown, chosen = records.cells["options"], records.cells["winner"][:, None]
     match = ((shown == chosen).astype(np.int8) + (keys[shown] == keys[chosen])) * (shown > 0)
     labels, given = _slot_labels(records, shown.shape[1]), given_labels(options)
     labels |= {label: side for label, side in given.items() if side in (A, B)}
-    taken = {*map(squeezed, arms), *labels}
+    taken = {*map(label_key, arms), *labels}
     ties = [
         given.get(key, TIE if is_tie(t, key in taken) else None) == TIE
         for t in records.texts
-        for key in [squeezed(t)]
+        for key in [label_key(t)]
     ]
     tied = (records.lookup("winner", ties) & ~match.any(1)) | flags_in(records, "tie").astype(bool)
     slots = np.where(match.any(1), match.argmax(1), _UNKNOWN)
     if (slots[~tied] < 0).any() and options.outcomes != "names":
         by_label = records.lookup(
-            "winner", (labels.get(squeezed(t), _UNKNOWN) for t in records.texts), np.int16
+            "winner", (labels.get(label_key(t), _UNKNOWN) for t in records.texts), np.int16
         )
         by_label[shown[np.arange(len(shown)), by_label] == 0] = _UNKNOWN
         if (by_label[~tied] < 0).sum() < (slots[~tied] < 0).sum():
@@ -76,13 +76,13 @@ def _chosen_slots(records: CodedRecords, arms: list[str], options: ReadOptions) 
 
 
 def _slot_labels(records: CodedRecords, width: int) -> dict[str, int]:
-    """The options' headings, with or without what they share, and their positions."""
-    seen, keys = set(records.seen("winner")), list(map(squeezed, records.layout.headings("options")))
+    """Maps labels to slots. A label is a position, a heading, or the part in which the headings differ."""
+    seen, keys = set(records.seen("winner")), list(map(label_key, records.layout.headings("options")))
     labels = {}
     if ("0" in seen) != (str(width) in seen):
         labels = {str(slot + ("0" not in seen)): slot for slot in range(width)}
     if len(keys) > 1 and all(keys):
-        start, end = _shared(keys), _shared([key[::-1] for key in keys])
+        start, end = _common_prefix_length(keys), _common_prefix_length([key[::-1] for key in keys])
         marks = {key[start : len(key) - end]: slot for slot, key in enumerate(keys)}
         if not ("0" in seen and "1" in marks and "0" not in marks):
             labels |= marks
@@ -90,6 +90,5 @@ def _slot_labels(records: CodedRecords, width: int) -> dict[str, int]:
     return labels
 
 
-def _shared(texts: list[str]) -> int:
-    """How many of their first characters."""
+def _common_prefix_length(texts: list[str]) -> int:
     return next((i for i, letters in enumerate(zip(*texts, strict=False)) if len(set(letters)) > 1), 0)

@@ -1,14 +1,14 @@
-"""Logs whose columns are the outcome: a winner and a loser, or a flag for each side."""
+"""Logs with a winner column and a loser column, or with a 0/1 flag for each side."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from jaxduel.data.battles.pairs import Pairs
+from jaxduel.data.battles.pairs import PairedRows
 from jaxduel.data.cells import as_flag, heading_key
 from jaxduel.data.columns.labels import TIE, A, B, is_tie
 from jaxduel.data.columns.records import CodedRecords
-from jaxduel.data.columns.roles import Kind, given_columns
+from jaxduel.data.columns.roles import TableKind, given_columns
 from jaxduel.data.columns.spellings import RESULTS
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
@@ -22,6 +22,7 @@ _REMEDIES = {
 
 
 def flags_in(records: CodedRecords, role: str) -> np.ndarray:
+    """Returns a role's column as 0s and 1s. If the table has no such column, all are 0."""
     if role not in records.cells:
         return np.zeros(len(records.rows), np.int8)
     if heading_key(records.layout.heading(role)) in RESULTS:
@@ -34,7 +35,7 @@ def flags_in(records: CodedRecords, role: str) -> np.ndarray:
 
 
 def without_false_ties(records: CodedRecords, options: ReadOptions) -> CodedRecords:
-    """Beside a winner, a column such as draw may turn out to hold odds, below its first rows."""
+    """Drops a guessed tie column if its later rows are not flags. A column "draw" may hold betting odds."""
     layout = records.layout
     if not {"a", "winner", "tie"} <= layout.columns.keys() or "tie" in given_columns(options):
         return records
@@ -45,20 +46,24 @@ def without_false_ties(records: CodedRecords, options: ReadOptions) -> CodedReco
     return replace(records, layout=layout._replace(columns=columns), cells=cells)
 
 
-def _read_fates(records: CodedRecords, options: ReadOptions) -> ParseResult:
-    pairs = Pairs.of(records, options)
-    return pairs.each_won(np.where(flags_in(pairs.records, "tie"), np.int8(TIE), np.int8(A)))
+def _read_winner_loser(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = PairedRows.of(records, options)
+    return pairs.count_outcomes(np.where(flags_in(pairs.records, "tie"), np.int8(TIE), np.int8(A)))
 
 
 def _read_flags(records: CodedRecords, options: ReadOptions) -> ParseResult:
-    pairs = Pairs.of(records, options)
+    pairs = PairedRows.of(records, options)
     a, b, tie = (flags_in(pairs.records, role) for role in ("a_won", "b_won", "tie"))
-    for i in np.flatnonzero(a + b + tie != 1)[:1]:
+    invalid = np.flatnonzero(a + b + tie != 1)
+    if len(invalid):
+        i = invalid[0]
         raise InputError(
             f"Row {pairs.records.rows[i]:,} marks {a[i] + b[i] + tie[i]} outcomes; mark exactly one with a 1."
         )
-    return pairs.each_won(b * B + tie * TIE)
+    return pairs.count_outcomes(b * B + tie * TIE)
 
 
-FATES = Kind("battles", ("winner", "loser"), ("tie", "weight"), _read_fates, verdict="winner")
-FLAGS = Kind("battles", ("a", "b", "a_won", "b_won"), ("tie", "weight"), _read_flags)
+WINNER_LOSER = TableKind(
+    "battles", ("winner", "loser"), ("tie", "weight"), _read_winner_loser, verdict="winner"
+)
+FLAGS = TableKind("battles", ("a", "b", "a_won", "b_won"), ("tie", "weight"), _read_flags)

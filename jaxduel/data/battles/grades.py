@@ -1,12 +1,12 @@
-"""Two sides, and a share of the win: a win rate, or a preference from 1 to 2."""
+"""Logs with two sides and a graded outcome: a win rate, or a preference from 1 to 2."""
 
 import numpy as np
 
-from jaxduel.data.battles.pairs import Pairs
+from jaxduel.data.battles.pairs import PairedRows
 from jaxduel.data.cells import as_flag, is_blank
 from jaxduel.data.columns.labels import TIE, A, B, given_labels
 from jaxduel.data.columns.records import CodedRecords
-from jaxduel.data.columns.roles import Kind
+from jaxduel.data.columns.roles import TableKind
 from jaxduel.data.options import ParseResult, ReadOptions
 
 _SKIP = "correct it, or have the option outcomes map it to a, b, tie or skip, as in outcomes={'': 'skip'}"
@@ -15,7 +15,7 @@ _SKIP = "correct it, or have the option outcomes map it to a, b, tie or skip, as
 def _read_rates(records: CodedRecords, options: ReadOptions) -> ParseResult:
     if "total" in records.numbers:
         records = records.only(records.numbers["total"] != 0)
-    pairs = Pairs.of(records, options)
+    pairs = PairedRows.of(records, options)
     rates, texts = pairs.records.numbers["win_rate"], pairs.records.texts
     signed = pairs.records.lookup("win_rate", (text == "%" for text in texts))
     guessed = options.values is None and not signed.any() and np.mean(rates > 1) > np.mean(rates < 1) / 2
@@ -29,27 +29,30 @@ def _read_rates(records: CodedRecords, options: ReadOptions) -> ParseResult:
     return from_rates(pairs, shares)
 
 
-def from_rates(pairs: Pairs, shares: np.ndarray) -> ParseResult:
-    """Side a's `shares` give counts where there is a total, or where each is that of one battle."""
+def from_rates(pairs: PairedRows, shares: np.ndarray) -> ParseResult:
+    """Builds a result from side a's `shares` of the wins.
+
+    The result has counts only if the rows have totals or weights, or look like single battles.
+    """
     records = pairs.records
     if "total" in records.numbers:
         total = pairs.counts("total")
-        return pairs.each_shared(shares * total, (1 - shares) * total, 0, "win rates from {} battles")
-    found = pairs.each_shared(shares, 1 - shares, 0, "a log of {} graded battles")
+        return pairs.count_shares(shares * total, (1 - shares) * total, 0, "win rates from {} battles")
+    found = pairs.count_shares(shares, 1 - shares, 0, "a log of {} graded battles")
     if "weight" in records.numbers or pairs.table(1).max() > 1 or np.isin(shares, (0, 1)).all():
         return found
     return found._replace(description="win rates", counts=None)
 
 
 def _read_preferences(records: CodedRecords, options: ReadOptions) -> ParseResult:
-    pairs = Pairs.of(records, options)
+    pairs = PairedRows.of(records, options)
     shares = _shares(pairs, "preference", 2 - pairs.records.numbers["preference"], "from 1 (a) to 2 (b)")
     tied = shares == 0.5
-    return pairs.each_shared(shares * ~tied, (1 - shares) * ~tied, tied, "a log of {} graded battles")
+    return pairs.count_shares(shares * ~tied, (1 - shares) * ~tied, tied, "a log of {} graded battles")
 
 
-def _shares(pairs: Pairs, role: str, shares: np.ndarray, scale: str) -> np.ndarray:
-    """Side a's, with those of the user's labels filled in."""
+def _shares(pairs: PairedRows, role: str, shares: np.ndarray, scale: str) -> np.ndarray:
+    """Returns side a's share of each win, after applying the labels in the option `outcomes`."""
     given = given_labels(pairs.options)
     for outcome, share in ((A, 1), (B, 0), (TIE, 0.5)):
         if labels := [label for label in given if given[label] == outcome]:
@@ -58,5 +61,7 @@ def _shares(pairs: Pairs, role: str, shares: np.ndarray, scale: str) -> np.ndarr
     return shares
 
 
-RATES = Kind("battles", ("a", "b", "win_rate"), ("total", "weight"), _read_rates, verdict="win_rate")
-PREFERENCES = Kind("battles", ("a", "b", "preference"), ("weight",), _read_preferences, verdict="preference")
+RATES = TableKind("battles", ("a", "b", "win_rate"), ("total", "weight"), _read_rates, verdict="win_rate")
+PREFERENCES = TableKind(
+    "battles", ("a", "b", "preference"), ("weight",), _read_preferences, verdict="preference"
+)

@@ -1,12 +1,12 @@
-"""Two sides, and what each scored. The higher score wins."""
+"""Logs with two sides and a score for each. The higher score wins."""
 
 import numpy as np
 
 from jaxduel.data.battles.flags import flags_in
-from jaxduel.data.battles.pairs import Pairs
+from jaxduel.data.battles.pairs import PairedRows
 from jaxduel.data.columns.labels import TIE, A, B
 from jaxduel.data.columns.records import CodedRecords
-from jaxduel.data.columns.roles import Kind
+from jaxduel.data.columns.roles import TableKind
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
@@ -19,7 +19,7 @@ def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
         digits = records.lookup(role, (any(map(str.isdigit, text)) for text in records.texts))
         records.refuse(role, gaps & (~other_gaps | digits), "give both scores as numbers, or neither")
     options.count_skipped(lacking[0], "Fixtures without a score")
-    pairs = Pairs.of(records.only(~lacking[0]), options)
+    pairs = PairedRows.of(records.only(~lacking[0]), options)
     a, b = (pairs.records.numbers[role] for role in (_SCORES[::-1] if options.transpose else _SCORES))
     if "weight" in records.numbers and np.array_equal(a + b, pairs.records.numbers["weight"]):
         raise InputError(
@@ -27,7 +27,7 @@ def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
             "option columns, or if they are not, pass columns={'weight': None}."
         )
     drawn = (a == b) | flags_in(pairs.records, "tie").astype(bool)
-    return pairs.each_won(np.where(drawn, TIE, np.where(a > b, A, B)).astype(np.int8))
+    return pairs.count_outcomes(np.where(drawn, TIE, np.where(a > b, A, B)).astype(np.int8))
 
 
-MATCHES = Kind("battles", ("a", "b", *_SCORES), ("tie", "weight"), _read, turns=True)
+MATCHES = TableKind("battles", ("a", "b", *_SCORES), ("tie", "weight"), _read, transposable=True)

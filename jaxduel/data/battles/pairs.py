@@ -1,4 +1,4 @@
-"""From rows with two arms each to win counts."""
+"""Turns rows with two arms each into win counts."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 
-class Pairs(NamedTuple):
+class PairedRows(NamedTuple):
     """The rows between two different arms, with those arms as indices into `names`."""
 
     records: CodedRecords
@@ -22,7 +22,7 @@ class Pairs(NamedTuple):
     options: ReadOptions
 
     @classmethod
-    def of(cls, records: CodedRecords, options: ReadOptions) -> "Pairs":
+    def of(cls, records: CodedRecords, options: ReadOptions) -> "PairedRows":
         sides = ("winner", "loser") if "loser" in records.cells else ("a", "b")
         check_named(records, *sides)
         distinct = records.cells[sides[0]] != records.cells[sides[1]]
@@ -32,8 +32,8 @@ class Pairs(NamedTuple):
         names, (a, b) = arms_in(records := records.only(distinct), sides, options)
         return cls(records, names, a, b, options)
 
-    def each_won(self, outcomes: np.ndarray) -> ParseResult:
-        """Where a row is one battle, whose outcome is A, B or TIE."""
+    def count_outcomes(self, outcomes: np.ndarray) -> ParseResult:
+        """Counts rows that are each one battle, whose outcome is A, B or TIE."""
         weights, size = weights_in(self.records, self.options), len(self.names)
         counts = np.zeros(2 * size * size)
         for start in range(0, len(self.a), ROWS_IN_PIECE):
@@ -44,12 +44,12 @@ class Pairs(NamedTuple):
         wins, ties = counts.reshape(2, size, size)
         if weights is None and self._look_like_tallies(outcomes, wins):
             warn_of_tallies(self.records.layout, self.options)
-        return self._found(f"a log of {len(self.a):,} battles", wins, ties)
+        return self._result(f"a log of {len(self.a):,} battles", wins, ties)
 
-    def each_shared(
-        self, a_wins: np.ndarray, b_wins: np.ndarray, ties: np.ndarray | float, what: str
+    def count_shares(
+        self, a_wins: np.ndarray, b_wins: np.ndarray, ties: np.ndarray | float, description: str
     ) -> ParseResult:
-        """Where a row gives wins to both sides. `what` describes the rows, with {} for how many battles."""
+        """Counts rows that give wins to both sides. `description` has a {} for the number of battles."""
         weights = weights_in(self.records, self.options)
         won, lost, tied = (
             self.table(x * (1 if weights is None else weights)) for x in (a_wins, b_wins, ties)
@@ -61,10 +61,10 @@ class Pairs(NamedTuple):
                 "Each pair is listed from both sides, with the same numbers, and was counted once."
             )
             won, lost, tied = won / 2, lost / 2, tied / 2
-        return self._found(what.format(f"{(won + lost + tied).sum():,.10g}"), won + lost.T, tied)
+        return self._result(description.format(f"{(won + lost + tied).sum():,.10g}"), won + lost.T, tied)
 
     def table(self, values: np.ndarray | float) -> np.ndarray:
-        """[K, K]: the sum of `values` over the rows with these arms as a and b."""
+        """Returns [K, K]: the sum of `values` over the rows in which arm i is side a and arm j is side b."""
         size = len(self.names)
         sums = np.bincount(
             self.a.astype(np.int32) * size + self.b, np.broadcast_to(values, len(self.a)), size**2
@@ -75,7 +75,11 @@ class Pairs(NamedTuple):
         return counts_in(self.records, role, blank) if role in self.records.numbers else np.zeros(len(self.a))
 
     def _look_like_tallies(self, outcomes: np.ndarray, wins: np.ndarray) -> bool:
-        """No row repeats another, and some pair has a row for each direction; or every pair is even."""
+        """Whether the rows may be tallies whose count column was not read.
+
+        They may be if every pair is exactly even, or if no row repeats another and some pair has several
+        rows.
+        """
         if wins.any() and np.array_equal(wins, wins.T):
             return True
         if wins.max() > 2 or any(
@@ -84,5 +88,5 @@ class Pairs(NamedTuple):
             return False
         return self.table(1).max() > 1 or (wins.max() == 1 and (wins * wins.T).any())
 
-    def _found(self, description: str, wins: np.ndarray, ties: np.ndarray) -> ParseResult:
+    def _result(self, description: str, wins: np.ndarray, ties: np.ndarray) -> ParseResult:
         return ParseResult.from_counts(description, self.names, self.options.with_ties(wins, ties + ties.T))

@@ -1,16 +1,16 @@
-"""Two sides, and a column that says who won: by a label, by a name or by a scoreline."""
+"""Logs with two sides and a column that gives the winner as a label, a name or a scoreline."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from jaxduel.data.battles.flags import flags_in
-from jaxduel.data.battles.pairs import Pairs
-from jaxduel.data.cells import folded, is_blank, listed, quoted, squeezed
+from jaxduel.data.battles.pairs import PairedRows
+from jaxduel.data.cells import folded, is_blank, label_key, listed, quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.labels import TIE, UNKNOWN, A, B, given_labels, is_tie, scoreline, side_meanings
 from jaxduel.data.columns.records import CodedRecords
-from jaxduel.data.columns.roles import Kind, Layout, given_columns
+from jaxduel.data.columns.roles import Layout, TableKind, given_columns
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
@@ -21,36 +21,38 @@ def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     drawn = flags_in(records, "tie").astype(bool)
     if drawn.any():
         records = records.with_text("winner", drawn, _FLAGGED)
-    pairs = Pairs.of(_played(records, options), options)
-    return pairs.each_won(_outcomes(pairs.records, pairs.names, options))
+    pairs = PairedRows.of(_played(records, options), options)
+    return pairs.count_outcomes(_outcomes(pairs.records, pairs.names, options))
 
 
 _FLAGGED = "tie (flagged)"
-WINNERS = Kind("battles", ("a", "b", "winner"), ("tie", "weight"), _read, verdict="winner")
+WINNERS = TableKind("battles", ("a", "b", "winner"), ("tie", "weight"), _read, verdict="winner")
 
 
 def _played(records: CodedRecords, options: ReadOptions) -> CodedRecords:
-    """Among the results of matches, a draw has a label of its own, so a blank is a fixture to come."""
+    """Drops unplayed fixtures. In match results a draw has its own label, so a blank means not yet played."""
     given = given_labels(options)
     blank = {text for text in records.texts if is_blank(text) or text.lower() in _UNPLAYED}
     results = {text for text in records.texts if text.lower() == "h" or scoreline(text) is not None}
     if not results:
         return records
     labels = set(records.seen("winner")) - {text for text in records.seen("a", "b") if text}
-    unplayed = {text for text in blank & labels if squeezed(text) not in given} if results & labels else set()
+    unplayed = (
+        {text for text in blank & labels if label_key(text) not in given} if results & labels else set()
+    )
     skipped = records.lookup("winner", (text in unplayed for text in records.texts))
     options.count_skipped(skipped, "Fixtures without a result")
     return records.only(~skipped)
 
 
 def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> np.ndarray:
-    """A, B or TIE for each row."""
+    """Returns A, B or TIE for each row, reading the winners as arms' names or as labels for the sides."""
 
     def by_label(meanings: Mapping[str, int]) -> np.ndarray:
         return records.lookup("winner", (meanings.get(text, UNKNOWN) for text in records.texts), np.int8)
 
     seen, given, taken = records.seen("winner"), given_labels(options), set(map(folded, arms))
-    own = {text: given[squeezed(text)] for text in seen if squeezed(text) in given}
+    own = {text: given[label_key(text)] for text in seen if label_key(text) in given}
     ties = {text: TIE for text in seen if is_tie(text, sure=folded(text) in taken) and text not in own}
     names = _by_name(records, by_label(ties | {text: TIE for text in own if own[text] == TIE}))
     all_named, sides_given = UNKNOWN not in names, bool({A, B} & set(given.values()))
@@ -61,7 +63,7 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
         )
     meanings = side_meanings(seen, headings, given, sure=all_named and not sides_given)
     lone = [text for text in "aA" if meanings.get(text) == B and "home" in headings[0].lower()]
-    if lone and "a" not in given and {*map(squeezed, seen), *given}.isdisjoint("hd"):
+    if lone and "a" not in given and {*map(label_key, seen), *given}.isdisjoint("hd"):
         meanings |= {text: A for text in lone if text == "a" or B in given.values()}
         side = "away side" if meanings[lone[0]] == B else "home side"
         options.warn(f"{lone[0]!r} was read as the {side}; the option outcomes can map it to a or to b.")
@@ -74,7 +76,9 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
         outcomes = names
     else:
         outcomes = np.minimum(sides, names)
-        for i in np.flatnonzero((sides != names) & (sides != UNKNOWN) & (names != UNKNOWN))[:1]:
+        invalid = np.flatnonzero((sides != names) & (sides != UNKNOWN) & (names != UNKNOWN))
+        if len(invalid):
+            i = invalid[0]
             if UNKNOWN not in outcomes:
                 raise InputError(
                     f"In row {records.rows[i]:,}, the winner {quoted(records.text('winner', i))} could be "
@@ -87,10 +91,13 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
 
 
 def _check_order(layout: Layout, scorelines: list[str], options: ReadOptions) -> None:
-    """A scoreline may follow the columns, or put the home side first. In chess, White always is."""
+    """Raises an error if scorelines could follow either the order of the columns or put the home side first.
+
+    In chess there is no doubt, since White's score always comes first.
+    """
     a, b = layout.heading("a"), layout.heading("b")
-    turned = layout.columns["a"] > layout.columns["b"] and "white" not in a.lower()
-    if scorelines and turned and not {"a", "b"} & given_columns(options).keys():
+    swapped = layout.columns["a"] > layout.columns["b"] and "white" not in a.lower()
+    if scorelines and swapped and not {"a", "b"} & given_columns(options).keys():
         raise InputError(
             f"{quoted(scorelines[0])} could start with the score of either side. If that of {quoted(b)} "
             f"comes first, pass columns={{'a': {b!r}, 'b': {a!r}}}; otherwise swap the two."
@@ -98,12 +105,15 @@ def _check_order(layout: Layout, scorelines: list[str], options: ReadOptions) ->
 
 
 def _by_name(records: CodedRecords, otherwise: np.ndarray) -> np.ndarray:
-    """An exact match comes first, then one that ignores letter case."""
+    """Returns A or B where the winner is that side's name. An exact match beats one that ignores case."""
     loose: dict[str, int] = {}
     keys = np.array([loose.setdefault(folded(text), len(loose)) for text in records.texts], np.int16)
     exact = tuple(records.cells[role] for role in ("a", "b", "winner"))
     outcomes = otherwise.copy()
-    for a, b, winner in [[keys[cells] for cells in exact]] * (len(loose) < len(keys)) + [list(exact)]:
+    candidates = [exact]
+    if len(loose) < len(keys):
+        candidates.insert(0, tuple(keys[cells] for cells in exact))
+    for a, b, winner in candidates:
         outcomes[winner == b] = B
         outcomes[winner == a] = A
     return outcomes
@@ -117,12 +127,14 @@ def _not_understood(records: CodedRecords, options: ReadOptions) -> InputError:
     likely = known | {"both": "tie"} | ({"": "tie"} if scored else {})
     mapping = {**(options.outcomes if isinstance(options.outcomes, Mapping) else {})}
     mapping |= {label: likely.get(label.lower(), "skip") for label in labels[:6]}
-    graded = samples.are_graded(labels)
-    return InputError(
+    message = (
         f"Row {records.rows[0]:,} has the winner {winner}, which is not {a}, {b}, a side or a tie; correct "
         f"it, or have the option outcomes map {listed(labels)} to a, b, tie or skip, as in "
         f"outcomes={mapping}."
-        + " To go by the scores instead, pass columns={'winner': None}." * scored
-        + f" For a scale from 1 to 2, pass columns={{'preference': {records.layout.heading('winner')!r}}}."
-        * graded
     )
+    if scored:
+        message += " To go by the scores instead, pass columns={'winner': None}."
+    if samples.are_graded(labels):
+        heading = records.layout.heading("winner")
+        message += f" For a scale from 1 to 2, pass columns={{'preference': {heading!r}}}."
+    return InputError(message)

@@ -1,1 +1,1 @@
-"""Tables in which each column has a role, whatever their format and their kind."""
+"""Code shared by all tables whose columns have roles, such as "winner" or "weight"."""

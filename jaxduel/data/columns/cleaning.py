@@ -1,42 +1,47 @@
-"""The rows that hold no data, and the arms and weights of those that do."""
+"""Cleans a table's rows, and extracts their arms, counts and weights."""
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from jaxduel.data.cells import folded, is_summary, is_units, listed
+from jaxduel.data.cells import folded, is_blank, is_summary, is_units, listed
 from jaxduel.data.columns.records import NO_VOTES, CodedRecords
-from jaxduel.data.columns.roles import ROLES, Holds
+from jaxduel.data.columns.roles import ROLES, CellType
 from jaxduel.data.columns.unused import warn_of_tallies
 from jaxduel.data.limits import check_arms
 from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
+_ARM_ROLES = ("a", "b", "winner", "loser", "options", "ranking")
 
-def real_rows(records: CodedRecords, options: ReadOptions) -> CodedRecords:
-    """Without empty rows, comments, totals, rules, units and repeats of the header."""
+
+def data_rows(records: CodedRecords, options: ReadOptions) -> CodedRecords:
+    """Drops empty rows, comments, totals, horizontal rules, units and repeats of the header."""
     layout, texts = records.layout, records.texts
     columns = [
         (cells, heading)
         for role in sorted(layout.columns, key=layout.columns.__getitem__)
-        if ROLES[role] != Holds.GROUP
+        if ROLES[role] != CellType.GROUP
         for cells, heading in zip(np.atleast_2d(records.cells[role].T), layout.headings(role), strict=False)
     ]
 
     def where(column: int, passes: list[bool]) -> np.ndarray:
         return np.array(passes)[columns[column][0]] if any(passes) else np.zeros(len(records.rows), bool)
 
-    odd = where(0, [text[:1] in ("", "#", "`") or (len(columns) > 1 and is_summary(text)) for text in texts])
-    for column in range(1, len(columns) if odd.any() else 1):
-        odd &= where(column, [text in ("", "-", "%") for text in texts])
-    if odd.any():
-        odd &= ~_has_data(records)
+    skipped = where(
+        0, [text[:1] in ("", "#", "`") or (len(columns) > 1 and is_summary(text)) for text in texts]
+    )
+    for column in range(1, len(columns) if skipped.any() else 1):
+        skipped &= where(column, [text in ("", "-", "%") for text in texts])
+    if skipped.any():
+        skipped &= ~_has_data(records)
     rule = [bool(re.fullmatch(":?-{3,}:?", text)) for text in texts]
-    odd |= where(0, rule) & where(len(columns) > 1, rule)
+    skipped |= where(0, rule) & where(len(columns) > 1, rule)
     if layout.head.header and all(heading in texts for _, heading in columns):
-        odd |= np.logical_and.reduce([cells == texts.index(heading) for cells, heading in columns])
-    records = records.only(~odd)
+        skipped |= np.logical_and.reduce([cells == texts.index(heading) for cells, heading in columns])
+    records = records.only(~skipped)
     if not len(records.rows):
         raise InputError(NO_VOTES)
     if layout.head.header and _starts_with_units(records):
@@ -46,7 +51,7 @@ def real_rows(records: CodedRecords, options: ReadOptions) -> CodedRecords:
 
 
 def _has_data(records: CodedRecords) -> np.ndarray:
-    """Scores have no names beside them, and a list has more than its first."""
+    """Returns which rows hold a score, or a list of several names, and so are data however they start."""
     if "score" in records.numbers:
         return ~np.isnan(records.numbers["score"]).all(1)
     lists = [cells[:, 1:].any(1) for cells in records.cells.values() if cells.ndim > 1]
@@ -55,7 +60,9 @@ def _has_data(records: CodedRecords) -> np.ndarray:
 
 def _starts_with_units(records: CodedRecords) -> bool:
     first = np.concatenate([np.ravel(cells[0]) for cells in records.cells.values()])
-    numbers = [x[0] for role, x in records.numbers.items() if ROLES[role] in (Holds.NUMBER, Holds.NUMBERS)]
+    numbers = [
+        x[0] for role, x in records.numbers.items() if ROLES[role] in (CellType.NUMBER, CellType.NUMBERS)
+    ]
     if not is_units([records.texts[code] for code in first]) or not all(np.isnan(x).all() for x in numbers):
         return False
     names = [code for code in first if code and records.texts[code] != "%"]
@@ -67,7 +74,7 @@ def _starts_with_units(records: CodedRecords) -> bool:
 def arms_in(
     records: CodedRecords, roles: tuple[str, ...], options: ReadOptions
 ) -> tuple[list[str], list[np.ndarray]]:
-    """The names in order, and each role's cells as indices into them, with -1 for an empty one."""
+    """Returns the sorted names, and each role's cells as indices into them, with -1 for an empty cell."""
     names = list(filter(None, records.seen(*roles)))
     check_arms(len(names))
     spellings = defaultdict(list)
@@ -83,7 +90,9 @@ def arms_in(
 
 
 def check_named(records: CodedRecords, *roles: str) -> None:
-    for i in np.flatnonzero(np.logical_or.reduce([records.cells[role] == 0 for role in roles]))[:1]:
+    invalid = np.flatnonzero(np.logical_or.reduce([records.cells[role] == 0 for role in roles]))
+    if len(invalid):
+        i = invalid[0]
         raise InputError(
             f"Row {records.rows[i]:,} lacks an arm's name; fill it in, or remove the row. (pandas turns a "
             "name such as NA into a gap, unless it reads with keep_default_na=False.)"
@@ -91,18 +100,20 @@ def check_named(records: CodedRecords, *roles: str) -> None:
 
 
 def counts_in(records: CodedRecords, role: str, blank: float = np.nan) -> np.ndarray:
-    """A role's numbers, which must be usable as counts. An empty cell stands for `blank`."""
+    """Returns a role's numbers, after checking that they are valid counts. Empty cells become `blank`."""
     counts = (
         records.numbers[role]
         if np.isnan(blank)
         else np.where(records.blank(role), blank, records.numbers[role])
     )
-    for i in np.flatnonzero(~((counts >= 0) & (counts < 1e18)))[:1]:
-        raise InputError(
-            f"The {role} in row {records.rows[i]:,} is not a usable number; give one from 0 to 10^18"
-            + (f", or ignore the column with columns={{{role!r}: None}}." if role == "weight" else ".")
-            + " If the row holds units or remarks, remove it." * bool(i == 0 and records.cells[role][0])
-        )
+    invalid = np.flatnonzero(~((counts >= 0) & (counts < 1e18)))
+    if len(invalid):
+        i = invalid[0]
+        message = f"The {role} in row {records.rows[i]:,} is not a usable number; give one from 0 to 10^18"
+        message += ", or ignore the column with columns={'weight': None}." if role == "weight" else "."
+        if i == 0 and records.cells[role][0]:
+            message += " If the row holds units or remarks, remove it."
+        raise InputError(message)
     return counts
 
 
@@ -116,6 +127,31 @@ def weights_in(records: CodedRecords, options: ReadOptions) -> np.ndarray | None
 
 
 def warn_if_distinct(rows: np.ndarray, records: CodedRecords, options: ReadOptions) -> None:
-    """If none of the first `rows` repeats another, they may be a table of tallies."""
+    """Warns of unused count columns if the first 1,000 rows all differ, since they may then be tallies."""
     if len(np.unique(rows[:1000], axis=0)) == len(rows[:1000]):
         warn_of_tallies(records.layout, options)
+
+
+def with_whole_ids(records: CodedRecords) -> CodedRecords:
+    """Merges 3 and 3.0, which pandas writes in a column with gaps, if all arms are whole numbers."""
+    roles = [role for role in records.cells if role in _ARM_ROLES]
+    if not any(text.endswith(".0") for text in records.texts):
+        return records
+    arms = set(records.seen(*(role for role in roles if role != "winner" or "loser" in roles))) - {""}
+    if not all(re.fullmatch(r"\d+(\.0)?", name) for name in arms) or not any(map(str.isdigit, arms)):
+        return records
+    codes = {text: code for code, text in enumerate(records.texts)}
+    same = [codes.setdefault(re.sub(r"^(\d+)\.0$", r"\1", text), len(codes)) for text in records.texts]
+    cells = {role: records.lookup(role, same, np.int16) for role in roles}
+    return replace(records, texts=list(codes), cells=records.cells | cells)
+
+
+def without_padding(records: CodedRecords) -> CodedRecords:
+    """Blanks the NA with which R pads short rows of names. NA stays an arm if it ever comes first or wins."""
+    for role in records.cells.keys() & {"options", "ranking"}:
+        codes = [code for code, text in enumerate(records.texts) if text and is_blank(text)]
+        named = [records.cells[role][:, 0], records.cells.get("winner", ())]
+        if padding := [code for code in codes if not any(code in cells for cells in named)]:
+            cells = np.where(np.isin(records.cells[role], padding), np.int16(0), records.cells[role])
+            records = replace(records, cells=records.cells | {role: cells})
+    return records

@@ -1,4 +1,4 @@
-"""Columns of cells as small integers and numbers."""
+"""Encodes columns of cells as arrays of integer codes and numbers."""
 
 from typing import Any
 
@@ -7,14 +7,14 @@ import pandas as pd
 
 from jaxduel.data.cells import as_number, as_text, is_summary
 from jaxduel.data.columns.lists import as_groups
-from jaxduel.data.columns.roles import ROLES, Holds
+from jaxduel.data.columns.roles import ROLES, CellType
 from jaxduel.data.limits import MOST_ARMS, check_arms, check_cells
 
 _COUNTS = ("weight", "a_wins", "b_wins", "ties", "total", "score")
 
 
-class Coder:
-    """Gives each distinct text one code, in whichever piece and column it turns up."""
+class ColumnEncoder:
+    """Gives each distinct text one integer code, which is the same in every piece and column."""
 
     def __init__(self, decimal: str | None) -> None:
         self.decimal, self.codes = decimal, {"": 0}
@@ -22,19 +22,19 @@ class Coder:
         self.counts: set[str] = set()
 
     def code(self, role: str, columns: list[Any]) -> tuple[np.ndarray, Any]:
-        """What `CodedRecords` holds of a role, in `cells` and in `numbers`."""
+        """Encodes a role's columns, as its entries in `CodedRecords.cells` and `.numbers`."""
         match ROLES[role]:
-            case Holds.TEXT:
+            case CellType.TEXT:
                 return self._texts(*_distinct(columns[0])), None
-            case Holds.NUMBER:
+            case CellType.NUMBER:
                 return self._numbers(columns[0], role)
-            case Holds.NUMBERS:
+            case CellType.NUMBERS:
                 codes, values = zip(*(self._numbers(column, role) for column in columns), strict=True)
                 return np.stack(codes, 1), np.stack(values, 1)
-            case Holds.NAMES if len(columns) > 1:
+            case CellType.NAMES if len(columns) > 1:
                 names = np.stack([self._texts(*_distinct(column)) for column in columns], 1)
                 return names, np.broadcast_to(np.arange(len(columns), dtype=np.int16), names.shape)
-            case Holds.NAMES:
+            case CellType.NAMES:
                 return self._lists(columns[0])
         return self._groups(columns)
 
@@ -43,7 +43,7 @@ class Coder:
             used, indices = np.unique(indices, return_inverse=True)
             texts = [texts[index] for index in used]
         known = [self.codes.setdefault(text, len(self.codes)) for text in texts]
-        check_arms(len(self.codes) - 3 * MOST_ARMS)  # Winners may be spelt apart from the arms.
+        check_arms(len(self.codes) - 3 * MOST_ARMS)  # A winner may be spelt differently from its arm.
         return np.array(known, np.int16).take(indices)
 
     def _numbers(self, column: Any, role: str) -> tuple[np.ndarray, np.ndarray]:
@@ -54,13 +54,13 @@ class Coder:
         self.counts.update(texts if role in _COUNTS else ())
         truths = {"true": 1, "false": 0} if role == "score" else {}
         values = np.array([truths.get(text.lower(), as_number(text, self.decimal)) for text in texts], float)
-        # A per cent sign is kept, since it tells the scale.
-        rest = [
-            text if np.isnan(x) else "%" * text.endswith("%") for text, x in zip(texts, values, strict=True)
-        ]
+        # Of a number's text, only a per cent sign is kept, since it gives the scale.
+        signs = ["%" if text.endswith("%") else "" for text in texts]
+        rest = [text if np.isnan(x) else sign for text, x, sign in zip(texts, values, signs, strict=True)]
         return self._texts(indices, rest), values[indices]
 
     def _lists(self, column: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Encodes a column of lists as the names' codes and their places, padded to the longest."""
         series = pd.Series(column, dtype=object) if not isinstance(column, pd.Series) else column
         try:
             indices, cells = pd.factorize(series)
@@ -78,6 +78,7 @@ class Coder:
         return codes[indices], places[indices]
 
     def _groups(self, columns: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Returns codes that mark summary rows, and one index for each distinct combination of the cells."""
         parts, together = list(map(_distinct, columns)), np.zeros(len(columns[0]), np.int64)
         for indices, texts in parts:
             together = pd.factorize(together * len(texts) + indices.astype(np.int64) % len(texts))[0]
@@ -85,12 +86,12 @@ class Coder:
         keys = zip(*([texts[i] for i in indices[firsts]] for indices, texts in parts), strict=True)
         known = [self.groups.setdefault(key, len(self.groups)) if any(key) else -1 for key in keys]
         indices, texts = parts[0]
-        summaries = self._texts(*_distinct(["total" * is_summary(text) for text in texts]))
+        summaries = self._texts(*_distinct(["total" if is_summary(text) else "" for text in texts]))
         return summaries[indices], np.array(known, np.int32)[together]
 
 
 def _distinct(column: Any) -> tuple[np.ndarray, list[str]]:
-    """Indices, and the texts that they point to. A missing cell's -1 points to an empty text."""
+    """Returns each cell's index into the distinct texts, and those texts. A missing cell's -1 gives ""."""
     series = column if isinstance(column, pd.Series) else pd.Series(column, dtype=object)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.array.codes, [*map(as_text, series.array.categories.tolist()), ""]

@@ -1,4 +1,4 @@
-"""A cell that holds several names, some of which may be tied."""
+"""Parses a cell that holds several names, some of which may be tied."""
 
 import json
 import re
@@ -13,11 +13,11 @@ _TOKEN = re.compile(r""""((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|([\[\]{}])|([^\s
 _SEQUENCES = (list, tuple, np.ndarray, set, frozenset)
 
 Groups = tuple[tuple[str, ...], ...]
-"""The names in each place."""
+"""The names in each place of a ranking. Tied names share a place."""
 
 
 def as_groups(cell: Any) -> Groups:
-    """From a list, in which an inner list is a tie, or from its spelling as text.
+    """Parses a list, in which an inner list is a tie, or the same written as text.
 
     >>> as_groups(["oak", ["elm", "fir"]]) == as_groups("oak > elm = fir") == as_groups("[oak, {elm, fir}]")
     True
@@ -49,7 +49,7 @@ def _parsed(text: str) -> list[Any]:
 
 
 def _bracketed(text: str) -> list[Any]:
-    """As Python, NumPy or PrefLib print a list."""
+    """Parses the inside of a list as Python, NumPy or PrefLib prints it."""
     items: list[Any] = []
     inner = items
     for double, single, bracket, bare in _TOKEN.findall(text):

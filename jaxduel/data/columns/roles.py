@@ -1,4 +1,4 @@
-"""What a column can be, and what a kind of table asks of its columns."""
+"""The roles that a column can have, and the types that describe a table's kind and layout."""
 
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
@@ -9,7 +9,7 @@ from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
 
-class Holds(Enum):
+class CellType(Enum):
     TEXT = "one column of names, labels or flags"
     NUMBER = "one column of numbers"
     NUMBERS = "any number of columns of numbers"
@@ -18,29 +18,29 @@ class Holds(Enum):
 
 
 ROLES = {
-    **dict.fromkeys(("a", "b", "winner", "loser", "a_won", "b_won", "tie", "arm"), Holds.TEXT),
-    **dict.fromkeys(("weight", "a_wins", "b_wins", "ties", "total"), Holds.NUMBER),
-    **dict.fromkeys(("a_score", "b_score", "win_rate", "preference"), Holds.NUMBER),
-    **dict.fromkeys(("options", "ranking"), Holds.NAMES),
-    "query": Holds.GROUP,
-    "score": Holds.NUMBERS,
+    **dict.fromkeys(("a", "b", "winner", "loser", "a_won", "b_won", "tie", "arm"), CellType.TEXT),
+    **dict.fromkeys(("weight", "a_wins", "b_wins", "ties", "total"), CellType.NUMBER),
+    **dict.fromkeys(("a_score", "b_score", "win_rate", "preference"), CellType.NUMBER),
+    **dict.fromkeys(("options", "ranking"), CellType.NAMES),
+    "query": CellType.GROUP,
+    "score": CellType.NUMBERS,
 }
-SEVERAL = [role for role, holds in ROLES.items() if holds not in (Holds.TEXT, Holds.NUMBER)]
+SEVERAL = [role for role, holds in ROLES.items() if holds not in (CellType.TEXT, CellType.NUMBER)]
 """The roles that can have more than one column."""
 WHOLE_ROW = -1
-"""Stands for a column whose cell is the list of all the row's cells."""
+"""The index of a virtual column, whose cell is the list of all the cells in the row."""
 
 
-class Kind(NamedTuple):
+class TableKind(NamedTuple):
     """A kind of table.
 
     Attributes:
-        name: The value of the option kind that it goes by.
+        name: The value of the option `kind` that selects it.
         needs: The roles that it must have columns for.
-        may_have: Those that it also reads.
-        read: From `CodedRecords` and the options.
-        verdict: The role whose labels the option outcomes can skip.
-        turns: Whether the option transpose makes lower, or later, better.
+        may_have: The optional roles that it also reads.
+        read: Its reader, which takes `CodedRecords` and the options.
+        verdict: The role whose labels the option `outcomes` can mark as rows to skip.
+        transposable: Whether the option `transpose` applies, making lower scores or later places better.
     """
 
     name: str
@@ -48,15 +48,15 @@ class Kind(NamedTuple):
     may_have: tuple[str, ...]
     read: Callable[[Any, ReadOptions], ParseResult]
     verdict: str | None = None
-    turns: bool = False
+    transposable: bool = False
 
 
-class Head(NamedTuple):
-    """The top of a table.
+class TableHead(NamedTuple):
+    """The header and first rows of a table.
 
     Attributes:
-        header: Empty if there is none.
-        sample: From a column's index to its first cells under the header.
+        header: The headings. It is empty if there is none.
+        sample: Takes a column's index, and returns its first cells under the header.
     """
 
     header: Sequence[str]
@@ -74,9 +74,9 @@ class Layout(NamedTuple):
         suggested: The columns that each role's usual headings point to, whether or not they are used.
     """
 
-    kind: Kind
+    kind: TableKind
     columns: dict[str, list[int]]
-    head: Head
+    head: TableHead
     suggested: Mapping[str, list[int]] = {}
 
     @property
@@ -85,7 +85,7 @@ class Layout(NamedTuple):
 
     @property
     def roles(self) -> dict[int, str]:
-        """That of each column that is used."""
+        """The role of each column that is used."""
         return {column: role for role, columns in self.columns.items() for column in columns}
 
     def headings(self, role: str) -> list[str]:
@@ -97,7 +97,7 @@ class Layout(NamedTuple):
 
 
 def given_columns(options: ReadOptions) -> dict[str, list[str]]:
-    """The option columns, with a list for each role. That of a role to ignore is empty."""
+    """Returns the option `columns` with a list of headings for each role, empty for one to ignore."""
     if not isinstance(columns := options.columns or {}, Mapping):
         raise InputError("The option columns must map roles to names, as {'winner': 'choice'} does.")
     given = {}

@@ -1,4 +1,4 @@
-"""What the first cells of a column look like. A stray cell does not change the answer."""
+"""Tests that guess what a column holds from its first cells. Most tolerate a few stray cells."""
 
 import re
 from collections.abc import Callable
@@ -15,7 +15,7 @@ def filled(cells: list[str]) -> list[str]:
 
 
 def mostly(cells: list[str], test: Callable[[str], object]) -> bool:
-    """Whether at least half of the filled cells pass, as they do where there are none."""
+    """Whether at least half of the filled cells pass the test. It is true if no cell is filled."""
     return 2 * sum(bool(test(cell)) for cell in filled(cells)) >= len(filled(cells))
 
 
@@ -40,7 +40,7 @@ def are_flags(cells: list[str]) -> bool:
 
 
 def are_row_numbers(cells: list[str]) -> bool:
-    """Under four rising numbers may well be data."""
+    """Whether the cells count up in steps of 1. At least four are needed, since fewer may well be data."""
     numbers = numbers_in(cells)
     return len(numbers) > 3 and all(after == before + 1 for before, after in pairwise(numbers))
 
@@ -52,7 +52,7 @@ def are_lists(cells: list[str], separators: str) -> bool:
 
 
 def are_answers(*columns: list[str]) -> bool:
-    """Whether two columns hold texts, which have spaces or never recur, rather than the names of arms."""
+    """Whether the columns hold free text rather than arms' names. Free text has spaces, or seldom repeats."""
     cells = [cell for column in columns for cell in column if cell]
     return any(len(cell.split()) > 1 or cell[0] in "[{" for cell in cells) or len(set(cells)) > 0.75 * len(
         cells
@@ -64,29 +64,30 @@ def are_tallies(cells: list[str]) -> bool:
 
 
 def are_graded(cells: list[str]) -> bool:
-    """Whether they run from 1 to 2, with some in between."""
+    """Whether the cells are numbers, some strictly between 1 and 2, as on a preference scale from 1 to 2."""
     return are_numbers(cells) and any(1 < x < 2 for x in numbers_in(cells))
 
 
 def are_results(cells: list[str]) -> bool:
-    """Whether they could say which rows were ties, in words."""
+    """Whether the cells are outcome labels, which could say in words which rows were ties."""
     return any(is_tie(cell) for cell in cells) or (are_words(cells) and all(map(is_label, filled(cells))))
 
 
 def are_verdicts(cells: list[str], arms: list[list[str]]) -> bool:
     """Whether each names one of its row's `arms`, or a side, as a column of winners would."""
     rows = zip(cells, *arms, strict=False)
-    told = [
+    matches = [
         folded(cell) in map(folded, shown) or (is_label(cell) and scoreline(cell) is None)
         for cell, *shown in rows
         if cell
     ]
-    return bool(told) and sum(told) > 0.9 * len(told) and not all(map(is_tie, filled(cells)))
+    return bool(matches) and sum(matches) > 0.9 * len(matches) and not all(map(is_tie, filled(cells)))
 
 
 def are_scores(cells: list[str], sparse: bool) -> bool:
-    """Also with marks, as in 0.95*, so that such a column is refused and not lost. `sparse` ones need no more
-    than one number, or no cell at all.
+    """Whether the cells could be scores. If `sparse`, one number is enough, and so is an empty column.
+
+    Annotated numbers such as 0.95* count, so that such a column raises an error and is not silently dropped.
     """
     if sparse and (numbers_in(cells) or not filled(cells)):
         return True
@@ -94,7 +95,7 @@ def are_scores(cells: list[str], sparse: bool) -> bool:
 
 
 def are_counts(cells: list[str]) -> bool:
-    """Whether they are surely tallies: whole, in every row, and not numbering the rows."""
+    """Whether the cells are surely counts: whole numbers, present in every row, and not row numbers."""
     return are_whole(cells) and are_tallies(cells) and "" not in cells
 
 

@@ -1,4 +1,4 @@
-"""The headings that people give to each role, as `heading_key` leaves them."""
+"""The headings that people commonly give each role, normalised by `heading_key`."""
 
 import re
 from collections.abc import Callable
@@ -6,11 +6,11 @@ from string import ascii_lowercase
 
 from jaxduel.data.cells import heading_key
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.roles import Head
+from jaxduel.data.columns.roles import TableHead
 
 Pair = tuple[str, str]
-Rank = tuple[tuple[str, ...], Callable[[list[str]], bool] | None]
-"""Headings that are equally sure, and what the column's first cells must look like."""
+HeadingTier = tuple[tuple[str, ...], Callable[[list[str]], bool] | None]
+"""Headings of equal priority, and an optional test that the column's first cells must pass."""
 
 
 def joined(stem: str, mark: str) -> Pair:
@@ -29,7 +29,7 @@ MARKS = (
     *(("home", "visiting"), ("white", "black"), ("red", "blue"), ("one", "two"), ("0", "1"), ("x", "y")),
     ("i", "j"),
 )
-"""What tells the columns of side a from those of side b."""
+"""The prefixes or suffixes that distinguish side a's headings from side b's."""
 NUMBERED = (
     [str(number) for number in range(100)],
     ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"],
@@ -84,10 +84,15 @@ SURE_SIDES = [
     *((stem + a, stem + b) for stem in (*_COMMON_ARM_WORDS, "") for a, b in MARKS[:2]),
     *(("first", "second"), ("home", "away")),
 ]
-"""These outrank a column for the loser. The other sides do not."""
+"""These headings take priority over winner and loser columns. `OTHER_SIDES` do not."""
 OTHER_SIDES = [*_pairs((*ARM_WORDS, "")), *((stem, "opponent") for stem in ARM_WORDS), ("p1", "p2")]
-BARE_FATES = (("winner", "loser"), ("winning", "losing"), ("chosen", "rejected"), ("preferred", "rejected"))
-FATES = [BARE_FATES[0], *_pairs((*ARM_WORDS, "id", ""), BARE_FATES)]
+BARE_WINNER_LOSER = (
+    ("winner", "loser"),
+    ("winning", "losing"),
+    ("chosen", "rejected"),
+    ("preferred", "rejected"),
+)
+WINNER_LOSER = [BARE_WINNER_LOSER[0], *_pairs((*ARM_WORDS, "id", ""), BARE_WINNER_LOSER)]
 PAIRED = {
     ("a_wins", "b_wins"): [
         *_pairs(("winrate",)),
@@ -126,7 +131,7 @@ def _not_words(cells: list[str]) -> bool:
     return not samples.are_words(cells)
 
 
-SINGLE: dict[str, list[Rank]] = {
+SINGLE: dict[str, list[HeadingTier]] = {
     "winner": [
         (("winner",), None),
         (RESULTS, None),
@@ -192,21 +197,21 @@ LISTS = {
     ),
     "ranking": ("ranking", "rankings", "order", "ordering", "ballot", "ranked", "rank", "preferences"),
 }
-TELLING = frozenset(
+OUTCOME_HEADINGS = frozenset(
     {key for role in SINGLE.keys() - {"arm", "total"} for keys, _ in SINGLE[role] for key in keys}
-    | {pair[0] for pairs in (FATES, *PAIRED.values()) for pair in pairs}
+    | {pair[0] for pairs in (WINNER_LOSER, *PAIRED.values()) for pair in pairs}
     | {key for word in (*PLACE_WORDS, "") for mark in ("1", "first", "1st") for key in joined(word, mark)}
     | {*LISTS["ranking"]}
 ) - {"1"}
-"""The headings that bear on an outcome. The header of a log has at least one."""
+"""The headings that say something about an outcome. The header of a log has at least one."""
 
 
-def labels_rows(head: Head, column: int) -> bool:
-    """Whether a column's heading says that it tells rows apart, as ids and dates do, and measures nothing."""
+def labels_rows(head: TableHead, column: int) -> bool:
+    """Whether a column only identifies its rows, as ids and dates do, and measures nothing."""
     if column >= len(head.header):
         return False
     heading = head.header[column]
     last_word = "".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading)[-1:]).lower()
-    named_so = not heading or last_word in _ROW_LABELS or heading_key(heading) in QUERIES
+    named_as_label = not heading or last_word in _ROW_LABELS or heading_key(heading) in QUERIES
     cells = head.sample(column)
-    return named_so and (samples.are_words(cells) or not any(x % 1 for x in samples.numbers_in(cells)))
+    return named_as_label and (samples.are_words(cells) or not any(x % 1 for x in samples.numbers_in(cells)))

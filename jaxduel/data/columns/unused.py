@@ -1,4 +1,4 @@
-"""Columns that were not read, and may bear on the outcome."""
+"""Warns about columns that were not read but may affect the outcome."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from jaxduel.data.columns.roles import WHOLE_ROW, Layout, given_columns
 from jaxduel.data.columns.spellings import RESULTS, labels_rows
 from jaxduel.data.options import ReadOptions
 
-# For a role whose usual heading went unused: the role to name it in, and what it may say.
+# For each role whose column went unused: the role to suggest to the user, and what the column may mean.
 _MEANINGS = {
     "weight": ("weight", "how often a row happened"),
     "tie": ("tie", "which rows were ties"),
@@ -25,7 +25,7 @@ _SETTLED_BY = {"ties": "tie", "a_wins": "weight", "b_wins": "a_wins"}
 
 
 def warn_of_unused(layout: Layout, options: ReadOptions) -> None:
-    """Of each column that has the heading of an outcome, or the cells of a verdict where none was read."""
+    """Warns of each unused column that has an outcome's heading, or whose cells seem to name the winner."""
     if layout.kind.name == "rankings":
         return
     if layout.kind.name == "scores":
@@ -35,25 +35,25 @@ def warn_of_unused(layout: Layout, options: ReadOptions) -> None:
             )
         return
     given, suggested = given_columns(options), layout.suggested
-    told = {*layout.used, *suggested.get("a_won", ()), *suggested.get("b_won", ())}
-    told.update(c for c in suggested.get("tie", ()) if heading_key(layout.head.name(c)) in RESULTS)
-    single = {"winner", "a_won", "a_score"} & layout.columns.keys()
+    handled = {*layout.used, *suggested.get("a_won", ()), *suggested.get("b_won", ())}
+    handled.update(c for c in suggested.get("tie", ()) if heading_key(layout.head.name(c)) in RESULTS)
+    one_battle_a_row = {"winner", "a_won", "a_score"} & layout.columns.keys()
     for role, (option, meaning) in _MEANINGS.items():
-        columns = [column for column in suggested.get(role, ()) if column not in told]
-        told.update(columns)
-        bears = layout.kind.name == "choices" if role == "loser" else single or role == "ties"
-        if columns and bears and not {role, option, _SETTLED_BY.get(role)} & given.keys():
+        columns = [column for column in suggested.get(role, ()) if column not in handled]
+        handled.update(columns)
+        is_relevant = layout.kind.name == "choices" if role == "loser" else one_battle_a_row or role == "ties"
+        if columns and is_relevant and not {role, option, _SETTLED_BY.get(role)} & given.keys():
             _warn(layout, columns[0], option, f"may say {meaning}", options)
     scored = "a_score" in layout.columns or heading_key(layout.heading("winner")) in ("score", "ft")
     if scored and "winner" not in given:
         arms = [layout.head.sample(layout.columns[side][0]) for side in "ab"]
-        for column in (c for c in range(layout.head.width) if c not in told):
+        for column in (c for c in range(layout.head.width) if c not in handled):
             if samples.are_verdicts(layout.head.sample(column), arms):
                 _warn(layout, column, "winner", "may say who won", options)
 
 
 def warn_of_tallies(layout: Layout, options: ReadOptions) -> None:
-    """For rows that look like a table of tallies, since none repeats another, or every pair is even."""
+    """Warns of unused columns of whole numbers, which may be the counts of rows that look like tallies."""
     if "weight" not in layout.columns and "weight" not in given_columns(options):
         for column in list(_whole_numbers(layout))[:3]:
             _warn(
@@ -68,9 +68,9 @@ def roles_by_column(layout: Layout) -> tuple[tuple[str, str | None], ...]:
 
 
 def _whole_numbers(layout: Layout) -> Iterator[int]:
-    head, told = layout.head, {c for role in _MEANINGS for c in layout.suggested.get(role, ())}
+    head, handled = layout.head, {c for role in _MEANINGS for c in layout.suggested.get(role, ())}
     for column in range(head.width):
-        if column not in told and column not in layout.used and not labels_rows(head, column):
+        if column not in handled and column not in layout.used and not labels_rows(head, column):
             cells = head.sample(column)
             if samples.are_whole(cells) and samples.are_tallies(cells) and len({*cells} - {"", "0"}) > 1:
                 yield column

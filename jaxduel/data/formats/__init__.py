@@ -1,1 +1,1 @@
-"""One kind of container a file. Each finds the matrix, the log or the rankings inside."""
+"""One reader for each file format. Each finds the matrix, the log or the rankings inside."""

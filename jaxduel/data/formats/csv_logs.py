@@ -1,4 +1,4 @@
-"""The rows of a log in delimited text, piece by piece."""
+"""Reads the rows of a log in delimited text, piece by piece."""
 
 import importlib.util
 import re
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxduel.data.columns.records import ROWS_IN_PIECE, Piece
-from jaxduel.data.columns.roles import ROLES, Holds, Layout
+from jaxduel.data.columns.roles import ROLES, CellType, Layout
 from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.kinds import read_records
 from jaxduel.data.options import ParseResult, ReadOptions
@@ -28,7 +28,7 @@ class CsvLog:
     """A log in a UTF-8 file.
 
     Attributes:
-        skipped: The lines before the first vote.
+        skipped: How many lines come before the first vote.
         widest: The most cells in any of the first rows.
     """
 
@@ -40,7 +40,10 @@ class CsvLog:
     options: ReadOptions
 
     def read(self) -> ParseResult:
-        """PyArrow is several times as fast, but is optional, and takes only regular files."""
+        """Reads the log with PyArrow if it is installed and the file is regular, and otherwise with pandas.
+
+        PyArrow is several times as fast.
+        """
         if self.delimiter != " " and self._width == self.widest and importlib.util.find_spec("pyarrow"):
             with suppress(_IrregularError):
                 return read_records(self._by_arrow(), self.layout, self.options)
@@ -52,9 +55,9 @@ class CsvLog:
 
     @property
     def _text_columns(self) -> list[int]:
-        """Numbers are left to the parser, unless they may have decimal commas."""
+        """The columns to read as text, which include numbers only if they may have decimal commas."""
         plain = self.delimiter != ";" and self.options.decimal != ","
-        parsed = (Holds.NUMBER, Holds.NUMBERS) if plain else ()
+        parsed = (CellType.NUMBER, CellType.NUMBERS) if plain else ()
         return [
             c for role, columns in self.layout.columns.items() if ROLES[role] not in parsed for c in columns
         ]
@@ -111,15 +114,17 @@ class CsvLog:
                 ):
                     rows = frame.index.to_numpy() + self.skipped + 1
                     for column in spare:
-                        for row in rows[frame[column].to_numpy().astype("S1") != b""][:1]:
+                        invalid = rows[frame[column].to_numpy().astype("S1") != b""]
+                        if len(invalid):
+                            row = invalid[0]
                             raise _too_long(row)
                     yield rows, {column: frame[column] for column in self.layout.used}
             except pd.errors.EmptyDataError:
                 return
             except pd.errors.ParserError as error:
-                raise self._explained(str(error)) from None
+                raise self._input_error(str(error)) from None
 
-    def _explained(self, complaint: str) -> InputError:
+    def _input_error(self, complaint: str) -> InputError:
         if line := re.search(r"fields in line (\d+)", complaint):
             return _too_long(self.skipped + int(line[1]))
         if start := re.search(r"starting at row (\d+)", complaint):

@@ -15,7 +15,7 @@ from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.formats.tables import read_as_matrix, read_rows
 from jaxduel.data.limits import MOST_ARMS, check_arms, check_size
 from jaxduel.data.options import ParseResult, ReadOptions
-from jaxduel.data.recognition.search import Start, by_cells, by_header, by_options, must_be_log
+from jaxduel.data.recognition.search import TableStart, by_cells, by_header, by_options, must_be_log
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 from jaxduel.problem.checks import InputError
 
@@ -25,12 +25,12 @@ _COMMENT = re.compile(r"\s*(#(?![\d,;\t]|N/A|[A-Z/0]+[!?])|%|//|```|\"?sep=.\"?$
 
 
 def read_delimited(file: IO[bytes], head: str, size: int, options: ReadOptions) -> ParseResult:
-    """`file` is in UTF-8, and starts with `head`."""
+    """Finds the delimiter and the layout, and reads the table. `file` is UTF-8, and starts with `head`."""
     lines = list(islice(io.StringIO(head, newline=None), ROWS_SEARCHED))
     if len(lines) == 1 and size > BLOCK:
         raise InputError(f"The first line is over 1 MiB long, which is past the limit of {MOST_ARMS:,} arms.")
 
-    def read_log(delimiter: str, start: Start) -> ParseResult:
+    def read_log(delimiter: str, start: TableStart) -> ParseResult:
         check_arms(widest := max(len(row.cells) for row in tops[delimiter] if row.number >= start.skipped))
         if start.layout.used != [WHOLE_ROW]:
             return CsvLog(file, delimiter, *start, widest, options).read()
@@ -53,23 +53,25 @@ def read_delimited(file: IO[bytes], head: str, size: int, options: ReadOptions) 
 
 
 def _with_corner(rows: list[Row]) -> list[Row]:
-    """R leaves the heading of its row numbers out."""
+    """Adds an empty first heading if the header lacks one for the row numbers, as R's output does."""
     body = [row.cells for row in rows[1:] if row.cells]
     numbered = len(body) > 1 and [cells[0] for cells in body] == list(map(str, range(1, len(body) + 1)))
     short = numbered and all(len(cells) == len(rows[0].cells) + 1 and cells[-1] for cells in body)
     return [Row(rows[0].number, ["", *rows[0].cells]), *rows[1:]] if short else rows
 
 
-def _log_delimiter(tops: dict[str, list[Row]], told: bool) -> str:
-    """The one that splits the most rows, and the most evenly. Spaces come last.
+def _log_delimiter(tops: dict[str, list[Row]], has_outcomes: bool) -> str:
+    """Returns the delimiter that splits the most rows most evenly. A space is the last resort.
 
-    They do not split `x > y`, unless the user has `told` what labels there are.
+    A row such as `x > y` does not count as split, unless the user has given the option `outcomes`.
+
+    They do not split `x > y`, unless the user has `has_outcomes` what labels there are.
     """
 
     def score(delimiter: str) -> tuple[bool, bool, int, int]:
         rows = [row.cells for row in tops[delimiter] if any(row.cells)]
         widths = Counter(
-            len(cells) for cells in rows if len(cells) > 1 and (told or not {"<", ">"} & {*cells})
+            len(cells) for cells in rows if len(cells) > 1 and (has_outcomes or not {"<", ">"} & {*cells})
         )
         return (
             2 * widths.total() >= len(rows) > 0,
@@ -95,7 +97,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 
 
 def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
-    """Up to any row that cannot be read, as it may only be cut short, or have another delimiter."""
+    """Returns the rows before any unreadable one, which may just be cut short or use another delimiter."""
     rows = []
     try:
         for row in _rows(lines, delimiter):
@@ -106,7 +108,7 @@ def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _matrix_delimiter(lines: list[str]) -> str:
-    """The one that finds the most numbers, or failing that splits the most rows. Spaces come last."""
+    """Returns the delimiter that finds the most numbers, or else splits the most rows. A space comes last."""
     sample = [line[:2000] for line in lines]
 
     def score(delimiter: str) -> tuple[bool, int, int]:
@@ -115,6 +117,6 @@ def _matrix_delimiter(lines: list[str]) -> str:
         even = (
             len(rows) > 1 and all(len(cells) == len(rows[0]) for cells in rows[1:-1]) and numbers >= len(rows)
         )
-        return even and delimiter in ";\t|", numbers, len(rows) * (delimiter != " ")
+        return even and delimiter in ";\t|", numbers, 0 if delimiter == " " else len(rows)
 
     return max(";\t| ,", key=score)

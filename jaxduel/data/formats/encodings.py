@@ -1,4 +1,4 @@
-"""Text in any encoding, as UTF-8."""
+"""Detects the encoding of a text file, and converts it to UTF-8."""
 
 import codecs
 import io
@@ -22,7 +22,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "c
 
 
 def as_utf8(file: IO[bytes], options: ReadOptions, scratch: Callable[[], IO[bytes]]) -> IO[bytes]:
-    """The file itself if it is in UTF-8, and otherwise a copy."""
+    """Returns the file itself if it is UTF-8, and otherwise a converted copy in a file from `scratch`."""
     encoding = options.encoding or marked_encoding(file)
     if encoding is None or encoding == "utf-8":
         try:
@@ -55,7 +55,7 @@ def as_utf8(file: IO[bytes], options: ReadOptions, scratch: Callable[[], IO[byte
 
 @contextmanager
 def lines_of(file: IO[bytes]) -> Iterator[IO[str]]:
-    """The text from its start, with any kind of line ending. The file stays open."""
+    """Opens the file as text from its start, accepting any line ending. The binary file stays open."""
     file.seek(0)
     text = io.TextIOWrapper(file, "utf-8-sig", newline=None)  # type: ignore[type-var]
     try:
@@ -65,6 +65,7 @@ def lines_of(file: IO[bytes]) -> Iterator[IO[str]]:
 
 
 def marked_encoding(file: IO[bytes]) -> str | None:
+    """Returns the encoding shown by a byte order mark, or by the NUL bytes of UTF-16; otherwise None."""
     file.seek(0)
     start = file.read(1000)
     for mark, name in _MARKS.items():
@@ -90,7 +91,7 @@ def _decoded(file: IO[bytes], encoding: str) -> Iterator[str]:
 
 
 def _guess_code_page(sample: bytes) -> str:
-    """Western text has accents here and there. Other scripts fill whole words with high bytes."""
+    """Guesses a legacy encoding. Western text has isolated high bytes; other scripts have runs of them."""
     runs = re.findall(rb"[\x80-\xff]+", sample[:BLOCK])
     if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 3:
         return "cp1252"

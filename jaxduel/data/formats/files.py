@@ -1,4 +1,4 @@
-"""Opens a file, and tells its format from its content."""
+"""Opens a file, and detects its format from its content."""
 
 import gzip
 import os
@@ -69,7 +69,7 @@ def _read_binary(file: IO[bytes], options: ReadOptions) -> ParseResult | None:
         return None
     with parsing("zip archive"), zipfile.ZipFile(file) as archive:
         members = archive.infolist()
-    check_size(sum(member.file_size for member in members))  # zipfile gives out no more than is declared.
+    check_size(sum(member.file_size for member in members))  # zipfile reads only the declared size.
     if any(member.filename.startswith("xl/") for member in members):
         return read_workbook(file, options)
     return read_npz(file, options)
@@ -92,7 +92,7 @@ def _read_text(file: IO[bytes], path: Path, options: ReadOptions) -> ParseResult
 
 
 def _decompressed(file: IO[bytes], target: IO[bytes]) -> IO[bytes]:
-    """The size is counted first, so that a file that is too large fills no disk."""
+    """Decompresses gzip into `target`, checking the size first so that a huge file cannot fill the disk."""
     with parsing("gzip file"), gzip.open(file) as stream:
         size = 0
         while block := stream.read(BLOCK):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxduel.data.cells import Row, as_text
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.roles import WHOLE_ROW, Head, Layout
+from jaxduel.data.columns.roles import WHOLE_ROW, Layout, TableHead
 from jaxduel.data.formats.tables import as_row
 from jaxduel.data.kinds import read_records
 from jaxduel.data.options import ParseResult, ReadOptions
@@ -17,7 +17,7 @@ from jaxduel.data.recognition.tops import ROWS_SEARCHED
 
 
 def read_named(frame: pd.DataFrame, options: ReadOptions) -> ParseResult | None:
-    """None unless its headings, with or without those of its index, say what it holds."""
+    """Reads a frame by its headings, and if need be its index's names. Returns None if they are unknown."""
     indexed = options.kind == "scores" and not isinstance(frame.index, pd.RangeIndex)
     layout = None if indexed else _layout(frame, options)
     if layout is None and (indexed or any(frame.index.names)):
@@ -28,7 +28,7 @@ def read_named(frame: pd.DataFrame, options: ReadOptions) -> ParseResult | None:
 
 
 def read_unnamed(frame: pd.DataFrame, options: ReadOptions, header: Sequence[str] = ()) -> ParseResult:
-    """By the order of its columns, where any `header` is not a known one."""
+    """Reads a frame by the order of its columns. `header` is its unrecognised header, if it has one."""
     top = list(map(as_row, enumerate(frame.head(ROWS_SEARCHED).itertuples(False, None), 1)))
     over_numbers = header and top and samples.are_words(list(header)) and samples.are_numbers(top[0].cells)
     start = None if over_numbers and options.kind == "rankings" else by_cells(top, options)
@@ -42,7 +42,7 @@ def _layout(frame: pd.DataFrame, options: ReadOptions) -> Layout | None:
     def sample(column: int) -> list[str]:
         return list(map(as_text, frame.iloc[:ROWS_SEARCHED, column]))
 
-    return known_layout(Head(list(map(as_text, frame.columns)), frame.shape[1], sample), options)
+    return known_layout(TableHead(list(map(as_text, frame.columns)), frame.shape[1], sample), options)
 
 
 def _read(frame: pd.DataFrame, layout: Layout, options: ReadOptions) -> ParseResult:

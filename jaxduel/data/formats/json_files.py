@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from jaxduel.data.cells import heading_key
-from jaxduel.data.columns.spellings import TELLING
+from jaxduel.data.columns.spellings import OUTCOME_HEADINGS
 from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.formats.objects import read_items, read_object
 from jaxduel.data.limits import DEEPEST_JSON, MOST_ARMS, check_size
@@ -28,16 +28,16 @@ def read_json(file: IO[bytes], size: int, options: ReadOptions) -> ParseResult:
         with lines_of(file) as text:
             return read_object(_parsed(text.read(), 1), options)
     keys: dict[str, None] = {}
-    found = _read_lines(file, keys, attempt := options.afresh())
+    found = _read_lines(file, keys, attempt := options.without_messages())
     late = list(keys)[len(found.columns or keys) :]
-    if late and (options.kind == "scores" or _bear_on_outcomes(late, keys)):
+    if late and (options.kind == "scores" or _may_affect_outcomes(late, keys)):
         return _read_lines(file, keys, options)
-    options.adopt(attempt)
+    options.add_messages_from(attempt)
     return found
 
 
 def _read_lines(file: IO[bytes], keys: dict[str, None], options: ReadOptions) -> ParseResult:
-    """The columns are `keys` and those of the first records. Any that turn up later are added to `keys`."""
+    """Reads JSON Lines, with `keys` and the first records' keys as columns. Adds later keys to `keys`."""
     folded = {key.strip().casefold() for key in keys}
     met = set(keys)
 
@@ -58,14 +58,14 @@ def _read_lines(file: IO[bytes], keys: dict[str, None], options: ReadOptions) ->
         return read_items(chain(first, rest), options, list(keys) or None)
 
 
-def _bear_on_outcomes(late: list[str], keys: Iterable[str]) -> bool:
-    """Such as a flag that only ties have, or a fourth option."""
+def _may_affect_outcomes(late: list[str], keys: Iterable[str]) -> bool:
+    """Whether keys that appeared late may matter, like a flag that only ties have, or a fourth option."""
 
     def stem(key: str) -> str:
         return re.sub(r"\d+|.$", "", heading_key(key))
 
     stems = Counter(map(stem, keys))
-    return any(heading_key(key) in TELLING or stems[stem(key)] > 1 for key in late)
+    return any(heading_key(key) in OUTCOME_HEADINGS or stems[stem(key)] > 1 for key in late)
 
 
 def _has_a_value_a_line(file: IO[bytes]) -> bool:
@@ -86,7 +86,7 @@ def _parsed(text: str, first_line: int) -> Any:
             raise InputError(f"The JSON nests more than {DEEPEST_JSON} deep, which is the limit; flatten it.")
     try:
         if len(text) < BLOCK and text[:1] == "{" and text[(found := _DECODER.raw_decode(text))[1] :] == "\n":
-            return found[0]  # It saves a third of the time that a line takes.
+            return found[0]  # This is a third faster than json.loads.
         return json.loads(text.removeprefix("\ufeff"))
     except json.JSONDecodeError as error:
         line = first_line + min(error.lineno - 1, text.rstrip().count("\n"))

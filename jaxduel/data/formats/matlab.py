@@ -4,8 +4,8 @@ import io
 import struct
 import zlib
 
-from jaxduel.data.formats.apart import run_apart
 from jaxduel.data.formats.encodings import BLOCK
+from jaxduel.data.formats.external import run_in_subprocess
 from jaxduel.data.formats.numpy_files import read_npz
 from jaxduel.data.limits import MOST_ARMS, check_size
 from jaxduel.data.options import ParseResult, ReadOptions, parsing
@@ -15,12 +15,12 @@ _HEADER, _COMPRESSED = 128, 15
 
 
 def read_matlab(content: bytes, options: ReadOptions) -> ParseResult:
-    """SciPy's reader can crash the interpreter on a damaged file, so it gets a process of its own."""
+    """Reads a .mat file. SciPy's reader runs in a subprocess, since it can crash on a damaged file."""
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("This .mat file is of version 7.3; save it with MATLAB's option -v7.")
     with parsing(".mat file"):
         _check_decoded_size(content)
-        converted = run_apart("matlab_to_npz.py", content, str(MOST_ARMS))
+        converted = run_in_subprocess("matlab_to_npz.py", content, str(MOST_ARMS))
     return read_npz(io.BytesIO(converted), options)
 
 

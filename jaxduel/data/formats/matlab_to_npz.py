@@ -1,4 +1,4 @@
-"""A script: a .mat file on standard input becomes .npz on standard output. Its argument is the most arms."""
+"""A script that converts .mat on standard input to .npz on standard output. Its argument is the arm limit."""
 
 import io
 import sys

@@ -33,7 +33,7 @@ def read_npz(file: IO[bytes], options: ReadOptions) -> ParseResult:
 
 
 def read_arrays(arrays: Mapping[str, np.ndarray], options: ReadOptions) -> ParseResult:
-    """The only table among named arrays. The only list of as many texts gives its names."""
+    """Reads the only table among named arrays. If just one list of texts fits it, those are the names."""
     tables = [
         name
         for name, array in arrays.items()

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from jaxduel.data.cells import as_text, folded, heading_key, is_word, listed
-from jaxduel.data.columns.roles import Head
+from jaxduel.data.columns.roles import TableHead
 from jaxduel.data.columns.spellings import ARM_WORDS, QUERIES
 from jaxduel.data.formats.frames import read_named, read_unnamed
-from jaxduel.data.formats.tables import Numbered, read_table
+from jaxduel.data.formats.tables import NumberedRow, read_table
 from jaxduel.data.limits import check_arms, check_cells
 from jaxduel.data.matrices.values import read_square
 from jaxduel.data.options import ParseResult, ReadOptions
@@ -64,15 +64,9 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> ParseResult:
     if must_be_log(options):
         return read_unnamed(frame, options, () if unnamed else header)
     indexed = not isinstance(frame.index, pd.RangeIndex)
-    return read_table(
-        enumerate(
-            chain(
-                [["loser" * (folded(str(frame.index.name)) == "loser")] * indexed + header],
-                frame.itertuples(indexed, None),
-            )
-        ),
-        options,
-    )
+    if indexed:
+        header = ["loser" if folded(str(frame.index.name)) == "loser" else "", *header]
+    return read_table(enumerate(chain([header], frame.itertuples(indexed, None))), options)
 
 
 def read_items(
@@ -81,9 +75,9 @@ def read_items(
     keys: list[Any] | None = None,
     battles: bool = False,
 ) -> ParseResult:
-    """Numbered lists, or with `keys` for a header, numbered dicts."""
+    """Reads (row number, record) pairs. The records are lists, or dicts if `keys` gives the header."""
 
-    def rows() -> Iterator[Numbered]:
+    def rows() -> Iterator[NumberedRow]:
         exactly = itemgetter(*keys, keys[0]) if keys else None  # Twice, so that one key gives a tuple too.
         if keys is not None:
             yield 0, keys
@@ -134,14 +128,8 @@ def _read_mapping(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult:
     if options.part is None and (found := _read_by_column(data, options)):
         return found
     if options.part is None and len(data) > 1 and all(isinstance(value, Mapping) for value in data.values()):
-        if _by_key(
-            next(iter(data.values())),
-            [
-                [one.get(key) for one in islice(data.values(), ROWS_SEARCHED)]
-                for key in next(iter(data.values()))
-            ],
-            options,
-        ):
+        first, top = next(iter(data.values())), list(islice(data.values(), ROWS_SEARCHED))
+        if _are_known_headings(first, [[record.get(key) for record in top] for key in first], options):
             return _read_list(list(data.values()), options)
         if any(inner in data for value in data.values() for inner in value):
             return _read_nested(data, options)
@@ -162,7 +150,7 @@ def _read_mapping(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult:
 
 
 def _read_split(data: Mapping[str, Any], options: ReadOptions) -> ParseResult:
-    """pandas' orient="split"."""
+    """Reads a dict in pandas' orient="split" layout, with the keys "columns", "data" and perhaps "index"."""
     rows, index = list(data["data"]), list(data.get("index", []))
     if len(index) == len(rows) and index != list(range(len(rows))) and all(map(_is_list, rows)):
         rows = [["", *data["columns"]], *([name, *row] for name, row in zip(index, rows, strict=True))]
@@ -170,16 +158,16 @@ def _read_split(data: Mapping[str, Any], options: ReadOptions) -> ParseResult:
     return read_items(enumerate([list(data["columns"]), *rows]), options)
 
 
-def _by_key(keys: Iterable[Any], columns: list[Any], options: ReadOptions) -> bool:
-    """Whether these are the headings of a known kind of table, over these first cells."""
-    head = Head(
+def _are_known_headings(keys: Iterable[Any], columns: list[Any], options: ReadOptions) -> bool:
+    """Whether `keys`, above these columns of cells, are the header of a known kind of table."""
+    head = TableHead(
         list(map(as_text, keys)), len(columns), lambda c: list(map(as_text, columns[c][:ROWS_SEARCHED]))
     )
     return known_layout(head, options) is not None
 
 
 def _read_by_column(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult | None:
-    """None unless each key is a column's heading."""
+    """Reads a dict from headings to columns. Returns None if the keys are not a known header."""
     nested = bool(data) and all(isinstance(one, Mapping) for one in data.values())
     if nested:
         rows = dict.fromkeys(chain.from_iterable(data.values()))
@@ -192,7 +180,7 @@ def _read_by_column(data: Mapping[Any, Any], options: ReadOptions) -> ParseResul
             list(one.values() if isinstance(one, Mapping) else one if _is_list(one) else [one])
             for one in data.values()
         ]
-    if not _by_key(data, columns, options):
+    if not _are_known_headings(data, columns, options):
         return None
     if len(set(map(len, columns))) > 1:
         if any(map(_is_table, data.values())):
@@ -205,6 +193,7 @@ def _read_by_column(data: Mapping[Any, Any], options: ReadOptions) -> ParseResul
 
 
 def _read_nested(data: Mapping[Any, Mapping[Any, Any]], options: ReadOptions) -> ParseResult:
+    """Reads a matrix given as data[row][column]."""
     names = list(dict.fromkeys(chain(data, *data.values())))
     check_arms(len(names))
     if options.transpose is None:

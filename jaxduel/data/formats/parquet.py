@@ -12,9 +12,8 @@ import numpy as np
 from jaxduel.data import limits
 from jaxduel.data.cells import as_text
 from jaxduel.data.columns.records import ROWS_IN_PIECE, Piece
-from jaxduel.data.columns.roles import Head
-from jaxduel.data.formats.apart import run_apart
-from jaxduel.data.formats.extras import require
+from jaxduel.data.columns.roles import TableHead
+from jaxduel.data.formats.external import require, run_in_subprocess
 from jaxduel.data.formats.objects import read_frame
 from jaxduel.data.kinds import read_records
 from jaxduel.data.limits import check_size, check_votes
@@ -29,7 +28,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> ParseResult:
         metadata = parquet.read_metadata(file)
         check_votes(metadata.num_rows)
         schema, sizes = metadata.schema.to_arrow_schema(), _sizes_to_check(metadata)
-        # Text stays in its dictionary: spelt out row by row, a small file could fill the memory.
+        # Text stays dictionary-encoded. Expanded row by row, a small file could fill the memory.
         table = parquet.ParquetFile(file, read_dictionary=[f.name for f in schema if not f.type.num_fields])
 
         @functools.cache
@@ -40,7 +39,7 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> ParseResult:
                 as_text(cell) for batch in islice(batches, 1) for cell in _cells(batch, schema.names[column])
             ]
 
-        head = Head(list(map(as_text, schema.names)), len(schema.names), sample)
+        head = TableHead(list(map(as_text, schema.names)), len(schema.names), sample)
         if layout := known_layout(head, options):
             names = {column: schema.names[column] for column in layout.used}
             check_size(_decoded_size(sizes, list(names.values())), at_once=False)
@@ -51,15 +50,15 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> ParseResult:
 
 
 def _sizes_to_check(metadata: Any) -> dict[str, int]:
-    """The decoded size of each column by its path; of none, if all together are within every limit.
+    """Returns each column's decoded size by its path, or {} if the whole file is within every limit.
 
-    pyarrow aborts the interpreter when it is asked about a damaged column, so it is not asked here.
+    The sizes are read in a subprocess, because pyarrow aborts the interpreter on a damaged column.
     """
     whole = sum(metadata.row_group(g).total_byte_size for g in range(metadata.num_row_groups))
     if whole <= limits.MOST_BYTES_AT_ONCE:
         return {}
     metadata.write_metadata_file(footer := io.BytesIO())
-    return json.loads(run_apart("parquet_sizes.py", footer.getvalue()))
+    return json.loads(run_in_subprocess("parquet_sizes.py", footer.getvalue()))
 
 
 def _decoded_size(sizes: dict[str, int], names: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""A script: a Parquet footer on standard input becomes JSON, the decoded size of each column by its path."""
+"""A script that reads a Parquet footer on standard input, and prints each column's decoded size as JSON."""
 
 import io
 import json

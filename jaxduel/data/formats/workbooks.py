@@ -6,18 +6,18 @@ from contextlib import closing
 from typing import IO, Any
 
 from jaxduel.data.cells import listed
-from jaxduel.data.formats.extras import require
-from jaxduel.data.formats.tables import Numbered, read_table
+from jaxduel.data.formats.external import require
+from jaxduel.data.formats.tables import NumberedRow, read_table
 from jaxduel.data.limits import check_size
 from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.problem.checks import InputError
 
 
 def read_workbook(file: IO[bytes], options: ReadOptions) -> ParseResult:
-    """The sheet that is asked for, or else the only visible one that holds preferences."""
+    """Reads the sheet that the option `part` names, or else the only visible one that holds preferences."""
     openpyxl = require("openpyxl", "Excel workbooks")
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of styles and extensions that it does not know.
+        warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it does not know.
         with parsing("workbook"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
@@ -34,32 +34,35 @@ def _read_sheets(every: list[Any], options: ReadOptions) -> ParseResult:
         )
     read, failures = {}, []
     for sheet in sheets:
-        attempt = options.afresh()
+        attempt = options.without_messages()
         try:
             read[sheet.title] = read_table(_rows(sheet), attempt), attempt
         except InputError as error:
             failures.append(f"Sheet {sheet.title!r}: {error}")
     if not read:
         raise InputError(" ".join(failures[:3]))
-    if len(read) > 1 and len(plain := [title for title in read if _is_plain(read[title][0])]) == 1:
+    if (
+        len(read) > 1
+        and len(plain := [title for title in read if _is_matrix_or_winners(read[title][0])]) == 1
+    ):
         options.warn(f"Of the sheets {listed(read)}, {plain[0]!r} was read; choose with the option part.")
         read = {plain[0]: read[plain[0]]}
     if len(read) > 1:
         raise InputError(f"The sheets {listed(read)} each hold preferences; choose one with the option part.")
     [(title, (found, attempt))] = read.items()
-    options.adopt(attempt)
+    options.add_messages_from(attempt)
     if failures:
         options.note(f"Of {len(sheets)} sheets, only {title!r} could be read as preferences.")
     return found
 
 
-def _is_plain(found: ParseResult) -> bool:
-    """A matrix or a log of winners goes before the scores or tallies that it may have been made from."""
+def _is_matrix_or_winners(found: ParseResult) -> bool:
+    """Such a sheet is preferred to one of scores or tallies, from which it may have been computed."""
     return found.columns is None or any(role in ("winner", "a_won") for _, role in found.columns)
 
 
-def _rows(sheet: Any) -> Iterator[Numbered]:
-    """Rows are filled out to the widest so far, since a workbook stores no empty cells."""
+def _rows(sheet: Any) -> Iterator[NumberedRow]:
+    """Yields the non-empty rows, padded to the widest so far, since a workbook stores no empty cells."""
     width = cells = 0
     with parsing("workbook"):
         sheet.reset_dimensions()

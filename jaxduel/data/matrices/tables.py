@@ -1,4 +1,4 @@
-"""Where a matrix's names and numbers lie in a table of cells."""
+"""Locates a matrix's names and numbers in a table of cells."""
 
 import re
 from collections.abc import Iterable
@@ -39,7 +39,7 @@ def read_matrix_table(table: Iterable[Row], options: ReadOptions) -> ParseResult
     rows = _labels_first(without_numbering(without_units(without_standings(rows, options), options)))
     header, labelled = _find_names(rows)
     body = rows if header is None else rows[1:]
-    grid = _squared([Row(row.number, row.cells[labelled:]) for row in body], header, rows[0])
+    grid = _as_square([Row(row.number, row.cells[labelled:]) for row in body], header, rows[0])
     if added := _with_games_added(grid):
         grid, options = added, replace(options, values="counts")
     if header and labelled and options.transpose is None and folded(rows[0].cells[0]).startswith("loser"):
@@ -79,7 +79,7 @@ def read_matrix_table(table: Iterable[Row], options: ReadOptions) -> ParseResult
 def _labels_first(rows: list[Row]) -> list[Row]:
     """Moves the rows' names to the front, if they stand in another column."""
     body = rows[1:]
-    top = rows[0].cells + [""] * (len(rows[0].cells) == len(body))
+    top = [*rows[0].cells, ""] if len(rows[0].cells) == len(body) else rows[0].cells
     if len(body) > 1 and len(top) == len(body) + 1 and all(len(row.cells) == len(top) for row in body):
         for c in (c for c, cell in enumerate(body[0].cells) if c and is_word(cell)):
             if _same_names(top[:c] + top[c + 1 :], [row.cells[c] for row in body]):
@@ -91,7 +91,7 @@ def _labels_first(rows: list[Row]) -> list[Row]:
 
 
 def _find_names(rows: list[Row]) -> tuple[list[str] | None, bool]:
-    """The names of the columns, if the first row holds them, and whether the first column holds names."""
+    """Returns the columns' names if the first row holds them, and whether the first column holds names."""
     top, side = rows[0].cells, [row.cells[0] for row in rows[1:]]
     cornered = len(top) == len(side) + 1 and not is_number(top[0])
     if (cornered or len(top) == len(side)) and _could_be_names(side) and _same_names(top[cornered:], side):
@@ -115,8 +115,8 @@ def _could_be_names(cells: list[str]) -> bool:
     return distinct and (any(map(is_word, cells)) or all(c.isdigit() or c.isalpha() for c in cells))
 
 
-def _squared(grid: list[Row], header: list[str] | None, first: Row) -> list[Row]:
-    """Fills out the short rows of a triangle, and refuses any other shape."""
+def _as_square(grid: list[Row], header: list[str] | None, first: Row) -> list[Row]:
+    """Pads the short rows of a triangle. Any other shape that is not square raises an error."""
     size, lengths = len(grid), [len(row.cells) for row in grid]
     rising = [list(range(shortest, size + shortest)) for shortest in (0, 1)]
     if lengths in rising:
@@ -137,7 +137,7 @@ def _squared(grid: list[Row], header: list[str] | None, first: Row) -> list[Row]
 
 
 def _with_games_added(grid: list[Row]) -> list[Row] | None:
-    """A crosstable of two games a pair has cells such as 1½, 01 and 11, in which each sign is a game."""
+    """Sums cells such as 1½, 01 and 11, where each character is a game. Returns None for other tables."""
     cells = {cell for row in grid[:100] for cell in row.cells if not is_blank(cell)}
     if not all(re.fullmatch("[01½] ?[01½]", cell) for cell in cells) or not cells - {"10", "11", "1½"}:
         return None
@@ -160,7 +160,7 @@ def _numbers(row: Row, labelled: bool, decimal: str | None) -> list[float]:
 
 
 def _with_diagonal(numbers: np.ndarray, options: ReadOptions) -> np.ndarray:
-    """A triangle without names may also lack its diagonal, and with it a whole row and column."""
+    """Adds a row and a column to an unnamed triangle that seems to have been written without its diagonal."""
     below, diagonal = np.tri(len(numbers), k=-1, dtype=bool), numbers.diagonal()
     usual = np.isin(diagonal, (0, 0.5, 1, 50, 100)) | np.isnan(diagonal)
     for blank, padding in ((below, ((0, 1), (1, 0))), (below.T, ((1, 0), (0, 1)))):
@@ -171,7 +171,7 @@ def _with_diagonal(numbers: np.ndarray, options: ReadOptions) -> np.ndarray:
 
 
 def _columns_of(names: list[str], header: list[str]) -> list[int]:
-    """Letter case and spacing are ignored, unless they alone tell two arms apart."""
+    """Returns each name's column. Case and spacing are ignored, unless they alone tell two arms apart."""
     key = folded if len(set(map(folded, names))) == len(names) else str
     columns = {key(name): column for column, name in enumerate(header)}
     for name in names:

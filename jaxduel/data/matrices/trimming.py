@@ -1,4 +1,4 @@
-"""What stands in and around a matrix, and is no part of it."""
+"""Removes what surrounds a matrix in a table: titles, totals, units, standings and notes."""
 
 import re
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ _STANDINGS = re.compile(
 
 
 def filled_rows(table: Iterable[Row]) -> list[Row]:
-    """The rows that hold anything."""
+    """Returns the rows that are not empty, checking the limit on arms as it goes."""
     rows: list[Row] = []
     for row in table:
         if any(row.cells):
@@ -42,7 +42,7 @@ def filled_rows(table: Iterable[Row]) -> list[Row]:
 
 
 def without_totals(rows: list[Row], options: ReadOptions) -> list[Row]:
-    """Where rows and columns have names, a last row or column may sum the others, or hold remarks."""
+    """Drops a last row or column of totals or remarks, from a table whose rows and columns have names."""
     top, last = rows[0].cells, rows[-1].cells
     names = {folded(row.cells[0]) for row in rows[1:]}
     if len(names & set(map(folded, top[1:]))) < 2 or any(len(row.cells) != len(top) for row in rows):
@@ -62,14 +62,14 @@ def without_totals(rows: list[Row], options: ReadOptions) -> list[Row]:
 
 
 def without_titles(rows: list[Row], options: ReadOptions) -> list[Row]:
-    """Also without notes below, a line that gives the number of arms, and empty columns."""
+    """Drops titles above, notes below, a line that gives the number of arms, and empty columns."""
 
     def is_caption(row: Row) -> bool:
         cells = [cell for cell in row.cells if cell]
         return len(cells) == 1 and is_word(cells[0]) and cells[0] not in labels
 
     def is_prose(row: Row) -> bool:
-        """A title that the delimiter has cut up, into too many or too few words for a header."""
+        """Whether a row is a title split by the delimiter, with too many or too few words for a header."""
         fits = sum(map(bool, row.cells)) in (len(rows) - 1, len(rows), widest) or not row.cells[0]
         return mostly_words(row.cells) and not fits and widest - 1 <= len(rows) - 1 <= widest + 5
 
@@ -92,7 +92,10 @@ def mostly_words(cells: list[str]) -> bool:
 
 
 def without_crosses(rows: list[Row]) -> tuple[list[Row], bool]:
-    """Blanks a crosstable's marks for no game, and tells whether there were any. An arm may be called X."""
+    """Blanks a crosstable's marks for "no game", such as X, and also returns whether there were any.
+
+    An arm that is named X is kept.
+    """
 
     def crosses(cells: list[str]) -> list[int]:
         marked = [
@@ -121,7 +124,7 @@ def without_crosses(rows: list[Row]) -> tuple[list[Row], bool]:
 
 
 def without_standings(rows: list[Row], options: ReadOptions) -> list[Row]:
-    """A crosstable's columns of ranks, ratings and points, if the table is too wide with them."""
+    """Drops a crosstable's columns of ranks, ratings and points, if that makes the table square."""
     top, names = rows[0].cells, {folded(cell) for row in rows[1:] for cell in row.cells[:4]}
     spare = [
         c
@@ -153,7 +156,7 @@ def without_units(rows: list[Row], options: ReadOptions) -> list[Row]:
 
 
 def without_numbering(rows: list[Row]) -> list[Row]:
-    """A header that only numbers the opponents, where the rows have names."""
+    """Drops a header that only numbers the opponents, if the rows have names."""
     top, side = rows[0].cells, [row.cells[0] for row in rows[1:]]
     numbered = top[1:] == [str(arm) for arm in range(1, len(rows))] and len(rows) > 2
     return rows[1:] if numbered and not is_number(top[0]) and mostly_words(side) else rows

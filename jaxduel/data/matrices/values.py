@@ -1,4 +1,4 @@
-"""A square of numbers, as probabilities, percentages or win counts."""
+"""Interprets a square of numbers as probabilities, percentages or win counts."""
 
 from collections.abc import Callable
 
@@ -13,13 +13,13 @@ from jaxduel.problem.matrices import check_square
 _ROUNDING = 0.011 + 1e-7
 _WHOLE = {"probabilities": 1, "percentages": 100}
 
-Describe = Callable[[int, int], str]
+DescribeCell = Callable[[int, int], str]
 
 
 def read_square(
     numbers: np.ndarray, names: list[str] | None, options: ReadOptions, values: str | None = None
 ) -> ParseResult:
-    """NaN stands for a blank cell. `values` is what the source itself says of them, if anything."""
+    """Reads a square of numbers, with NaN for blank cells. `values` is their type, if the source shows it."""
     options.expect("matrix")
     check_square(numbers.shape)
     check_arms(len(numbers))
@@ -32,7 +32,9 @@ def read_square(
         versus = f" ({quoted(names[i])} against {quoted(names[j])})" if names else ""
         return f"P[{i}, {j}]{versus} is {numbers[i, j]:.7g}"
 
-    for i, j in np.argwhere((table < 0) | (table >= 1e18))[:1]:
+    invalid = np.argwhere((table < 0) | (table >= 1e18))
+    if len(invalid):
+        i, j = invalid[0]
         raise InputError(f"{cell(i, j)}; give probabilities, percentages or win counts.")
     diagonal = table.diagonal().copy()
     np.fill_diagonal(table, np.nan)
@@ -42,18 +44,17 @@ def read_square(
     values = options.values or values or _guess_values(table, diagonal, cell)
     if guessed and values == "percentages" and np.isnan(table + table.T).all():
         options.warn("The one triangle was read as percentages; the option values can be 'counts'.")
-    for (i,) in np.argwhere(~np.isin(diagonal, (0, 0.5, _WHOLE.get(values, 1) / 2)) & ~np.isnan(diagonal))[
-        :1
-    ]:
-        if options.values != "counts":
-            raise InputError(
-                f"{cell(i, i)}, but an arm ties with itself; make the diagonal 1/2, 0 or blank. "
-                + (
-                    "If these are win counts, pass values='counts' to ignore it."
-                    if values == "counts"
-                    else "If these are votes or scores, set the option kind to 'battles' or 'scores'."
-                )
+    invalid = np.flatnonzero(~np.isin(diagonal, (0, 0.5, _WHOLE.get(values, 1) / 2)) & ~np.isnan(diagonal))
+    if len(invalid) and options.values != "counts":
+        i = invalid[0]
+        raise InputError(
+            f"{cell(i, i)}, but an arm ties with itself; make the diagonal 1/2, 0 or blank. "
+            + (
+                "If these are win counts, pass values='counts' to ignore it."
+                if values == "counts"
+                else "If these are votes or scores, set the option kind to 'battles' or 'scores'."
             )
+        )
 
     labels, description = names or [str(arm) for arm in range(len(table))], f"a matrix of {values}"
     table = (
@@ -63,7 +64,7 @@ def read_square(
     return (ParseResult.from_counts if values == "counts" else ParseResult)(description, labels, table)
 
 
-def _guess_values(table: np.ndarray, diagonal: np.ndarray, cell: Describe) -> str:
+def _guess_values(table: np.ndarray, diagonal: np.ndarray, cell: DescribeCell) -> str:
     known, sums = table[~np.isnan(table)], table + table.T
     paired, countable = sums[~np.isnan(sums)], bool((2 * known % 1 == 0).all())
 
@@ -92,7 +93,7 @@ def _guess_values(table: np.ndarray, diagonal: np.ndarray, cell: Describe) -> st
 
 
 def _triangle_of_zeros(table: np.ndarray) -> np.ndarray | None:
-    """Where `np.triu` or `np.tril` would have left zeros, if it looks so."""
+    """Returns a mask of the triangle that `np.triu` or `np.tril` seems to have zeroed, or None."""
     below = np.tri(len(table), k=-1, dtype=bool)
     return next((side for side in (below, below.T) if (table[side] == 0).all() and table[side.T].any()), None)
 
@@ -103,9 +104,11 @@ def _as_counts(table: np.ndarray, options: ReadOptions) -> np.ndarray:
     return np.nan_to_num(table)
 
 
-def _as_probabilities(table: np.ndarray, values: str, cell: Describe, options: ReadOptions) -> np.ndarray:
+def _as_probabilities(table: np.ndarray, values: str, cell: DescribeCell, options: ReadOptions) -> np.ndarray:
     whole, otherwise = _WHOLE[values], "correct it, or if these are wins, set the option values to 'counts'"
-    for i, j in np.argwhere(table > whole * (1 + 1e-6))[:1]:
+    invalid = np.argwhere(table > whole * (1 + 1e-6))
+    if len(invalid):
+        i, j = invalid[0]
         raise InputError(f"{cell(i, j)}, but {values} lie in [0, {whole}]; {otherwise}.")
     P = np.minimum(table / whole, 1)
     if (zeros := _triangle_of_zeros(P)) is not None and (P[zeros.T] < 1 - _ROUNDING).any():
@@ -116,7 +119,9 @@ def _as_probabilities(table: np.ndarray, values: str, cell: Describe, options: R
             f"Cells that were left out, of which there are {mirrored.sum():,}, follow from their opposites."
         )
     excess = P + P.T - 1
-    for i, j in np.argwhere(abs(excess) > _ROUNDING)[:1]:
+    invalid = np.argwhere(abs(excess) > _ROUNDING)
+    if len(invalid):
+        i, j = invalid[0]
         raise InputError(f"{cell(i, j)} and {cell(j, i)}, but the two must sum to {whole}; {otherwise}.")
     if rounded := (abs(excess) > 1e-6).sum() // 2:
         options.note(

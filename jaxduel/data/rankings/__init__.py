@@ -1,1 +1,1 @@
-"""Data that put many arms in order at once."""
+"""Readers for rankings and scores, which order many arms at once."""

@@ -1,4 +1,4 @@
-"""From many small rankings to wins and ties."""
+"""Counts the pairwise wins and ties in many rankings."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _PAIRS_AT_ONCE = 2**18
 def count_rankings(
     arms: np.ndarray, merits: np.ndarray, weights: np.ndarray, size: int, unranked: str = "ignore"
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`count_entries` for [n, m] tables, in which an arm of -1 is no entry."""
+    """Calls `count_entries` on [n, m] tables with one ranking a row, padded with the arm -1."""
     held = arms >= 0
     return count_entries(held.sum(1), arms[held], merits[held], weights, size, unranked)
 
@@ -21,10 +21,10 @@ def count_entries(
     size: int,
     unranked: str = "ignore",
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[K, K] each: how often the row's arm had more merit than the column's, and how often the same.
+    """Returns two [K, K] tables: how often the row's arm had more merit than the column's, and equal merit.
 
     Args:
-        lengths: How many entries each ranking has. They stand one after the other in `arms` and `merits`.
+        lengths: How many entries each ranking has. The rankings are concatenated in `arms` and `merits`.
         weights: How often each ranking counts.
         unranked: "last" to tie the arms that a ranking leaves out behind the others.
     """
@@ -48,6 +48,6 @@ def count_entries(
 
 
 def repeats(arms: np.ndarray) -> np.ndarray:
-    """Which rows of an [n, m] table have an arm twice."""
+    """Returns which rows of an [n, m] table hold an arm twice."""
     ordered = np.sort(arms, 1)
     return ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any(1)

@@ -1,4 +1,4 @@
-"""PrefLib's files of ballots, current and legacy, as win counts."""
+"""Reads PrefLib's ballots and majority graphs, in its current and legacy formats."""
 
 import re
 from collections import Counter
@@ -10,11 +10,11 @@ import numpy as np
 from jaxduel.data.cells import as_text, quoted
 from jaxduel.data.limits import check_arms
 from jaxduel.data.options import ParseResult, ReadOptions
-from jaxduel.data.rankings import margins
 from jaxduel.data.rankings.counting import count_entries
 from jaxduel.problem.checks import InputError
 
-TYPES = ("soc", "soi", "toc", "toi", "cat", "pwg", *margins.TYPES)
+_MARGIN_TYPES = ("wmg", "mjg", "tog")
+TYPES = ("soc", "soi", "toc", "toi", "cat", "pwg", *_MARGIN_TYPES)
 _ID = r"\d{1,9}"
 _GROUP = rf"(?:{_ID}|\{{(?:{_ID}(?:,{_ID})*+)?\}})"
 _BALLOT = re.compile(rf"(\d{{1,15}})(?:[:,]((?:{_GROUP}(?:,{_GROUP})*+)?))?", re.ASCII)
@@ -53,7 +53,7 @@ def starts_with_ids(head: str) -> bool:
 
 
 def read_rankings(text: Iterable[str], suffix: str, options: ReadOptions) -> ParseResult:
-    """`suffix` is the file's type, if its name says."""
+    """Reads a PrefLib file. `suffix` is the type given by its extension, such as "soc", or ""."""
     options.expect("rankings")
     if options.transpose:
         options.warn("The option transpose was ignored, since PrefLib's files put the best first.")
@@ -73,7 +73,7 @@ def read_rankings(text: Iterable[str], suffix: str, options: ReadOptions) -> Par
         options.warn(
             f"The header counts {election.total:,} voters, but there are {voters:,}; is the file whole?"
         )
-    undeclared = sorted({one for _, places in ballots for one in places} - election.names.keys())
+    undeclared = sorted({arm_id for _, places in ballots for arm_id in places} - election.names.keys())
     ids = sorted([*election.names, *undeclared])
     check_arms(len(ids))
     if undeclared and election.names:
@@ -81,16 +81,18 @@ def read_rankings(text: Iterable[str], suffix: str, options: ReadOptions) -> Par
             f"Ballots use id {', id '.join(map(str, undeclared[:8]))}, which the header does not declare. "
             "Each undeclared id was kept as an arm."
         )
-    names = [election.names.get(one) or str(one) for one in ids]
+    names = [election.names.get(arm_id) or str(arm_id) for arm_id in ids]
     uses = Counter(names)
-    names = [name if uses[name] == 1 else f"{name} (id {one})" for one, name in zip(ids, names, strict=True)]
-    arms, kind = {one: arm for arm, one in enumerate(ids)}, election.kind or suffix
+    names = [
+        name if uses[name] == 1 else f"{name} (id {arm_id})" for arm_id, name in zip(ids, names, strict=True)
+    ]
+    arms, kind = {arm_id: arm for arm, arm_id in enumerate(ids)}, election.kind or suffix
     if all(sorted(places.values()) == [0, 1] for _, places in ballots) and options.values != "counts":
         edges = _count(ballots, arms, "ignore")[0]
         induced = election.voters != election.total and not (edges * edges.T).any()
-        if kind in margins.TYPES or (induced and not kind and edges.max() <= (election.voters or 0)):
-            return margins.read_margins(edges, names, election.voters, kind, options)
-    elif kind in margins.TYPES and options.values != "counts":
+        if kind in _MARGIN_TYPES or (induced and not kind and edges.max() <= (election.voters or 0)):
+            return _read_margins(edges, names, election.voters, kind, options)
+    elif kind in _MARGIN_TYPES and options.values != "counts":
         raise InputError(f"Each line of a .{kind} file is a number and two ids; correct those that are not.")
     counts = options.with_ties(*_count(ballots, arms, options.unranked))
     what = "pairwise counts" if kind == "pwg" else f"rankings by {voters:,} voters"
@@ -98,7 +100,7 @@ def read_rankings(text: Iterable[str], suffix: str, options: ReadOptions) -> Par
 
 
 def _numbered(lines: Iterable[str]) -> list[Line]:
-    """A spreadsheet may have filled the lines out with commas."""
+    """Returns the non-empty lines with their numbers, without the trailing commas that a spreadsheet adds."""
     stripped = (as_text(line).rstrip(", \t") for line in lines)
     return [(number, text) for number, text in enumerate(stripped, start=1) if text]
 
@@ -107,16 +109,16 @@ def _current(lines: list[Line], body: list[Line]) -> _Election:
     fields = [
         (match[1].upper(), match[2], match[3].strip()) for _, text in lines if (match := _FIELD.match(text))
     ]
-    header = {name: value for name, one, value in fields if one is None}
+    header = {name: value for name, arm_id, value in fields if arm_id is None}
     if (kind := header.get("DATA TYPE", "").lower()) not in ("", *TYPES):
         raise InputError(f"PrefLib's type {quoted(kind)} holds no rankings; use {', '.join(TYPES)}.")
-    names = {int(one): value for name, one, value in fields if name == "ALTERNATIVE NAME" and one}
+    names = {int(arm_id): value for name, arm_id, value in fields if name == "ALTERNATIVE NAME" and arm_id}
     size, voters = (
         int(text) if re.fullmatch(r"\d{1,15}", text := header.get(f"NUMBER {what}", "")) else None
         for what in ("ALTERNATIVES", "VOTERS")
     )
     check_arms(size or 0)
-    total = None if kind in ("pwg", *margins.TYPES) else voters
+    total = None if kind in ("pwg", *_MARGIN_TYPES) else voters
     return _Election(names or dict.fromkeys(range(1, (size or 0) + 1), ""), voters, total, body, kind)
 
 
@@ -124,7 +126,7 @@ def _legacy(lines: list[Line]) -> _Election:
     check_arms(size := int(lines[0][1]) if re.fullmatch(_ID, lines[0][1]) else 10**9)
     names = {}
     for number, text in lines[1 : size + 1]:
-        if not (match := _LEGACY_NAME.fullmatch(text + "," * text.isdigit())):
+        if not (match := _LEGACY_NAME.fullmatch(text + "," if text.isdigit() else text)):
             raise InputError(
                 f"Line {number:,} is {quoted(text)}; give `id,name` for each of the {size} alternatives."
             )
@@ -136,15 +138,15 @@ def _legacy(lines: list[Line]) -> _Election:
 
 
 def _ballot(line: Line) -> tuple[int, dict[int, int]]:
-    """How many voters cast it, and the place of each id on it."""
+    """Parses a line into the number of voters who cast the ballot, and the place of each id on it."""
     number, text = line
     if not (match := _BALLOT.fullmatch(re.sub(r"(?<!\d)\s+|\s+(?![\d\s])", "", text))):
         raise InputError(f"Line {number:,} is {quoted(text)}; write a ballot as `12: 3,{{1,4}},2`.")
     places: dict[int, int] = {}
     for place, group in enumerate(re.findall(r"\{.*?\}|\d+", match[2] or "")):
-        for one in map(int, re.findall(r"\d+", group)):
-            if places.setdefault(one, place) != place:
-                raise InputError(f"Line {number:,} ranks id {one} twice; keep one of its places.")
+        for arm_id in map(int, re.findall(r"\d+", group)):
+            if places.setdefault(arm_id, place) != place:
+                raise InputError(f"Line {number:,} ranks id {arm_id} twice; keep one of its places.")
     return int(match[1]), places
 
 
@@ -152,8 +154,40 @@ def _count(
     ballots: list[tuple[int, dict[int, int]]], arms: dict[int, int], unranked: str
 ) -> tuple[np.ndarray, np.ndarray]:
     lengths = np.array([len(places) for _, places in ballots])
-    ranked = np.fromiter((arms[one] for _, places in ballots for one in places), np.int16)
+    ranked = np.fromiter((arms[arm_id] for _, places in ballots for arm_id in places), np.int16)
     merits = np.fromiter((-place for _, places in ballots for place in places.values()), np.int32)
     return count_entries(
         lengths, ranked, merits, np.array([n for n, _ in ballots], float), len(arms), unranked
     )
+
+
+def _read_margins(
+    edges: np.ndarray, names: list[str], voters: int | None, kind: str, options: ReadOptions
+) -> ParseResult:
+    """Reads a majority graph, whose lines look like ballots of two arms but hold margins.
+
+    `edges[i, j]` is the number on the line for i and j. `kind` is the file's type, or "" if it is unknown.
+    """
+    if kind in _MARGIN_TYPES[1:] or (not kind and edges.max() == 1):
+        options.warn(
+            "This majority graph says who won each pair, but not by how much, so the entries are 0, 1/2 and "
+            "1; the .wmg or .pwg file of the same election has the numbers."
+        )
+        return ParseResult("a majority graph", names, (1 + np.sign(edges - edges.T)) / 2)
+    if not kind:
+        options.warn(
+            "Each pair has one line, and the counts do not add up to the voters, so they were read as "
+            "margins. Name the file .wmg if they are, or set the option values to 'counts' if they are not."
+        )
+    if not voters:
+        raise InputError("Margins need the number of voters; give it in the header.")
+    invalid = np.argwhere((edges > voters) | (edges * edges.T > 0))
+    if len(invalid):
+        i, j = invalid[0]
+        raise InputError(
+            f"{quoted(names[i])} leads {quoted(names[j])} by {edges[i, j]:,.0f}, which cannot be with "
+            f"{voters:,} voters and {edges[j, i]:,.0f} the other way; for wins, set the option values to "
+            f"'counts'."
+        )
+    options.note("Margins do not say how many voters left a pair unranked; any such count as ties.")
+    return ParseResult.from_counts(f"the margins of {voters:,} voters", names, (voters + edges - edges.T) / 2)

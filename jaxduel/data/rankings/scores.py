@@ -8,7 +8,7 @@ from jaxduel.data.cells import folded, is_summary, listed, quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.cleaning import arms_in, check_named
 from jaxduel.data.columns.records import CodedRecords
-from jaxduel.data.columns.roles import Kind, given_columns
+from jaxduel.data.columns.roles import TableKind, given_columns
 from jaxduel.data.columns.spellings import labels_rows
 from jaxduel.data.limits import check_arms
 from jaxduel.data.options import ParseResult, ReadOptions, check_names
@@ -23,7 +23,7 @@ _LOSSES = re.compile(r"(.*[\W_])?(loss|error|err|rank|place|position|cost|regret
 
 
 def _read_wide(records: CodedRecords, options: ReadOptions) -> ParseResult:
-    """A row for each query."""
+    """Reads a table with a row for each query and a column for each arm."""
     records, columns = _without_summaries(records, options)
     names = [
         records.layout.head.name(column) for column in np.array(records.layout.columns["score"])[columns]
@@ -46,13 +46,13 @@ def _read_wide(records: CodedRecords, options: ReadOptions) -> ParseResult:
             f"columns={{'arm': {query!r}}} that each is an arm."
         )
     scores = _scores(records)[:, columns]
-    return _found(
+    return _result(
         np.broadcast_to(np.arange(len(names), dtype=np.int16), scores.shape), scores, names, options
     )
 
 
 def _read_by_arm(records: CodedRecords, options: ReadOptions) -> ParseResult:
-    """A row for each arm."""
+    """Reads a table with a row for each arm and a column for each query."""
     records, columns = _without_summaries(records, options)
     check_named(records, "arm")
     names, (arms,) = arms_in(records, ("arm",), options)
@@ -64,11 +64,11 @@ def _read_by_arm(records: CodedRecords, options: ReadOptions) -> ParseResult:
     if folded(heading := records.layout.heading("arm")) in _VAGUE and "arm" not in given_columns(options):
         options.warn(f"Each row was read as an arm; if it is a query, pass columns={{'query': {heading!r}}}.")
     scores = _scores(records)[:, columns].T
-    return _found(np.broadcast_to(arms, scores.shape), scores, names, options)
+    return _result(np.broadcast_to(arms, scores.shape), scores, names, options)
 
 
 def _read_long(records: CodedRecords, options: ReadOptions) -> ParseResult:
-    """A row for each score."""
+    """Reads a table whose rows are (query, arm, score)."""
     if len(headings := records.layout.headings("score")) > 1:
         raise InputError(
             f"The columns {listed(headings)} could each be the score; choose one, as in "
@@ -80,7 +80,9 @@ def _read_long(records: CodedRecords, options: ReadOptions) -> ParseResult:
     names, (arms,) = arms_in(records, ("arm",), options)
     order = np.lexsort((arms, records.numbers["query"]))
     queries, arms = records.numbers["query"][order], arms[order]
-    for i in np.flatnonzero((np.diff(queries) == 0) & (np.diff(arms) == 0))[:1]:
+    invalid = np.flatnonzero((np.diff(queries) == 0) & (np.diff(arms) == 0))
+    if len(invalid):
+        i = invalid[0]
         raise InputError(
             f"Rows {records.rows[order[i]]:,} and {records.rows[order[i + 1]]:,} both score "
             f"{quoted(names[arms[i]])} on one query; keep one, or name all the columns that make a query, as "
@@ -91,16 +93,16 @@ def _read_long(records: CodedRecords, options: ReadOptions) -> ParseResult:
         options.warn(
             f"Under {quoted(headings[0])}, lower was taken to be better; the option transpose says so."
         )
-    return _found(arms, _scores(records)[order, 0] * (-1 if lower else 1), names, options, queries)
+    return _result(arms, _scores(records)[order, 0] * (-1 if lower else 1), names, options, queries)
 
 
-LONG = Kind("scores", ("query", "arm", "score"), (), _read_long, turns=True)
-BY_ARM = Kind("scores", ("arm", "score"), (), _read_by_arm, turns=True)
-WIDE = Kind("scores", ("score",), ("query",), _read_wide, turns=True)
+LONG = TableKind("scores", ("query", "arm", "score"), (), _read_long, transposable=True)
+BY_ARM = TableKind("scores", ("arm", "score"), (), _read_by_arm, transposable=True)
+WIDE = TableKind("scores", ("score",), ("query",), _read_wide, transposable=True)
 
 
 def _without_summaries(records: CodedRecords, options: ReadOptions) -> tuple[CodedRecords, np.ndarray]:
-    """Without rows such as "Mean", and with a mask of the columns of scores that are not such."""
+    """Drops summary rows such as "Mean". Also returns a mask of the score columns that hold real scores."""
     rows = records.cells.get("query", np.zeros(len(records.rows))) > 0
     options.count_skipped(rows, "Rows of totals or means")
     headings = records.layout.headings("score")
@@ -126,14 +128,14 @@ def _scores(records: CodedRecords) -> np.ndarray:
     return scores
 
 
-def _found(
+def _result(
     arms: np.ndarray,
     scores: np.ndarray,
     names: list[str],
     options: ReadOptions,
     queries: np.ndarray | None = None,
 ) -> ParseResult:
-    """From a row of scores for each query, or else from scores in order of their `queries`."""
+    """Counts wins from [queries, arms] scores, or from flat scores that are sorted by their `queries`."""
     held = ~np.isnan(scores)
     options.count_skipped(~held, "Empty scores")
     lengths = held.sum(1) if queries is None else np.bincount(queries[held])

@@ -1,1 +1,1 @@
-"""Which kind of table some rows are the top of."""
+"""Recognises a table's kind, and the roles of its columns, from its first rows."""

@@ -1,4 +1,4 @@
-"""What to tell the owner of a table that was not understood."""
+"""Builds the error message for a table that was not understood."""
 
 import shlex
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from typing import Any
 
 from jaxduel.data.cells import Row, heading_key, listed, quoted
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.roles import Head, given_columns
+from jaxduel.data.columns.roles import TableHead, given_columns
 from jaxduel.data.kinds import kinds_allowed
 from jaxduel.data.options import ReadOptions
-from jaxduel.data.recognition.guesses import WIDEST, answer_columns, guesses_for
+from jaxduel.data.recognition.guesses import MOST_COLUMNS_GUESSED, answer_columns, guesses_for
 from jaxduel.data.recognition.headings import suggested_columns
 from jaxduel.data.recognition.layouts import named_columns
 from jaxduel.data.recognition.tops import has_header, head_of, is_matrix
@@ -17,10 +17,12 @@ from jaxduel.problem.checks import InputError, nearest
 
 
 def could_be_matrix(rows: Sequence[Row]) -> bool:
-    """Whether the matrix reader's own complaint is the one to give."""
+    """Whether the rows look enough like a matrix for the matrix reader's error to be the useful one."""
     headed = has_header(rows)
     head = head_of(rows[0].cells, rows[1:]) if headed else head_of((), rows)
-    words = sum(samples.are_words(head.sample(column)) for column in range(min(head.width, WIDEST)))
+    words = sum(
+        samples.are_words(head.sample(column)) for column in range(min(head.width, MOST_COLUMNS_GUESSED))
+    )
     if len(rows) < 2 or ((headed or words < 2) and is_matrix(head_of(rows[0].cells, rows[1:]))):
         return True
     tall = head.width < 6 and len(rows) > head.width + 2 and samples.are_whole(head.sample(0))
@@ -28,14 +30,14 @@ def could_be_matrix(rows: Sequence[Row]) -> bool:
 
 
 def not_understood(rows: Sequence[Row], options: ReadOptions) -> InputError:
-    """What was seen, the likeliest reading, and the options for it."""
+    """Returns an error that describes the columns, and gives the options for their likeliest meanings."""
     if not rows:
         return InputError("There are no rows; give a matrix, a log of battles, or rankings.")
     head = head_of(rows[0].cells, rows[1:])
     if not has_header(rows) and not (options.columns and named_columns(head, options)):
         head = head_of((), rows)
     seen = [f"{quoted(head.name(c))} ({_content(head.sample(c))})" for c in range(min(head.width, 12))]
-    more = f" and {head.width - 12:,} more" * (head.width > 12)
+    more = f" and {head.width - 12:,} more" if head.width > 12 else ""
     start = "The columns are" if head.header else "There is no header. From 0, the columns are"
     return InputError(f"{_cause(head, options)} {start} {', '.join(seen)}{more}. {_remedy(head, options)}")
 
@@ -49,7 +51,7 @@ def _content(cells: list[str]) -> str:
     return f"{what} such as {quoted(held[0][:24])}"
 
 
-def _cause(head: Head, options: ReadOptions) -> str:
+def _cause(head: TableHead, options: ReadOptions) -> str:
     given, named = given_columns(options), named_columns(head, options)
     if named is None:
         keys = set(map(heading_key, map(head.name, range(head.width))))
@@ -72,21 +74,18 @@ def _cause(head: Head, options: ReadOptions) -> str:
     return "It is not clear what this table holds; the option columns, or kind, can say."
 
 
-def _remedy(head: Head, options: ReadOptions) -> str:
+def _remedy(head: TableHead, options: ReadOptions) -> str:
     def spelt(columns: Any) -> Any:
-        return (
-            [spelt(c) for c in columns]
-            if isinstance(columns, list)
-            else head.name(columns)
-            if head.header
-            else columns
-        )
+        if isinstance(columns, list):
+            return [spelt(c) for c in columns]
+        return head.name(columns) if head.header else columns
 
     sentences = []
     for guess in guesses_for(head, options)[:2]:
         columns = {role: spelt(column) for role, column in guess.columns.items()}
         arguments = {name: x for name, x in {"kind": guess.kind, "columns": columns}.items() if x}
-        flags = [f"--kind {guess.kind}"] * bool(guess.kind) + [
+        flags = [f"--kind {guess.kind}"] if guess.kind else []
+        flags += [
             f"--columns {shlex.quote(f'{role}={name}')}"
             for role, names in columns.items()
             for name in (names if isinstance(names, list) else [names])

@@ -1,18 +1,18 @@
-"""The likeliest readings of a table that was not understood."""
+"""Guesses what an unrecognised table holds. The guesses are only suggested in an error, never applied."""
 
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from jaxduel.data.cells import folded, heading_key, quoted
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.roles import Head
-from jaxduel.data.columns.spellings import BARE_FATES, labels_rows
+from jaxduel.data.columns.roles import TableHead
+from jaxduel.data.columns.spellings import BARE_WINNER_LOSER, labels_rows
 from jaxduel.data.options import ReadOptions
 from jaxduel.data.recognition.headings import suggested_columns
 from jaxduel.data.recognition.layouts import named_columns
 from jaxduel.data.recognition.positions import verdicts
 
-WIDEST = 60
+MOST_COLUMNS_GUESSED = 60
 
 
 class Guess(NamedTuple):
@@ -21,16 +21,19 @@ class Guess(NamedTuple):
     kind: str | None = None
 
 
-def answer_columns(head: Head) -> list[int]:
+def answer_columns(head: TableHead) -> list[int]:
+    """Returns the columns with headings such as "chosen" and "rejected", which often hold texts, not arms."""
     keys = list(map(heading_key, head.header))
-    return next(([keys.index(key) for key in pair] for pair in BARE_FATES[1:] if set(pair) <= set(keys)), [])
+    return next(
+        ([keys.index(key) for key in pair] for pair in BARE_WINNER_LOSER[1:] if set(pair) <= set(keys)), []
+    )
 
 
-def guesses_for(head: Head, options: ReadOptions) -> list[Guess]:
-    """The likeliest first. Columns of arms are those that share their values."""
+def guesses_for(head: TableHead, options: ReadOptions) -> list[Guess]:
+    """Returns guesses, the likeliest first. Columns that share their values are taken to hold arms."""
     if pair := answer_columns(head):
         return [Guess("they are the arms' own names", {"winner": pair[0], "loser": pair[1]})]
-    cells = {c: samples.filled(head.sample(c)) for c in range(min(head.width, WIDEST))}
+    cells = {c: samples.filled(head.sample(c)) for c in range(min(head.width, MOST_COLUMNS_GUESSED))}
     values = {c: set(map(folded, held)) for c, held in cells.items() if held}
     words = [c for c in values if samples.are_words(cells[c])]
     numbers = [c for c in values if c not in words and not labels_rows(head, c)]
@@ -61,8 +64,14 @@ def guesses_for(head: Head, options: ReadOptions) -> list[Guess]:
 
 
 def _with_sides(
-    head: Head, sides: list[int], arms: list[int], rest: list[int], numbers: list[int], options: ReadOptions
+    head: TableHead,
+    sides: list[int],
+    arms: list[int],
+    rest: list[int],
+    numbers: list[int],
+    options: ReadOptions,
 ) -> list[Guess]:
+    """Returns guesses at the outcome, given the two columns that hold the sides."""
     both, guesses = dict(zip("ab", sides, strict=True)), []
     wholes = [c for c in numbers if samples.are_whole(head.sample(c)) and c not in arms]
     rows = [[folded(head.sample(c)[i]) for c in arms] for i in range(len(head.sample(0)))]
@@ -75,8 +84,10 @@ def _with_sides(
         guesses.append(Guess("a row is a ranking, best first", {"ranking": arms}))
     for c in (c for c in rest[:1] if heading_key(head.name(c)) == "winner"):
         guesses.append(Guess(f"{quoted(head.name(c))} says who won", both | {"winner": c}))
-    told = [c for c in rest if samples.are_words(head.sample(c)) or c in arms]
-    for c in (c for c in told if 2 * sum(verdicts(head, sides[0], sides[1], c, options)) > len(rows)):
+    label_columns = [c for c in rest if samples.are_words(head.sample(c)) or c in arms]
+    for c in (
+        c for c in label_columns if 2 * sum(verdicts(head, sides[0], sides[1], c, options)) > len(rows)
+    ):
         guesses.append(Guess(f"{quoted(head.name(c))} says who won", both | {"winner": c}))
     for c in (c for c in numbers if c not in wholes and c not in arms):
         if all(1 <= x <= 2 for x in samples.numbers_in(head.sample(c))):
@@ -87,25 +98,23 @@ def _with_sides(
             total = {"total": wholes[0]} if len(wholes) == 1 else {}
             guesses.append(Guess(f"{quoted(head.name(c))} is a's win rate", both | {"win_rate": c} | total))
     beside = ([c, c + 1] for c in wholes if c + 1 in wholes)
-    if (
-        len(
-            pair := next(beside, wholes[:2] if len(wholes) > 1 else [c for c in numbers if c not in arms][:2])
-        )
-        == 2
-    ):
+    pair = next(beside, wholes[:2] if len(wholes) > 1 else [c for c in numbers if c not in arms][:2])
+    if len(pair) == 2:
         guesses.append(Guess("a row counts each side's wins", both | {"a_wins": pair[0], "b_wins": pair[1]}))
         guesses.append(Guess("a row is one match", both | {"a_score": pair[0], "b_score": pair[1]}))
     for c in rest:
         labels = set(samples.filled(head.sample(c)))
-        if c not in arms and len(labels) < 6 and (c in told or labels <= {"-1", "0", "1", "2"}):
+        if c not in arms and len(labels) < 6 and (c in label_columns or labels <= {"-1", "0", "1", "2"}):
             guesses.append(Guess(f"{quoted(head.name(c))} has labels for who won", both | {"winner": c}))
-    fates = {"winner": sides[0], "loser": sides[1]} | ({"weight": wholes[0]} if len(wholes) == 1 else {})
-    guesses.append(Guess(f"the arm under {quoted(head.name(sides[0]))} won", fates))
+    winner_loser = {"winner": sides[0], "loser": sides[1]} | (
+        {"weight": wholes[0]} if len(wholes) == 1 else {}
+    )
+    guesses.append(Guess(f"the arm under {quoted(head.name(sides[0]))} won", winner_loser))
     return list({str(guess.columns): guess for guess in reversed(guesses)}.values())[::-1]
 
 
 def _without_sides(
-    head: Head, words: list[int], numbers: list[int], values: dict[int, set[str]], options: ReadOptions
+    head: TableHead, words: list[int], numbers: list[int], values: dict[int, set[str]], options: ReadOptions
 ) -> list[Guess]:
     lower = "(with transpose=True if lower is better)"
     if len(words) > 1 and numbers:

@@ -1,14 +1,14 @@
-"""Tables without a header."""
+"""Finds the layout of a table that has no header."""
 
 import re
 from collections.abc import Sequence
 
-from jaxduel.data.battles.flags import FATES
+from jaxduel.data.battles.flags import WINNER_LOSER
 from jaxduel.data.battles.winners import WINNERS
-from jaxduel.data.cells import Row, folded, listed, squeezed
+from jaxduel.data.cells import Row, folded, label_key, listed
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.labels import given_labels, is_label
-from jaxduel.data.columns.roles import WHOLE_ROW, Head, Kind, Layout
+from jaxduel.data.columns.roles import WHOLE_ROW, Layout, TableHead, TableKind
 from jaxduel.data.options import ReadOptions
 from jaxduel.data.rankings.lists import LISTS
 from jaxduel.data.rankings.scores import LONG, WIDE
@@ -16,7 +16,7 @@ from jaxduel.data.recognition.tops import has_header, head_of
 
 
 def evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
-    """One that the cells themselves bear out."""
+    """Returns the layout that the cells alone make clear, or None."""
     head = head_of((), rows)
     if options.kind == "scores":
         return None if has_header(rows) else _scores(head)
@@ -25,12 +25,16 @@ def evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
     if options.kind not in (None, "battles"):
         return None
     for first in range(min(2, head.width - 2)):
-        sides, told = (
+        sides, is_verdict = (
             (head.sample(first), head.sample(first + 1)),
             verdicts(head, first, first + 1, first + 2, options),
         )
         numbered = len(rows) > head.width + 2 and all(map(samples.are_whole, sides))
-        if told[0] and sum(told) > 0.7 * len(told) and (numbered or all(map(samples.are_words, sides))):
+        if (
+            is_verdict[0]
+            and sum(is_verdict) > 0.7 * len(is_verdict)
+            and (numbered or all(map(samples.are_words, sides)))
+        ):
             if first:
                 return _in_order(WINNERS, ("a", "b", "winner"), head, first)
             if head.width == 3 or (head.width == 4 and samples.are_numbers(head.sample(3))):
@@ -38,10 +42,10 @@ def evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
     return None
 
 
-def usual_layout(head: Head) -> Layout | None:
-    """That of rows which are known to be battles."""
+def usual_layout(head: TableHead) -> Layout | None:
+    """Returns the default layout for battles: (winner, loser), or (a, b, winner) with an optional weight."""
     if head.width == 2:
-        return _in_order(FATES, ("winner", "loser"), head)
+        return _in_order(WINNER_LOSER, ("winner", "loser"), head)
     return (
         _in_order(WINNERS, ("a", "b", "winner", "weight")[: head.width], head)
         if head.width in (3, 4)
@@ -49,20 +53,20 @@ def usual_layout(head: Head) -> Layout | None:
     )
 
 
-def verdicts(head: Head, a: int, b: int, winner: int, options: ReadOptions) -> list[bool]:
-    """For each of the first rows, whether the third of these columns could say who won."""
+def verdicts(head: TableHead, a: int, b: int, winner: int, options: ReadOptions) -> list[bool]:
+    """Returns, for each of the first rows, whether the column `winner` could say which of a and b won."""
     given, rows = given_labels(options), zip(*map(head.sample, (a, b, winner)), strict=True)
     return [
-        squeezed(won) in given or is_label(won) or bool(won and folded(won) in (folded(x), folded(y)))
+        label_key(won) in given or is_label(won) or bool(won and folded(won) in (folded(x), folded(y)))
         for x, y, won in rows
     ]
 
 
-def _in_order(kind: Kind, roles: Sequence[str], head: Head, first: int = 0) -> Layout:
+def _in_order(kind: TableKind, roles: Sequence[str], head: TableHead, first: int = 0) -> Layout:
     return Layout(kind, {role: [column] for column, role in enumerate(roles, first)}, head)
 
 
-def _scores(head: Head) -> Layout | None:
+def _scores(head: TableHead) -> Layout | None:
     numeric = [samples.are_numbers(head.sample(column)) for column in range(head.width)]
     if numeric[1:] == [False, True]:
         return _in_order(LONG, ("query", "arm", "score"), head)
@@ -72,8 +76,11 @@ def _scores(head: Head) -> Layout | None:
     return Layout(WIDE, {"score": list(range(first, head.width))} | ({"query": [0]} if first else {}), head)
 
 
-def _are_rankings(rows: Sequence[Row], head: Head, options: ReadOptions) -> bool:
-    """No arm is twice in a row, and neither end is a column of something else, such as voters or verdicts."""
+def _are_rankings(rows: Sequence[Row], head: TableHead, options: ReadOptions) -> bool:
+    """Whether each row is a ranking.
+
+    No arm may appear twice in a row, and neither end may be a column of something else, such as voters.
+    """
     asked, lists = options.kind == "rankings", [[cell for cell in row.cells if cell] for row in rows]
     if head.width == 1:
         counted = any(re.match(r"\d+ ?: ", cells[0]) for cells in lists)

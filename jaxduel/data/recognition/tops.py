@@ -1,4 +1,4 @@
-"""The first rows of a table."""
+"""Inspects the first rows of a table, for titles, a header or the shape of a matrix."""
 
 import functools
 import re
@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 from jaxduel.data.cells import Row, folded, is_number, is_units, is_word
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.roles import Head
+from jaxduel.data.columns.roles import TableHead
 
 ROWS_SEARCHED = 100
-"""How far down a header may stand, and how many rows tell what a column holds."""
+"""How many rows are searched for a header, and sampled to guess what each column holds."""
 
 
-def head_of(header: Sequence[str], body: Sequence[Row]) -> Head:
+def head_of(header: Sequence[str], body: Sequence[Row]) -> TableHead:
     rows = [row.cells for row in body if any(row.cells) and row.cells != header]
     rows = rows[1:] if header and len(rows) > 1 and is_units(rows[0]) else rows
 
@@ -21,7 +21,7 @@ def head_of(header: Sequence[str], body: Sequence[Row]) -> Head:
     def sample(column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for cells in rows]
 
-    return Head(header, max(map(width_of, [header] if header else rows), default=0), sample)
+    return TableHead(header, max(map(width_of, [header] if header else rows), default=0), sample)
 
 
 def width_of(cells: Sequence[str]) -> int:
@@ -29,7 +29,7 @@ def width_of(cells: Sequence[str]) -> int:
 
 
 def without_titles(rows: Sequence[Row]) -> list[Row]:
-    """Also without empty rows. A title has one cell, or is cut into more or fewer than a row has."""
+    """Drops empty rows and leading titles. A title has one cell, or a different width from the other rows."""
     rows = [row for row in rows if any(row.cells)]
     [(usual, count)] = Counter(width_of(row.cells) for row in rows[1:]).most_common(1) or [(0, 0)]
     even, full = count >= len(rows) - 3 and 2 * count >= len(rows), len(rows[-1].cells) if rows else 0
@@ -43,7 +43,7 @@ def without_titles(rows: Sequence[Row]) -> list[Row]:
 
 
 def recurs(rows: Sequence[Row]) -> bool:
-    """Whether a word of the first row turns up again. Headings do not, but where the header is repeated."""
+    """Whether a word of the first row appears again. Repeats of that whole row are ignored if possible."""
 
     def words(row: Row) -> set[str]:
         inside = (re.findall(r"'(.*?)'", cell) if cell[:2] == "['" else [cell] for cell in row.cells)
@@ -54,7 +54,7 @@ def recurs(rows: Sequence[Row]) -> bool:
 
 
 def has_header(rows: Sequence[Row]) -> bool:
-    """Whether the first row has words over numbers, or words of its own over names that recur."""
+    """Whether the first row is a header: words above numbers, or unique words above names that recur."""
     top, below = rows[0].cells, head_of((), rows[1:])
     if not samples.are_words(top) or len(rows) < 2:
         return False
@@ -67,8 +67,8 @@ def has_header(rows: Sequence[Row]) -> bool:
     )
 
 
-def is_matrix(head: Head) -> bool:
-    """Whether it is a square of numbers, or has columns of them that are numbered or named as rows are."""
+def is_matrix(head: TableHead) -> bool:
+    """Whether the table is a square of numbers, or its numeric columns are numbered or named like rows."""
 
     def numeric(column: int) -> bool:
         return not samples.are_words([cell for cell in head.sample(column) if cell.lower() != "x"])

@@ -83,7 +83,7 @@ def read_preferences(
         found = read_file(Path(source), options) if is_path else read_object(source, options)
         if len(found.names) < 2:
             raise InputError("There are fewer than 2 arms; give at least one comparison.")
-        preferences = completed(found, options)
+        preferences = to_preferences(found, options)
     except OSError as error:
         raise InputError(f"Cannot read {str(source)!r}: {error.strerror or error}.") from None
     except InputError as error:
@@ -93,7 +93,7 @@ def read_preferences(
     return preferences
 
 
-def completed(found: ParseResult, options: ReadOptions) -> Preferences:
+def to_preferences(found: ParseResult, options: ReadOptions) -> Preferences:
     """Builds `Preferences` from a parse result, filling in the pairs that never met."""
     from jaxduel.data.missing import fill_missing  # It loads SciPy.
 

@@ -14,7 +14,7 @@ from jaxduel.data.cells import listed, quoted
 from jaxduel.data.history import FORMAT_VERSION, LOG, MARK, History
 from jaxduel.data.options import ReadOptions
 from jaxduel.data.preferences import Preferences
-from jaxduel.data.read import completed, read_preferences
+from jaxduel.data.read import read_preferences, to_preferences
 from jaxduel.engine.arguments import check_registered
 from jaxduel.learners.base import Learner, name_of
 from jaxduel.learners.stopping.certified_ts import CertifiedTS
@@ -233,7 +233,9 @@ class Study:
     def preferences(self, *, missing: str = "half") -> Preferences:
         """The answers so far, with any earlier votes. `missing` is as in `read_preferences`."""
         with self._lock:
-            preferences = completed(self._history.found(options := ReadOptions(missing=missing)), options)
+            preferences = to_preferences(
+                self._history.found(options := ReadOptions(missing=missing)), options
+            )
         for text in options.warnings:
             warn(text)
         return preferences

@@ -27,7 +27,7 @@ def check_optimizer(optimizer: Any) -> None:
         )
 
 
-def as_optax_needs() -> AbstractContextManager[Any]:
+def standard_promotion() -> AbstractContextManager[Any]:
     """Allows implicit dtype promotion, since optax's line searches and schedules mix integers with floats."""
     return jax.numpy_dtype_promotion("standard")
 
@@ -50,7 +50,7 @@ def minimise(
 
     def step(carry: tuple[DescentState, Array]) -> tuple[DescentState, Array]:
         current, _ = carry
-        with as_optax_needs():
+        with standard_promotion():
             updates, state = optimizer.update(
                 current.gradient,
                 current.state,

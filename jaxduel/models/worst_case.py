@@ -16,7 +16,7 @@ from jaxduel.engine.editions import following_edits
 from jaxduel.engine.limits import explaining_shortage, require_room
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
-from jaxduel.models.descent import all_finite, as_optax_needs, check_optimizer
+from jaxduel.models.descent import all_finite, check_optimizer, standard_promotion
 from jaxduel.models.expected_regret import expected_regret
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.pytree import is_concrete, pytree
@@ -117,7 +117,7 @@ def _search(optimizer: Any, steps: int, **options: Any) -> Callable[[Learner, Mo
         def step(carry: tuple[Any, Any, Any], key: Array) -> tuple[Any, Array]:
             _, parameters, state = carry
             value, gradient = jax.value_and_grad(loss)(parameters, key)
-            with as_optax_needs():
+            with standard_promotion():
                 updates, state = optimizer.update(gradient, state, parameters)
             moved = parameters, optax.apply_updates(parameters, updates), state
             finite = all_finite((value, gradient))

@@ -44,9 +44,9 @@ def read_square(
     values = options.values or values or _guess_values(table, diagonal, cell)
     if guessed and values == "percentages" and np.isnan(table + table.T).all():
         options.warn("The one triangle was read as percentages; the option values can be 'counts'.")
-    invalid = np.flatnonzero(~np.isin(diagonal, (0, 0.5, _WHOLE.get(values, 1) / 2)) & ~np.isnan(diagonal))
-    if len(invalid) and options.values != "counts":
-        i = invalid[0]
+    not_ties = np.flatnonzero(~np.isin(diagonal, (0, 0.5, _WHOLE.get(values, 1) / 2)) & ~np.isnan(diagonal))
+    if len(not_ties) and options.values != "counts":
+        i = not_ties[0]
         raise InputError(
             f"{cell(i, i)}, but an arm ties with itself; make the diagonal 1/2, 0 or blank. "
             + (

@@ -40,7 +40,7 @@ def test_during_play_the_work_is_saved_and_the_next_sweep_is_not_stopped(tmp_pat
 
 
 def test_after_the_last_look_the_results_are_kept_and_the_script_still_ends(tmp_path, monkeypatch):
-    send_sigterm_during("with_its_warnings", monkeypatch)
+    send_sigterm_during("repeat_warnings", monkeypatch)
     with pytest.raises(SystemExit, match="Stopped by SIGTERM"):
         small_sweep(out=tmp_path)
     assert jd.load_results(tmp_path).regret.notnull().all()

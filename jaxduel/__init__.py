@@ -9,7 +9,7 @@ from jaxduel.environments import adversaries, instances
 from jaxduel.environments.contextual import Contextual
 from jaxduel.environments.switching import Switching
 from jaxduel.environments.with_features import WithFeatures
-from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.base import Choice, Learner, Traits
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.dueling_exp3 import DuelingEXP3
 from jaxduel.learners.borda.midex import MiDEX
@@ -64,6 +64,7 @@ from jaxduel.learners.utility.multi_sbm import MultiSBM
 from jaxduel.learners.utility.rex3 import REX3
 from jaxduel.learners.utility.self_sparring import SelfSparring
 from jaxduel.learners.utility.sparring import Sparring
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.live.study import Study
 from jaxduel.models.expected_regret import expected_regret, regret_gradient
 from jaxduel.models.fit import fit
@@ -73,6 +74,7 @@ from jaxduel.models.scores import BradleyTerry, Thurstone
 from jaxduel.models.worst_case import worst_case
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import bounds
+from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import sample_winner, slot_probabilities
 from jaxduel.problem.lotteries import exploitability, maximal_lottery
@@ -124,6 +126,7 @@ __all__ = [
     "SCB",
     "ActiveTopK",
     "AsDueling",
+    "Assumption",
     "Batched",
     "BeatTheMean",
     "BeatTheWinnerReset",
@@ -170,10 +173,12 @@ __all__ = [
     "SuccessiveElimination",
     "Switching",
     "Thurstone",
+    "Traits",
     "Uniform",
     "VersatileDB",
     "WinnerStays",
     "WithFeatures",
+    "Wrapper",
     "adversaries",
     "borda_scores",
     "borda_winner",

@@ -13,6 +13,7 @@ MOVED = {
     "experiments.sweeps.grid:Grid": "sweeps.grid:Grid",
     "learners.reductions.timed:Timed": "learners.reductions.stopping_time:StoppingTime",
     "learners.reductions.timed:TimedState": "learners.reductions.stopping_time:StoppingTimeState",
+    "learners.runs:ShuffledState": "learners.direct_calls:ShuffledState",
     "learners.stopping.machine:MachineState": "learners.stopping.sequential:MachineState",
     "numerics.hidden:_Hidden": "numerics.pytree:_StaticLeaf",
     "problem.winners:borda_scores": "problem.matrices:borda_scores",

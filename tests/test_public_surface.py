@@ -16,6 +16,7 @@ from tests.helpers import ROOT
 
 METHODS = {
     jd.Learner: ["init", "select", "update", "recommend", "observe", "observe_pairs", "step"],
+    jd.Wrapper: ["adopt_choice", "update_outcome"],
     jd.StoppingLearner: ["has_stopped", "answer", "is_correct"],
     jd.MiDEX: ["select"],
     jd.SAMiDEX: ["calibrated"],

@@ -11,9 +11,8 @@ from jax import Array
 from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.limits import require_room
 from jaxduel.engine.staging import NO_PATHWISE_GRADIENT, require_supported, stages_of
-from jaxduel.engine.suitability import warn_of_assumptions
 from jaxduel.environments.plain import as_environment
-from jaxduel.learners.base import Learner, check_feedback, require_learner
+from jaxduel.learners.base import Learner, assumption_warnings, check_feedback, require_learner
 from jaxduel.learners.reductions.shuffled import shuffled
 from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
@@ -49,7 +48,8 @@ def prepare(
     refuse_gradients(learner, NO_PATHWISE_GRADIENT)
     stage = require_supported(*stages_of([env], rule, horizon))
     check_fits(learner, stage.num_arms, horizon, told := Feedback.of(feedback, choice_model, no_answer))
-    warn_of_assumptions([learner], {"this matrix": stage}, told)
+    fixed = {"this matrix": stage.matrix} if stage.is_fixed and is_concrete(stage) else {}
+    assumption_warnings([learner], fixed, told)
     if counts:
         _check_counts_fit(learner, key, stage.num_arms, horizon)
     track = None if track is None else as_pytree_function(track)

@@ -16,7 +16,7 @@ from jaxduel.engine.labels import warn_of_labels
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
-from jaxduel.learners.base import Choice, Learner, first_state, play_and_learn, slots_in_play
+from jaxduel.learners.base import Choice, Learner, first_state, play_and_learn, slots_in_play, traits_of
 from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.indexing import are_below, first_of
 from jaxduel.numerics.pytree import key_words, unwrap_static, wrap_static
@@ -69,7 +69,9 @@ def check_learner(
     check_registered(learner)
     ranked = isinstance(feedback, str) and Feedback(feedback).ranks
     told = Feedback.of(
-        feedback, choice_model or (LUCE if ranked or learner._counts_each_pair else PAIRWISE), no_answer
+        feedback,
+        choice_model or (LUCE if ranked or traits_of(learner).counts_each_pair else PAIRWISE),
+        no_answer,
     )
     rounds = whole_number("horizon", horizon, least=1)
     envs = _MATRICES if env is None else {"env": env}

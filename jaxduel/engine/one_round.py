@@ -9,8 +9,7 @@ from jax import Array
 
 from jaxduel.engine.faults import holds_nan
 from jaxduel.engine.stage import Scene
-from jaxduel.learners.base import Choice, Learner, is_valid, play
-from jaxduel.learners.hearing import apply_feedback
+from jaxduel.learners.base import Choice, Learner, apply_feedback, is_valid, play
 from jaxduel.learners.reductions.stopping_time import StoppingTimeState
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import unwrap_static, wrap_static

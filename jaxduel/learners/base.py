@@ -1,10 +1,9 @@
-"""What a learner is, and the round that is derived from its methods."""
+"""The base class of all learners, and the functions that give a learner its feedback."""
 
 import abc
-import inspect
 import warnings
-import weakref
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -14,24 +13,36 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.hearing import apply_feedback
-from jaxduel.learners.outcomes import as_choice, with_checks
-from jaxduel.learners.runs import for_any_runs, noting_ranks
-from jaxduel.learners.tables import as_table, outcome_in
-from jaxduel.numerics.indexing import are_below, first_of
-from jaxduel.numerics.pytree import STATIC, is_concrete, jit_with_static, pytree
-from jaxduel.problem.assumptions import Assumption
+from jaxduel.learners.direct_calls import (
+    HAS_CHECKS,
+    as_choice,
+    as_table,
+    checked_update,
+    for_any_runs,
+    hand_made_error,
+    with_update_checks,
+)
+from jaxduel.numerics.draws import bernoulli, counter_words, uniform_among
+from jaxduel.numerics.indexing import are_below, first_of, pick
+from jaxduel.numerics.pytree import (
+    STATIC,
+    either,
+    is_concrete,
+    jit_with_static,
+    key_words,
+    pytree,
+    unwrap_static,
+    wrap_static,
+)
+from jaxduel.problem.assumptions import Assumption, AssumptionWarning
 from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE, as_slots
-from jaxduel.problem.feedback import NOBODY, WINNER, Feedback, Outcome
+from jaxduel.problem.feedback import NOBODY, WINNER, Feedback, Outcome, pairs_in_play, winner_table
 from jaxduel.problem.matrices import as_matrix
 
 State = TypeVar("State")
 
 _BY_HAND = "_by_hand"
-
-GUARDED: weakref.WeakSet[Any] = weakref.WeakSet()
-"""The methods that already have what `Learner.__init_subclass__` adds."""
 
 
 @pytree
@@ -54,12 +65,12 @@ class Choice:
 
     @property
     def _is_by_hand(self) -> bool:
-        """What a compiled `select` returns has been rebuilt by JAX, which skips `__post_init__`."""
+        """False for the result of a compiled `select`, which JAX rebuilds without `__post_init__`."""
         return _BY_HAND in vars(self)
 
 
 def first_slots(arms: Array, memo: Any, m: ArrayLike | None) -> Choice:
-    """A choice of the first m of `arms`, or of them all."""
+    """Returns a choice in which the first m of `arms` are in play, or all of them if m is None."""
     if m is None:
         return Choice(arms, memo)
     size = jnp.asarray(m, jnp.int32)
@@ -96,32 +107,83 @@ class Info:
     wins: Array | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """Facts about a learner that jaxduel cannot work out from its methods. All are optional.
+
+    Attributes:
+        assumptions: What its guarantee needs of a fixed matrix. `simulate` warns if one does not hold.
+        alternative: The name of a similar learner without those assumptions, for that warning to suggest.
+        relies_on_rescaling: Whether its estimates or its bounds use alpha_m and beta_m, which do not hold
+            under the Plackett-Luce choice model.
+        counts_each_pair: Whether it counts the winner of more than two slots as beating each of the others,
+            which is biased under the pairwise-subset choice model.
+        own_choices_only: If set, `update` refuses a `Choice` with no memo, and gives this as the reason.
+        takes_any_duel: Whether a `Study` may give it any duels, in any order. If None, the study finds out
+            by trying a built-in learner, and assumes False for any other.
+        keeps_its_answer: Whether outcomes that come after it has stopped never change its answer. If so,
+            `identify` saves the work of freezing its state.
+    """
+
+    assumptions: Sequence[Assumption] = ()
+    alternative: str | None = None
+    relies_on_rescaling: bool = False
+    counts_each_pair: bool = False
+    own_choices_only: str | None = None
+    takes_any_duel: bool | None = None
+    keeps_its_answer: bool = False
+
+
+class default_property:
+    """A property that a subclass may replace with a dataclass field or an instance attribute.
+
+    `property` would forbid the assignment, and `dataclass` would take it for the field's default value.
+    """
+
+    def __init__(self, getter: Callable[[Any], Any]) -> None:
+        self.getter, self.__doc__ = getter, getter.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            raise AttributeError(f"{self.getter.__name__} belongs to a learner, not to its class.")
+        return self.getter(instance)
+
+
 class Learner(abc.ABC, Generic[State]):
     """A rule for choosing arms, written for one run and one round.
 
-    A subclass is a frozen pytree of hyperparameters. All that it learns lives in a separate state.
+    A subclass is a frozen pytree of hyperparameters. All that it learns lives in a separate state. It must
+    define `init`, `select`, `update` and `recommend`; the other methods are optional.
     """
 
-    _GUARDS: ClassVar[dict[str, Any]] = {
-        "init": noting_ranks,
-        "update": with_checks,
-        "recommend": for_any_runs,
-    }
+    _BATCHED_METHODS: ClassVar[tuple[str, ...]] = ("recommend",)
+    _IS_WRAPPER: ClassVar[bool] = False
+    _CAN_STOP: ClassVar[bool] = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
-        """Gives `update` its checks, and lets `recommend` take the states of many runs."""
+        """Makes a subclass's `update` check its arguments, and lets its `recommend` take many runs' states.
+
+        `has_stopped` and `answer` are treated like `recommend`. No other method is changed.
+        """
         super().__init_subclass__(**keywords)
-        for name, guard in cls._GUARDS.items():
-            found = inspect.getattr_static(cls, name)
-            method = found.__func__ if (static := isinstance(found, staticmethod)) else found
-            binds = callable(method) and hasattr(method, "__get__") and not isinstance(method, partial)
-            if binds and method not in GUARDED and not getattr(method, "__isabstractmethod__", False):
-                GUARDED.add(guarded := guard(method, cls))
-                setattr(cls, name, staticmethod(guarded) if static else guarded)
+        for name in ("update", *cls._BATCHED_METHODS):
+            owner = next(owner for owner in cls.__mro__ if name in vars(owner))
+            if owner is not cls and issubclass(owner, Learner):
+                continue  # It was wrapped when its own class was defined.
+            is_static = isinstance(vars(owner)[name], staticmethod)
+            method = vars(owner)[name].__func__ if is_static else vars(owner)[name]
+            is_method = callable(method) and hasattr(method, "__get__") and not isinstance(method, partial)
+            if not is_method or getattr(method, "__isabstractmethod__", False):
+                continue
+            if name != "update":
+                setattr(cls, name, for_any_runs(method, name, is_static))
+            elif not hasattr(method, HAS_CHECKS):
+                checked = with_update_checks(method, cls)
+                setattr(cls, name, staticmethod(checked) if is_static else checked)
 
     @abc.abstractmethod
     def init(self, key: Array, num_arms: int, horizon: int) -> State:
-        """The state before round 1."""
+        """Returns the state before round 1."""
 
     @abc.abstractmethod
     def select(self, state: State, key: Array) -> Choice:
@@ -135,16 +197,16 @@ class Learner(abc.ABC, Generic[State]):
         """Learns from a table of the slots: wins[a, b] is 1 if slot a was seen to beat slot b.
 
         A tie is 1/2 each way, and a pair of which nothing was seen is 0 both ways. Write this method to use
-        all of richer feedback. As it stands, it gives `update` the slot with the most wins, with a coin
-        for a tie, and keeps the state if nothing was seen.
+        all the information in a ranking or in several duels. By default, it calls `update` with the slot that
+        has the most wins, breaking ties at random, and keeps the state if nothing was seen.
         """
         choice = as_choice(choice)
-        outcome = outcome_in(as_table(choice, wins), slots_in_play(choice), (state, choice))
-        return apply_feedback(self, state, choice, outcome, ("_pass_on", "update"))
+        outcome = _outcome_of_table(as_table(choice, wins), slots_in_play(choice), (state, choice))
+        return apply_feedback(self, state, choice, outcome, use_update_pairs=False)
 
     @abc.abstractmethod
     def recommend(self, state: State) -> Array:
-        """The arm that the learner now takes for the best. Written for one run, it also takes many."""
+        """Returns the arm that now seems best. Write it for one run; it then also takes a batch of states."""
 
     def validate(self, num_arms: int, horizon: int) -> None:
         """Refuses settings that cannot work. `simulate` calls it before anything is traced."""
@@ -165,28 +227,30 @@ class Learner(abc.ABC, Generic[State]):
         """
         return state
 
-    @property
-    def relies_on_rescaling(self) -> bool:
-        """Whether its estimates or its bounds rest on alpha_m and beta_m."""
-        return False
+    def adopt_choice(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        """Prepares a choice that has no memo, such as an old duel, and returns it with its winning slot.
 
-    @property
-    def _counts_each_pair(self) -> bool:
-        """Whether it takes a winner among more than two slots for a fair win over each of the others."""
-        return False
-
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        """What its guarantee needs of a fixed matrix, and a like learner that needs none of it."""
-        return [], ""
-
-    def _contest(self, choice: Choice, outcome: Outcome) -> tuple[Choice, Any]:
-        """What `update` is to be told of richer feedback."""
-        return choice, outcome.winner
-
-    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        """Makes a choice that has no memo, and its winner, fit for `update`, or refuses them."""
+        `update` calls it first for such a choice. Override it to add the memo that `select` would have left.
+        By default it changes nothing, or refuses the choice if `traits.own_choices_only` is set.
+        """
+        if reason := traits_of(self).own_choices_only:
+            raise hand_made_error(self, reason)
         return choice, winner
+
+    @default_property
+    def traits(self) -> Traits:
+        """The learner's `Traits`. Override it with a class attribute or a property."""
+        return Traits()
+
+    @default_property
+    def relies_on_rescaling(self) -> bool:
+        """Short for `traits.relies_on_rescaling`. If a subclass overrides it, that takes precedence."""
+        return _declared_traits(self).relies_on_rescaling
+
+    @default_property
+    def takes_any_duel(self) -> bool | None:
+        """Short for `traits.takes_any_duel`. If a subclass overrides it, that takes precedence."""
+        return _declared_traits(self).takes_any_duel
 
     def step(
         self,
@@ -227,8 +291,125 @@ class MultiDuelingLearner(Learner[State]):
         """Chooses this round's arms. With `m`, from 2 to the learner's own, only that many slots play."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class TakesPairs(MultiDuelingLearner[State]):
+    """A learner that defines `update_pairs`. Its `update` counts the winner as beating every other slot."""
+
+    @checked_update
+    def update(self, state: State, choice: Choice, winner: ArrayLike) -> State:
+        return self.update_pairs(state, choice, winner_table(winner, len(choice.arms), slots_in_play(choice)))
+
+
+def traits_of(learner: Learner) -> Traits:
+    """Returns the learner's traits, including the two that a subclass may override as attributes."""
+    return replace(
+        _declared_traits(learner),
+        relies_on_rescaling=learner.relies_on_rescaling,
+        takes_any_duel=learner.takes_any_duel,
+    )
+
+
+def _declared_traits(learner: Learner) -> Traits:
+    if isinstance(traits := learner.traits, Traits):
+        return traits
+    # A user's class has an unrelated attribute of that name, so use the traits that it inherits.
+    members = (vars(owner).get("traits") for owner in type(learner).__mro__)
+    return next(member for member in members if isinstance(member, default_property)).getter(learner)
+
+
+def innermost(learner: Any, state: Any = None) -> tuple[Learner, Any]:
+    """Returns the learner inside any wrappers, and its part of `state`.
+
+    A wrapper that is itself a `StoppingLearner` is not unwrapped.
+    """
+    while learner._IS_WRAPPER and not learner._CAN_STOP:
+        if state is not None and learner.has_own_state:
+            state = state.base
+        learner = learner.base
+    return learner, state
+
+
+def apply_feedback(
+    learner: Any, state: Any, choice: Choice, outcome: Outcome, use_update_pairs: bool = True
+) -> Any:
+    """Gives a round's outcome to the learner, and returns its new state.
+
+    A plain winner goes to `update`. Richer feedback goes to `update_pairs`, a wrapper's `update_outcome`, or
+    `update`: whichever the most derived class defines, so that a subclass's own `update` is never bypassed.
+    """
+    if outcome.wins is None:
+        return learner.update(state, choice, outcome.winner)
+    for owner in type(learner).__mro__:
+        if use_update_pairs and "update_pairs" in vars(owner):
+            return learner.update_pairs(state, choice, outcome.wins)
+        if learner._IS_WRAPPER and "update_outcome" in vars(owner):
+            return learner.update_outcome(state, choice, outcome)
+        if "update" in vars(owner):
+            break
+    return update_with_winner(learner, state, choice, outcome)
+
+
+def update_with_winner(learner: Any, state: Any, choice: Choice, outcome: Outcome) -> Any:
+    """Gives `update` the winner of richer feedback. A round with no answer leaves the state unchanged."""
+    winner = outcome.winner
+    if hasattr(learner, "_prefer_duel"):  # Only `SplitsSlots` has it.
+        choice, winner = learner._prefer_duel(choice, outcome)
+    if winner is None or shows_no_winner(outcome):
+        name = type(learner).__name__
+        raise InputError(
+            f"{name} needs a winner, and these duels among {len(choice.arms)} slots name none. Play it with "
+            f"2 slots, or as AsDueling({name}(...)), or give it all pairs. MultiINF, SelfSparring, "
+            "MultiRUCB, MDB, MaxMinUCB and any dueling learner in MetaDueling take the first slot's duels."
+        )
+    if is_concrete(winner):
+        return state if winner < 0 else learner.update(state, choice, int(winner))
+    after = learner.update(state, choice, jnp.maximum(winner, 0))
+    return unwrap_static(either(winner >= 0, wrap_static(after), wrap_static(state)))
+
+
+def shows_no_winner(outcome: Outcome) -> bool:
+    """Whether the outcome has duels but no winner. If it is traced, that counts as no answer instead."""
+    known = outcome.winner is not None and is_concrete(outcome)
+    return known and bool(outcome.winner < 0) and bool(outcome.wins.any())
+
+
+def _outcome_of_table(wins: Any, m: Any, salt: Any) -> Outcome:
+    """Finds the winner in a table of wins among m slots.
+
+    The winner is the slot with the most wins, provided that all pairs were seen, or that it beat every slot
+    but those tied with it. There is no key to break ties with, so a hash of the numbers in `salt` does that.
+    """
+    arrays = [
+        key_words(x)
+        for x in jax.tree.leaves(wrap_static(salt))
+        if isinstance(x, Array | np.ndarray | np.number)
+    ]
+    numbers = [np.uint32(hash(x) % 2**32) for x in jax.tree.leaves(salt) if isinstance(x, int | float)]
+    return _find_winner(wins, m, [x for x in arrays if jnp.issubdtype(x.dtype, jnp.number)] + numbers)
+
+
+@jax.jit
+def _find_winner(wins: Array, m: Any, salt: list[Array]) -> Outcome:
+    seeds = jnp.zeros(2, jnp.uint32)
+    for array in salt:
+        exact = jnp.issubdtype(array.dtype, jnp.integer)
+        bits = array if exact else jax.lax.bitcast_convert_type(array.real.astype(jnp.float32), jnp.uint32)
+        mixed = counter_words(seeds, jnp.arange(array.size)) ^ bits.astype(jnp.uint32).ravel()
+        seeds = jnp.stack([counter_words(seeds, mixed).sum(dtype=jnp.uint32), seeds[0]])
+    for_winner, for_duel = counter_words(seeds, jnp.arange(2))
+    pairs, seen, scores = pairs_in_play(len(wins), m), wins + wins.T > 0, wins.sum(-1)
+    complete = (seen == pairs).all()
+    unbeaten = first_of(m, len(wins)) & ((wins > 0) == pairs).all(-1)
+    on_top = unbeaten & ((unbeaten.sum() > 1) | (scores == jnp.asarray(m - 1, float)))
+    able = (complete | on_top) & (scores == scores.max())
+    winner = jnp.where(able.any(), uniform_among(for_winner, able), NOBODY)
+    fair = pick(seen[0].astype(jnp.int32), m - 1).astype(bool) & (complete | ~able.any())
+    duel = (~bernoulli(for_duel, pick(wins[0], m - 1))).astype(jnp.int32)
+    return Outcome(winner, wins, jnp.where(fair, duel, NOBODY))
+
+
 def name_of(learner: Learner) -> str:
-    """With what it wraps, as in MetaDueling(RUCB)."""
+    """Returns the name of its class and of any learner that it wraps, as in MetaDueling(RUCB)."""
     base = getattr(learner, "base", None)
     return type(learner).__name__ + (f"({name_of(base)})" if isinstance(base, Learner) else "")
 
@@ -241,14 +422,14 @@ def require_learner(name: str, value: Any) -> None:
 
 
 def check_feedback(learner: Learner, feedback: Feedback) -> None:
-    """Warns where the learner would draw wrong conclusions from it."""
+    """Warns if the learner would draw wrong conclusions from this kind of feedback."""
     if feedback.choice_model == LUCE and not feedback.has_duel and learner.relies_on_rescaling:
         warnings.warn(
             f"This learner relies on alpha_m and beta_m, which do not hold under {LUCE}: g is biased, "
             "and the regret bounds do not apply. SelfSparring and m=2 do without them.",
             stacklevel=3,
         )
-    if (feedback.name, feedback.choice_model) == (WINNER, PAIRWISE) and learner._counts_each_pair:
+    if (feedback.name, feedback.choice_model) == (WINNER, PAIRWISE) and traits_of(learner).counts_each_pair:
         warn(
             f"{name_of(learner)} counts the winner as beating every other slot, which is biased under the "
             f"{PAIRWISE} model: it can settle on an arm that is not the Condorcet winner. Give it the "
@@ -256,8 +437,49 @@ def check_feedback(learner: Learner, feedback: Feedback) -> None:
         )
 
 
+def assumption_warnings(learners: Sequence[Learner], matrices: dict[str, Any], feedback: Feedback) -> None:
+    """Warns, once for each kind of learner, if a matrix or the number of slots voids its guarantee.
+
+    Args:
+        matrices: The fixed, concrete matrices, by the names that the warning should use for them.
+    """
+    failures: dict[str, list[str]] = {}  # For each assumption, the names of the matrices that break it.
+    messages = []
+    for learner in learners:
+        inner, _ = innermost(learner)
+        traits = traits_of(learner)
+        for need in traits.assumptions:
+            if need.words not in failures:
+                failures[need.words] = [name for name, P in matrices.items() if not need.holds(_margins(P))]
+        if broken := [need.words for need in traits.assumptions if failures[need.words]]:
+            where, *others = dict.fromkeys(name for words in broken for name in failures[words])
+            if others:
+                where += f" and {len(others):,} more"
+            message = (
+                f"{name_of(inner if traits_of(inner).assumptions else learner)} assumes "
+                f"{' and '.join(broken)}, which fails for {where}, so its guarantee does not hold there."
+            )
+            if traits.alternative:
+                message += f" {traits.alternative} needs no such assumption."
+            messages.append(message)
+        has_tolerance = inner._CAN_STOP and hasattr(inner, "epsilon")
+        if has_tolerance and traits.relies_on_rescaling and not feedback.has_duel:
+            messages.append(
+                f"{name_of(learner)} assumes duels, but with more than two slots it meets smaller gaps than "
+                "the matrix has, so its answer may be off by more than epsilon; use m=2."
+            )
+    for message in dict.fromkeys(messages):
+        warn(message, AssumptionWarning)
+
+
+def _margins(matrix: Any) -> np.ndarray:
+    """Returns P - 1/2, with exactly 0 for pairs that are tied up to rounding."""
+    P = np.asarray(matrix, float)
+    return np.where(abs(P - P.T) < 2e-7, 0, (P - P.T) / 2)
+
+
 def first_state(learner: Learner[State], key: Array, num_arms: int, horizon: int, pairs: Any) -> State:
-    """That of the run with this key, having seen the pairs' features."""
+    """Returns the initial state of the run with this key, after it has seen the pairs' features."""
     return learner.observe_pairs(learner.init(jax.random.fold_in(key, 0), num_arms, horizon), pairs)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxduel.learners.base import Choice, Learner
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.direct_calls import hand_made_error
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, warn
 

@@ -7,7 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, MultiDuelingLearner, State, first_slots, slots_in_play
+from jaxduel.learners.base import (
+    Choice,
+    MultiDuelingLearner,
+    State,
+    Traits,
+    default_property,
+    first_slots,
+    slots_in_play,
+)
 from jaxduel.numerics.draws import random_words, side_key
 from jaxduel.numerics.indexing import first_of
 from jaxduel.problem.feedback import Outcome
@@ -32,11 +40,11 @@ class Split(NamedTuple):
 class SplitsSlots(MultiDuelingLearner[State]):
     """A learner that chooses a duel, and plays it with `spread`."""
 
-    @property
-    def relies_on_rescaling(self) -> bool:
-        return self.m > 2
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(relies_on_rescaling=self.m > 2)
 
-    def _contest(self, choice: Choice, outcome: Outcome) -> tuple[Choice, Any]:
+    def _prefer_duel(self, choice: Choice, outcome: Outcome) -> tuple[Choice, Any]:
         """Where its two arms were seen to duel, the round counts as one of two slots."""
         if outcome.duel is None or choice.memo is None:
             return choice, outcome.winner

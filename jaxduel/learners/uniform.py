@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, first_slots
-from jaxduel.learners.live import TakesPairs, checked_pairs, checked_select
+from jaxduel.learners.base import Choice, TakesPairs, first_slots
+from jaxduel.learners.direct_calls import checked_pairs, checked_select
 from jaxduel.numerics.draws import integer_below, random_words
 from jaxduel.numerics.pytree import STATIC, pytree
 

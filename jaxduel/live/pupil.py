@@ -12,12 +12,11 @@ import numpy as np
 from jax import Array
 
 from jaxduel.data.history import History
-from jaxduel.learners.base import Choice, Learner, first_state, is_valid, name_of
-from jaxduel.learners.hearing import apply_feedback
+from jaxduel.learners.base import Choice, Learner, apply_feedback, first_state, innermost, is_valid, name_of
+from jaxduel.learners.direct_calls import is_built_in
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
-from jaxduel.learners.stopping.base import StoppingLearner, innermost
+from jaxduel.learners.stopping.base import StoppingLearner
 from jaxduel.live.lessons import Lesson, lessons_in, old_duels
-from jaxduel.live.recipes import is_built_in
 from jaxduel.numerics.indexing import count
 from jaxduel.numerics.pytree import is_key, key_words
 from jaxduel.problem.checks import InputError, JaxduelWarning
@@ -113,13 +112,13 @@ class Pupil:
 
 def _takes_any_duel(learner: Learner, state: Any, num_arms: int) -> bool:
     """A built-in learner refuses a duel that it did not choose, or warns, if that could mislead it."""
-    if not is_built_in(type(inner := innermost(learner)[0])):
-        return bool(getattr(inner, "takes_any_duel", False))
+    if learner.takes_any_duel is not None or not is_built_in(type(innermost(learner)[0])):
+        return bool(learner.takes_any_duel)
     with warnings.catch_warnings():
         warnings.simplefilter("error", JaxduelWarning)
         try:
             for pair in ([0, 1], [0, 2], [1, 2]):
-                learner._adopt(state, Choice(np.minimum(pair, num_arms - 1).tolist()), 0)
+                learner.adopt_choice(state, Choice(np.minimum(pair, num_arms - 1).tolist()), 0)
         except (InputError, JaxduelWarning):
             return False
     return True

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxduel.learners.base import Learner
+from jaxduel.learners.direct_calls import is_built_in
 from jaxduel.problem.checks import InputError
 
 _UNSTORED = {"unstored": True}
@@ -64,7 +65,3 @@ def _kinds_of(kind: Any) -> Iterator[type]:
     for one in kind.__subclasses__():
         yield one
         yield from _kinds_of(one)
-
-
-def is_built_in(kind: type) -> bool:
-    return kind.__module__.startswith("jaxduel.")

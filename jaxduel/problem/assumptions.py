@@ -16,7 +16,10 @@ class AssumptionWarning(JaxduelWarning):
 
 
 class Assumption(NamedTuple):
-    """A test of a matrix, and the `words` that complete the warning "It assumes ..."."""
+    """A test of a matrix, and the `words` that complete the warning "It assumes ...".
+
+    `holds` takes P - 1/2 as a NumPy array, and returns whether the assumption holds.
+    """
 
     words: str
     holds: Callable[[np.ndarray], bool]

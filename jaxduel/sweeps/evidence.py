@@ -16,8 +16,7 @@ from jaxduel.engine.editions import as_edited
 from jaxduel.engine.equations import Equations, trace
 from jaxduel.engine.fingerprints import visible_fingerprint
 from jaxduel.engine.sources import Sources
-from jaxduel.learners.base import Learner, slots_in_play
-from jaxduel.learners.hearing import apply_feedback
+from jaxduel.learners.base import Learner, apply_feedback, slots_in_play
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
 from jaxduel.numerics.pytree import kind_of, unwrap_static, wrap_static
 from jaxduel.problem.feedback import Outcome

@@ -13,8 +13,8 @@ from jaxduel.engine.experiment import Experiment
 from jaxduel.engine.game import run_keys
 from jaxduel.engine.stage import Stage
 from jaxduel.engine.staging import require_supported, stages_of
-from jaxduel.engine.suitability import warn_of_assumptions
 from jaxduel.environments.plain import as_environment
+from jaxduel.learners.base import assumption_warnings
 from jaxduel.numerics.pytree import is_concrete, kind_of, runs_now
 from jaxduel.problem.checks import InputError, as_key, as_switch, whole_number, within
 from jaxduel.problem.choice_model import PAIRWISE
@@ -133,7 +133,8 @@ def make_request(
             for size in sizes:
                 check_fits(player.value, size, horizon, told)
     named = {repr(place.label): stage for place, stage in zip(places, stages, strict=True)}
-    warn_of_assumptions([player.value for player in players], named, told)
+    fixed = {name: one.matrix for name, one in named.items() if one.is_fixed and is_concrete(one)}
+    assumption_warnings([player.value for player in players], fixed, told)
     first = Experiment(players[0].value, stages[0], key, None, told, horizon, seeds, counts=False)
     switches = as_switch("shuffle_arms", shuffle_arms), as_switch("own_streams", own_streams)
     return Request(players, places, stages, first, rounds, *switches)

@@ -1,16 +1,15 @@
 """BordaINF."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.base import Choice, Traits, count_zero, default_property
 from jaxduel.learners.by_hand import WEIGHTED
-from jaxduel.learners.live import checked_select, checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import bernoulli, categorical, other_than, random_words
 from jaxduel.numerics.indexing import one_hot, pick
@@ -125,8 +124,9 @@ class BordaINF(SplitsSlots[BordaINFState]):
     def recommend(self, state: BordaINFState) -> Array:
         return jnp.argmin(state.losses.value)
 
-    def _adopt(self, state: BordaINFState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, own_choices_only=WEIGHTED)
 
 
 def _doubts_and_entropy(w: Array) -> tuple[Array, Array]:

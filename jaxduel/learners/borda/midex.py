@@ -1,18 +1,16 @@
 """MiDEX."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice
+from jaxduel.learners.base import Choice, Traits, default_property
 from jaxduel.learners.by_hand import WEIGHTED
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.exp3 import EXP3State, add_borda_estimate, check_rates, draw_duel
-from jaxduel.learners.live import checked_select, checked_update
-from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.pytree import pytree
@@ -67,5 +65,6 @@ class MiDEX(SplitsSlots[EXP3State]):
     def recommend(self, state: EXP3State) -> Array:
         return jnp.argmax(state.scores.value)
 
-    def _adopt(self, state: EXP3State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, own_choices_only=WEIGHTED)

@@ -9,11 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.base import Choice, Traits, count_zero, default_property
 from jaxduel.learners.borda.midex import MiDEX
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.exp3 import EXP3State, add_borda_estimate, draw_duel
-from jaxduel.learners.live import checked_select, checked_update
-from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.learners.slots import SplitsSlots, spread, unbiased_feedback
 from jaxduel.numerics.draws import bernoulli, distinct_pair, other_than, random_words
 from jaxduel.numerics.pytree import is_concrete, pytree
@@ -143,8 +142,11 @@ class Staged(SplitsSlots[SAMiDEXState]):
         leader = jnp.argmax(jnp.where(state.active, state.evidence.scores, -jnp.inf))
         return jnp.where(state.switched_at > 0, self._fallback.recommend(state.fallback), leader)
 
-    def _adopt(self, state: SAMiDEXState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, "its estimates rest on the pairs that its own stages prescribe")
+    @default_property
+    def traits(self) -> Traits:
+        return replace(
+            super().traits, own_choices_only="its estimates rest on the pairs that its own stages prescribe"
+        )
 
     @property
     def _fallback(self) -> MiDEX:

@@ -1,16 +1,13 @@
 """Beat the Winner Reset."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.base import Choice, Learner, Traits, count_zero, default_property
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.numerics.draws import random_ranks
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import pytree
@@ -74,7 +71,7 @@ class BeatTheWinnerReset(Learner[BeatTheWinnerState]):
         order, zero = random_ranks(key, num_arms), count_zero()
         return BeatTheWinnerState(order[0], order[1:], zero, zero + 1, jnp.zeros(2, jnp.int32), zero)
 
-    @jax.jit
+    @checked_select
     def select(self, state: BeatTheWinnerState, key: Array) -> Choice:
         return Choice(state.pair, memo=state.resting == 0)
 
@@ -97,5 +94,6 @@ class BeatTheWinnerReset(Learner[BeatTheWinnerState]):
     def recommend(self, state: BeatTheWinnerState) -> Array:
         return state.incumbent
 
-    def _adopt(self, state: BeatTheWinnerState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, "it plays its matches in stages")
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only="it plays its matches in stages")

@@ -2,18 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.base import Choice, Learner, Traits, default_property
 from jaxduel.learners.by_hand import WEIGHTED
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.exp3 import check_rates
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
@@ -74,7 +71,7 @@ class DEX3S(Learner[DEX3SState]):
         rates = (jnp.asarray(rate, float) for rate in (eta, beta, gamma, math.e * alpha))
         return DEX3SState(jnp.full((2, num_arms), 1 / num_arms, float), *rates)
 
-    @jax.jit
+    @checked_select
     def select(self, state: DEX3SState, key: Array) -> Choice:
         p = (1 - state.gamma) * state.weights + state.gamma / state.weights.shape[-1]
         return Choice(categorical(random_words(key, 2), p)[0], p)
@@ -90,5 +87,6 @@ class DEX3S(Learner[DEX3SState]):
     def recommend(self, state: DEX3SState) -> Array:
         return jnp.argmax(state.weights.sum(0))
 
-    def _adopt(self, state: DEX3SState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only=WEIGHTED)

@@ -4,14 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_doubtful_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics.draws import (
     first_ranked,
@@ -78,7 +77,7 @@ class BeatTheMean(Learner[BeatTheMeanState]):
             jnp.ones(num_arms, bool), Record(*table[0]), table, random_ranks(key, num_arms), width
         )
 
-    @jax.jit
+    @checked_select
     def select(self, state: BeatTheMeanState, key: Array) -> Choice:
         for_arm, for_rival = random_words(key, 2)
         arm = random_argmax(for_arm, -state.record.duels, state.active)
@@ -108,5 +107,5 @@ class BeatTheMean(Learner[BeatTheMeanState]):
     def recommend(self, state: BeatTheMeanState) -> Array:
         return first_ranked(largest(state.record.margin, state.active), state.ranks)
 
-    def _adopt(self, state: BeatTheMeanState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: BeatTheMeanState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_doubtful_duel(self, choice, len(state.ranks), "the second arm to be a uniform draw"), winner

@@ -4,15 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel, is_by_hand
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.direct_calls import checked_select, checked_update, hand_made_error
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics.draws import first_ranked, random_ranks
 from jaxduel.numerics.indexing import one_hot
@@ -70,7 +68,7 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
             first_ranked(ranks == 0, ranks), ranks > 0, ranks > 0, Record(none, none), ranks, level
         )
 
-    @jax.jit
+    @checked_select
     def select(self, state: InterleavedFilterState, key: Array) -> Choice:
         rival = jnp.where(state.waiting.any(), first_ranked(state.waiting, state.ranks), state.incumbent)
         return Choice(jnp.stack([state.incumbent, rival]))
@@ -102,7 +100,7 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
     def recommend(self, state: InterleavedFilterState) -> Array:
         return state.incumbent
 
-    def _adopt(self, state: InterleavedFilterState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: InterleavedFilterState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         duel = as_duel(choice, len(state.ranks))
         if not is_by_hand(choice):
             return duel, winner

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.learners.base import Traits, default_property
 from jaxduel.learners.condorcet import batches
 from jaxduel.learners.pairs import Tally
 from jaxduel.learners.posterior import Posterior
@@ -20,7 +21,6 @@ from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import count, first_in
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import InputError, check_number, whole_number
 
 
@@ -116,9 +116,9 @@ class _Merges(SequentialLearner[Merging]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, 0)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.WINNER_AND_FEW_TIES], "DTS"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, assumptions=[assumptions.WINNER_AND_FEW_TIES], alternative="DTS")
 
 
 @pytree

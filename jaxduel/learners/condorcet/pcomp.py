@@ -4,14 +4,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner, count_zero
 from jaxduel.learners.by_hand import as_doubtful_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.round_robin import first_pair, next_pair
 from jaxduel.numerics.draws import first_ranked, largest, or_else, random_ranks
@@ -87,7 +86,7 @@ class PCOMP(Learner[PCOMPState]):
         wins, pair = jnp.zeros((num_arms, num_arms), jnp.int32), first_pair(active, plan.ranks)
         return PCOMPState(count_zero() + 1, count_zero(), wins, active, pair[0], pair, plan)
 
-    @jax.jit
+    @checked_select
     def select(self, state: PCOMPState, key: Array) -> Choice:
         return Choice(state.pair)
 
@@ -108,7 +107,7 @@ class PCOMP(Learner[PCOMPState]):
     def recommend(self, state: PCOMPState) -> Array:
         return state.leader
 
-    def _adopt(self, state: PCOMPState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: PCOMPState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_doubtful_duel(self, choice, len(state.active), "all pairs in its own order"), winner
 
 

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.draws import or_else, random_argmax, random_words
@@ -46,7 +45,7 @@ class RCS(BoundsPairs[RCSState]):
         self.validate(num_arms, horizon)
         return RCSState(Tally.empty(key, num_arms), Posterior.flat(num_arms), jnp.zeros(num_arms, jnp.int32))
 
-    @jax.jit
+    @checked_select
     def select(self, state: RCSState, key: Array) -> Choice:
         words = random_words(key, 4)
         unbeaten = state.posterior.drawn_wins(words[:2]) == state.tally.num_arms - 1
@@ -63,5 +62,5 @@ class RCS(BoundsPairs[RCSState]):
     def recommend(self, state: RCSState) -> Array:
         return state.tally.leader()
 
-    def _adopt(self, state: RCSState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: RCSState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_duel(choice, state.tally.num_arms), winner

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.draws import first_ranked, largest, or_else, random_argmax, random_words, uniform_among
 from jaxduel.numerics.hints import fusion_barrier
@@ -80,7 +80,7 @@ class RMED1(Learner[RMEDState]):
             queued=~everyone,
         )
 
-    @jax.jit
+    @checked_select
     def select(self, state: RMEDState, key: Array) -> Choice:
         tally, (for_leader, for_rival) = state.tally, random_words(key, 2)
         short = state.short > 0
@@ -134,7 +134,7 @@ class RMED1(Learner[RMEDState]):
     def recommend(self, state: RMEDState) -> Array:
         return state.tally.best(-state.divergences.value)
 
-    def _adopt(self, state: RMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: RMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         """The duel counts, but is no part of a pass."""
         return as_duel(choice, state.tally.num_arms, np.True_), winner
 

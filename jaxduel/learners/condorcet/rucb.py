@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.numerics.draws import bernoulli, random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot, pick
@@ -51,7 +50,7 @@ class RUCB(BoundsPairs[RUCBState]):
         self.validate(num_arms, horizon)
         return RUCBState(Tally.empty(key, num_arms), jnp.zeros(num_arms), jnp.int32(-1))
 
-    @jax.jit
+    @checked_select
     def select(self, state: RUCBState, key: Array) -> Choice:
         for_favourite, for_champion, for_rival = random_words(key, 3)
         level = self._level(state.tally)
@@ -78,5 +77,5 @@ class RUCB(BoundsPairs[RUCBState]):
     def recommend(self, state: RUCBState) -> Array:
         return state.tally.leader()
 
-    def _adopt(self, state: RUCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: RUCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_duel(choice, state.tally.num_arms, state.favourite), winner

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_update
 from jaxduel.learners.pairs import Tally
 from jaxduel.learners.round_robin import first_pair, next_pair
 from jaxduel.numerics.draws import or_else
@@ -70,5 +70,5 @@ class SAVAGE(Learner[SAVAGEState]):
     def recommend(self, state: SAVAGEState) -> Array:
         return state.tally.leader(state.active)
 
-    def _adopt(self, state: SAVAGEState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: SAVAGEState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_duel(choice, state.tally.num_arms), winner

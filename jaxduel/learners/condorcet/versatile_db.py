@@ -1,17 +1,16 @@
 """Versatile-DB."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.base import Choice, Learner, Traits, count_zero, default_property
 from jaxduel.learners.by_hand import WEIGHTED
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, pytree
@@ -96,7 +95,7 @@ class VersatileDB(Learner[VersatileDBState]):
             normalisers=jnp.full(2, num_arms**0.5, float),
         )
 
-    @jax.jit
+    @checked_select
     def select(self, state: VersatileDBState, key: Array) -> Choice:
         default_rate = 4 if self.reduced_variance else 2
         rate = default_rate if self.learning_rate is None else self.learning_rate
@@ -127,5 +126,6 @@ class VersatileDB(Learner[VersatileDBState]):
     def recommend(self, state: VersatileDBState) -> Array:
         return jnp.argmin(state.losses.sum(0))
 
-    def _adopt(self, state: VersatileDBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only=WEIGHTED)

@@ -1,21 +1,17 @@
 """Winner Stays."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.base import Choice, Learner, Traits, count_zero, default_property
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.numerics.draws import first_ranked, largest, or_else, random_ranks, random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import STATIC, pytree
 from jaxduel.problem import assumptions
-from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import as_switch, check_number
 
 _LONGEST_REST = 2.0**30
@@ -72,7 +68,7 @@ class WinnerStays(Learner[WinnerStaysState]):
         scores, zero = jnp.zeros(num_arms, jnp.int32), count_zero()
         return WinnerStaysState(scores, scores[:2] - 1, zero, zero, random_ranks(key, num_arms))
 
-    @jax.jit
+    @checked_select
     def select(self, state: WinnerStaysState, key: Array) -> Choice:
         words, K = random_words(key, 2), len(state.scores)
         was_first, was_second = one_hot(state.pair, K)
@@ -106,9 +102,10 @@ class WinnerStays(Learner[WinnerStaysState]):
     def recommend(self, state: WinnerStaysState) -> Array:
         return first_ranked(largest(state.scores), state.ranks)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.WINNER, assumptions.NO_TIES], "DTS"
-
-    def _adopt(self, state: WinnerStaysState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, "its scores count only in the stages of its own play")
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(
+            assumptions=[assumptions.WINNER, assumptions.NO_TIES],
+            alternative="DTS",
+            own_choices_only="its scores count only in the stages of its own play",
+        )

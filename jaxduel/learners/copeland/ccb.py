@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally, most_threatening
 from jaxduel.numerics.draws import (
     bernoulli,
@@ -79,7 +79,7 @@ class CCB(BoundsPairs[CCBState]):
         self.validate(num_arms, horizon)
         return CCBState(Tally.empty(key, num_arms), Beliefs.none(num_arms))
 
-    @jax.jit
+    @checked_select
     def select(self, state: CCBState, key: Array) -> Choice:
         tally, K = state.tally, state.tally.num_arms
         words = random_words(key, 8)
@@ -115,7 +115,7 @@ class CCB(BoundsPairs[CCBState]):
     def recommend(self, state: CCBState) -> Array:
         return state.tally.leader()
 
-    def _adopt(self, state: CCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: CCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_duel(choice, state.tally.num_arms, state.beliefs), winner
 
 

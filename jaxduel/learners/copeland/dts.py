@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import BoundsPairs, Tally
 from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.beta import sample_beta
@@ -46,7 +45,7 @@ class DTS(BoundsPairs[DTSState]):
         self.validate(num_arms, horizon)
         return DTSState(Tally.empty(key, num_arms), Posterior.flat(num_arms))
 
-    @jax.jit
+    @checked_select
     def select(self, state: DTSState, key: Array) -> Choice:
         words = random_words(key, 6)
         level = self._level(state.tally)
@@ -68,7 +67,7 @@ class DTS(BoundsPairs[DTSState]):
     def recommend(self, state: DTSState) -> Array:
         return state.tally.leader()
 
-    def _adopt(self, state: DTSState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: DTSState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_duel(choice, state.tally.num_arms), winner
 
     def _champions(self, state: DTSState, words: Array, candidates: Array) -> Array:

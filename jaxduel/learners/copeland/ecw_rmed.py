@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.draws import first_ranked, largest
 from jaxduel.numerics.hints import fusion_barrier
@@ -70,7 +70,7 @@ class ECWRMED(Learner[ECWRMEDState]):
         distinct = ~jnp.eye(num_arms, dtype=bool)
         return ECWRMEDState(Tally.empty(key, num_arms), distinct, distinct, jnp.zeros_like(distinct))
 
-    @jax.jit
+    @checked_select
     def select(self, state: ECWRMEDState, key: Array) -> Choice:
         forcing, ranks = state.forced.any(), state.tally.ranks
         pairs = jnp.where(forcing, state.forced, state.remaining)
@@ -102,7 +102,7 @@ class ECWRMED(Learner[ECWRMEDState]):
     def recommend(self, state: ECWRMEDState) -> Array:
         return state.tally.leader()
 
-    def _adopt(self, state: ECWRMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: ECWRMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         """The duel counts, but is no part of a pass."""
         return as_duel(choice, state.tally.num_arms, np.True_), winner
 

@@ -10,9 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.base import Choice, Learner, Traits, count_zero, default_property
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.stopping.copeland_search import CopelandSearch
 from jaxduel.learners.stopping.kl_pac import search_on
 from jaxduel.learners.stopping.match import Match
@@ -21,7 +20,6 @@ from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import pick
 from jaxduel.numerics.pytree import STATIC, either, pytree
 from jaxduel.problem import assumptions
-from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import as_switch
 
 _EPOCHS = {False: (4, 16, 256, 65_536, 2.0**32), True: (1e3, 1e6, 1e12)}
@@ -74,7 +72,7 @@ class SCB(Learner[SCBState]):
         search, zero = CopelandSearch.of(num_arms, random_words(for_search, 2)), count_zero()
         return SCBState(random_ranks(for_order, num_arms), search, zero, zero, zero - 1)
 
-    @jax.jit
+    @checked_select
     def select(self, state: SCBState, key: Array) -> Choice:
         pair = jnp.where(state.search.stopped, state.search.best, state.search.pair)
         return Choice(pick(state.order, pair), pair)
@@ -97,12 +95,13 @@ class SCB(Learner[SCBState]):
     def recommend(self, state: SCBState) -> Array:
         return pick(state.order, jnp.where(state.found < 0, state.search.best, state.found))
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.NO_TIES], "DTS"
-
-    def _adopt(self, state: SCBState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, "it plays its matches in stages")
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(
+            assumptions=[assumptions.NO_TIES],
+            alternative="DTS",
+            own_choices_only="it plays its matches in stages",
+        )
 
 
 def _next_epoch(state: SCBState) -> SCBState:

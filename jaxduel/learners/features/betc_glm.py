@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +9,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.base import Choice, Traits, count_zero, default_property
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features import design
-from jaxduel.learners.features.showing import SeesPairs, once_shown
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.features.showing import SeesPairs
 from jaxduel.numerics.draws import (
     first_ranked,
     integer_below,
@@ -124,7 +122,7 @@ class BETCGLM(SeesPairs[BETCState]):
             state, features=features, uniform=uniform, ends=uniform + duels.cumsum(dtype=jnp.int32)
         )
 
-    @once_shown
+    @checked_select
     def select(self, state: BETCState, key: Array) -> Choice:
         words, num_arms = random_words(key, 2), len(state.ranks)
         anyone = integer_below(words[0], num_arms)
@@ -161,5 +159,6 @@ class BETCGLM(SeesPairs[BETCState]):
         )
         return first_ranked(largest((link(times(state.features, w)) - 0.5).sum(-1)), state.ranks)
 
-    def _adopt(self, state: BETCState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, "it explores in stages that it has planned")
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only="it explores in stages that it has planned")

@@ -2,20 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.base import Choice, Traits, count_zero, default_property
 from jaxduel.learners.by_hand import WEIGHTED
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.exp3 import EXP3State, check_rates, mixture
 from jaxduel.learners.features import design
-from jaxduel.learners.features.showing import SeesPairs, once_shown
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.features.showing import SeesPairs
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import times
@@ -85,7 +83,7 @@ class BEXP3(SeesPairs[BEXP3State]):
         eta, gamma = (jnp.asarray(x, float) for x in (eta, gamma if self.gamma is None else self.gamma))
         return replace(state, eta=eta, gamma=gamma, features=features, means=features.mean(1))
 
-    @once_shown
+    @checked_select
     def select(self, state: BEXP3State, key: Array) -> Choice:
         return Choice(categorical(random_words(key, 2), q := mixture(state))[0], q)
 
@@ -99,5 +97,6 @@ class BEXP3(SeesPairs[BEXP3State]):
     def recommend(self, state: BEXP3State) -> Array:
         return jnp.argmax(state.scores.value)
 
-    def _adopt(self, state: BEXP3State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only=WEIGHTED)

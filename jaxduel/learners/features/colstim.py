@@ -8,9 +8,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features.logistic import FitsLogistic, InverseRoot, LogisticState
-from jaxduel.learners.features.showing import once_shown, rows_of
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.features.showing import rows_of
 from jaxduel.numerics.draws import bernoulli, gumbels, integer_below, other_than, random_argmax, random_words
 from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import length
@@ -74,7 +74,7 @@ class CoLSTIM(FitsLogistic):
             boldness=jnp.asarray(d * math.log(d * horizon), float),
         )
 
-    @once_shown
+    @checked_select
     def select(self, state: CoLSTIMState, key: Array) -> Choice:
         words, (K, d), c = random_words(key, 5), state.features.shape, state.scale
         since = (

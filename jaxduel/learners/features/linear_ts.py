@@ -6,8 +6,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
+from jaxduel.learners.direct_calls import checked_select
 from jaxduel.learners.features.logistic import FitsLogistic, LogisticState
-from jaxduel.learners.features.showing import once_shown
 from jaxduel.numerics.draws import normals, random_argmax, random_words
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
@@ -36,7 +36,7 @@ class LinearTS(FitsLogistic):
         super().validate(num_arms, horizon)
         check_number("scale", self.scale, 0)
 
-    @once_shown
+    @checked_select
     def select(self, state: LogisticState, key: Array) -> Choice:
         words, theta = random_words(key, 4), state.theta.value
         drawn = theta[None] + state.curvature.colour(normals(words[:2], (2, len(theta)))) * self.scale

@@ -9,8 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.direct_calls import checked_update
 from jaxduel.learners.features.showing import SeesArms
-from jaxduel.learners.live import checked_update
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree

@@ -12,9 +12,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, count_zero
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features import networks
-from jaxduel.learners.features.showing import SeesArms, once_shown, rows_of
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.features.showing import SeesArms, rows_of
 from jaxduel.numerics.draws import (
     counter_words,
     first_ranked,
@@ -164,7 +164,7 @@ class NeuralDueling(SeesArms[NeuralState]):
             ranks=random_ranks(for_ranks, num_arms),
         )
 
-    @once_shown
+    @checked_select
     def select(self, state: NeuralState, key: Array) -> Choice:
         words, (scores, gradients) = random_words(key, 4), self._scores_and_gradients(state, state.features)
         first = random_argmax(words[0], scores)

@@ -1,7 +1,5 @@
 """What learners with features have in common: a dimension, and the checks on what they are shown."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -11,9 +9,9 @@ from jax import Array
 
 from jaxduel.learners.base import Choice, Info, Learner
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.direct_calls import hand_made_error
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.numerics.pytree import STATIC, is_concrete, jit_with_static
+from jaxduel.numerics.pytree import STATIC, is_concrete
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.features import as_pair_features, check_finite
 from jaxduel.problem.matrices import as_numbers
@@ -90,7 +88,7 @@ class SeesArms(HasFeatures[State]):
         check_finite(X)
         return replace(state, features=X)
 
-    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         if self._is_unshown(state):
             raise hand_made_error(self, "it has not been shown the arms' features, so call observe first")
         return self._duel(state, as_duel(choice, len(state.features)).arms), winner
@@ -129,15 +127,3 @@ class SeesPairs(HasFeatures[State]):
 def rows_of(features: Array, arms: Array) -> Array:
     """features[arms], by masks."""
     return jnp.where(one_hot(arms, len(features))[..., None], features[None], 0).sum(1)
-
-
-def once_shown(select: Callable[..., Choice]) -> Callable[..., Choice]:
-    """Compiles a `select`, and has it refuse a live caller who has forgotten the features."""
-    compiled = jit_with_static(select)
-
-    @functools.wraps(select)
-    def checked(self: HasFeatures, state: Any, key: Array) -> Choice:
-        self._require_shown(state)
-        return compiled(self, state, key)
-
-    return checked

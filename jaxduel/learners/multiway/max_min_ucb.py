@@ -8,7 +8,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
-from jaxduel.learners.live import checked_select
+from jaxduel.learners.direct_calls import checked_select
 from jaxduel.learners.multiway.sets import PlaysSets, SetsState, next_favourite, uniform_subset
 from jaxduel.numerics.draws import or_else, random_argmax, random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot

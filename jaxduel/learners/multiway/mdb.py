@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
-from jaxduel.learners.live import checked_select
+from jaxduel.learners.direct_calls import checked_select
 from jaxduel.learners.multiway.sets import PlaysSets, SetsState, uniform_subset
 from jaxduel.numerics.draws import or_else, random_words
 from jaxduel.numerics.pytree import pytree

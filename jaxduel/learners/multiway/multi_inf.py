@@ -1,17 +1,24 @@
 """MultiINF."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, count_zero, first_slots, slots_in_play
+from jaxduel.learners.base import (
+    Choice,
+    TakesPairs,
+    Traits,
+    count_zero,
+    default_property,
+    first_slots,
+    slots_in_play,
+)
 from jaxduel.learners.by_hand import WEIGHTED
-from jaxduel.learners.live import TakesPairs, checked_pairs, checked_select
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.direct_calls import checked_pairs, checked_select
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, pytree
@@ -94,5 +101,6 @@ class MultiINF(TakesPairs[MultiINFState]):
     def recommend(self, state: MultiINFState) -> Array:
         return jnp.argmin(state.losses.value)
 
-    def _adopt(self, state: MultiINFState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only=WEIGHTED)

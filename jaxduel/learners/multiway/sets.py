@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, first_slots
+from jaxduel.learners.base import Choice, TakesPairs, Traits, default_property, first_slots
 from jaxduel.learners.by_hand import as_arms
-from jaxduel.learners.live import TakesPairs, checked_pairs
+from jaxduel.learners.direct_calls import checked_pairs
 from jaxduel.learners.pairs import BoundsPairs, Tally
 from jaxduel.numerics.draws import uniform_among
 from jaxduel.numerics.indexing import one_hot
@@ -54,14 +54,14 @@ class PlaysSets(BoundsPairs[SetsState], TakesPairs[SetsState]):
     def recommend(self, state: SetsState) -> Array:
         return state.tally.leader()
 
-    @property
-    def _counts_each_pair(self) -> bool:
-        return self.m > 2
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(counts_each_pair=self.m > 2)
 
     def _level(self, tally: Tally) -> Array:
         return 2 * super()._level(tally)
 
-    def _adopt(self, state: SetsState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: SetsState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return Choice(as_arms(choice, state.tally.num_arms), state.favourite, choice.size), winner
 
 

@@ -1,6 +1,6 @@
 """The reduction behind the paper's lower bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -8,20 +8,27 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, State, require_learner, slots_in_play
-from jaxduel.learners.hearing import apply_feedback
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.reductions.wrapper import SharesState
+from jaxduel.learners.base import (
+    Choice,
+    State,
+    Traits,
+    apply_feedback,
+    default_property,
+    slots_in_play,
+    traits_of,
+)
+from jaxduel.learners.direct_calls import checked_select, checked_update
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.indexing import one_hot, pick
-from jaxduel.numerics.pytree import jit_with_static, pytree
+from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.choice_model import check_slots, two_slots
 from jaxduel.problem.feedback import NOBODY, Outcome, winner_table
 
 
 @pytree
 @dataclass(frozen=True)
-class AsDueling(SharesState[State]):
+class AsDueling(Wrapper[State]):
     """Plays any multi-dueling learner as a dueling one (Akash, Gajane and Singh, proof of the lower bounds).
 
     Two distinct slots of the base's choice, drawn uniformly, duel, and the base is told that the
@@ -40,12 +47,11 @@ class AsDueling(SharesState[State]):
         (2,)
     """
 
-    base: Learner[State]
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, relies_on_rescaling=False, counts_each_pair=False)
 
-    def __post_init__(self) -> None:
-        require_learner("base", self.base)
-
-    @jit_with_static
+    @checked_select
     def select(self, state: State, key: Array) -> Choice:
         for_base, for_pair = jax.random.split(key)
         whole = self.base.select(state, for_base)
@@ -55,23 +61,23 @@ class AsDueling(SharesState[State]):
 
     @checked_update
     def update(self, state: State, choice: Choice, winner: ArrayLike) -> State:
-        if self.base._counts_each_pair:
-            return self._pass_on(state, choice, Outcome(winner, winner_table(winner, 2, 2)))
-        whole, slots = choice.memo
-        return self.base.update(state, whole, pick(slots, winner))
+        wins = winner_table(winner, 2, 2) if traits_of(self.base).counts_each_pair else None
+        return self.update_outcome(state, choice, Outcome(winner, wins))
 
-    def _pass_on(self, state: State, choice: Choice, outcome: Outcome) -> State:
+    def update_outcome(self, state: State, choice: Choice, outcome: Outcome) -> State:
         if choice.memo is None:
             return apply_feedback(self.base, state, choice, outcome)
         whole, slots = choice.memo
+        if outcome.wins is None:
+            return self.base.update(state, whole, pick(slots, outcome.winner))
         first, second = one_hot(slots, len(whole.arms))
         pair = (first[:, None] & second[None]).astype(float)
         winner = jnp.where(outcome.winner < 0, NOBODY, pick(slots, outcome.winner))
         wins = pair * outcome.wins[0, 1] + pair.T * outcome.wins[1, 0]
-        if outcome.duel is None and not self.base._counts_each_pair:
+        if outcome.duel is None and not traits_of(self.base).counts_each_pair:
             wins = winner_table(winner, len(whole.arms), slots_in_play(whole))
         return apply_feedback(self.base, state, whole, Outcome(winner, wins))
 
-    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        whole, winner = self.base._adopt(state, choice, winner)
+    def adopt_choice(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        whole, winner = super().adopt_choice(state, choice, winner)
         return Choice(whole.arms, (whole, jnp.arange(len(whole.arms), dtype=jnp.int32))), winner

@@ -6,10 +6,14 @@ from typing import Any
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero, require_learner
-from jaxduel.learners.hearing import apply_feedback
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.base import (
+    Choice,
+    apply_feedback,
+    count_zero,
+)
+from jaxduel.learners.direct_calls import checked_update
 from jaxduel.learners.reductions.scheduled import Scheduled
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.pytree import either, pytree, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError, as_round
 from jaxduel.problem.feedback import Outcome
@@ -33,7 +37,7 @@ class BatchedState:
 
 @pytree
 @dataclass(frozen=True)
-class Batched(Learner[BatchedState]):
+class Batched(Wrapper[BatchedState]):
     """Holds back any learner's feedback until a batch ends, then gives it all in order.
 
     Within a batch the base chooses from one state, with a fresh key each round. So this suits
@@ -45,34 +49,21 @@ class Batched(Learner[BatchedState]):
         size: The rounds in a batch. With 1, it plays as the base does.
     """
 
-    base: Learner
     size: ArrayLike
 
+    has_own_state = True
+
     def __post_init__(self) -> None:
-        require_learner("base", self.base)
+        super().__post_init__()
         if isinstance(self.base, Scheduled):
             raise InputError(
                 "Batched would hold back the schedule too; put Batched inside MetaDueling instead."
             )
         object.__setattr__(self, "size", as_round("size", self.size))
 
-    @property
-    def relies_on_rescaling(self) -> bool:
-        return self.base.relies_on_rescaling
-
-    @property
-    def _counts_each_pair(self) -> bool:
-        return self.base._counts_each_pair
-
-    def validate(self, num_arms: int, horizon: int) -> None:
-        self.base.validate(num_arms, horizon)
-
     def init(self, key: Array, num_arms: int, horizon: int) -> BatchedState:
         state = self.base.init(key, num_arms, horizon)
         return BatchedState(state, state, count_zero())
-
-    def _base_state(self, state: BatchedState) -> Any:
-        return state.base
 
     def observe(self, state: BatchedState, features: Any) -> BatchedState:
         base, pending = (self.base.observe(one, features) for one in (state.base, state.pending))
@@ -82,20 +73,11 @@ class Batched(Learner[BatchedState]):
         shown = self.base.observe_pairs(state.base, features)
         return replace(state, base=shown, pending=shown)
 
-    def select(self, state: BatchedState, key: Array) -> Choice:
-        return self.base.select(state.base, key)
-
     @checked_update
     def update(self, state: BatchedState, choice: Choice, winner: ArrayLike) -> BatchedState:
-        return self._pass_on(state, choice, Outcome(winner))
+        return self.update_outcome(state, choice, Outcome(winner))
 
-    def _pass_on(self, state: BatchedState, choice: Choice, outcome: Outcome) -> BatchedState:
+    def update_outcome(self, state: BatchedState, choice: Choice, outcome: Outcome) -> BatchedState:
         pending, t = apply_feedback(self.base, state.pending, choice, outcome), state.round + 1
         base = either(t % self.size == 0, wrap_static(pending), wrap_static(state.base))
         return BatchedState(unwrap_static(base), pending, t)
-
-    def recommend(self, state: BatchedState) -> Array:
-        return self.base.recommend(state.base)
-
-    def _adopt(self, state: BatchedState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        return self.base._adopt(state.base, choice, winner)

@@ -1,18 +1,26 @@
 """MetaDueling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, State, require_learner, slots_in_play
+from jaxduel.learners.base import (
+    Choice,
+    State,
+    Traits,
+    apply_feedback,
+    default_property,
+    shows_no_winner,
+    slots_in_play,
+    update_with_winner,
+)
 from jaxduel.learners.by_hand import duel_in_slots
-from jaxduel.learners.hearing import apply_feedback, by_winner, shows_no_winner
-from jaxduel.learners.live import checked_select, checked_update
-from jaxduel.learners.reductions.wrapper import SharesState
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.slots import Split, SplitsSlots, duel_winner, spread
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.indexing import pick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError
@@ -21,7 +29,7 @@ from jaxduel.problem.feedback import NOBODY, Outcome, winner_table
 
 @pytree
 @dataclass(frozen=True)
-class MetaDueling(SplitsSlots[State], SharesState[State]):
+class MetaDueling(Wrapper[State], SplitsSlots[State]):
     """Plays any dueling learner in m slots (Algorithm 1 of Akash, Gajane and Singh).
 
     The base learner proposes a pair, the two arms share the slots, and the base is told whose slot
@@ -45,11 +53,13 @@ class MetaDueling(SplitsSlots[State], SharesState[State]):
         (5,)
     """
 
-    base: Learner[State]
-
     def __post_init__(self) -> None:
-        super().__post_init__()
-        require_learner("base", self.base)
+        SplitsSlots.__post_init__(self)
+        Wrapper.__post_init__(self)
+
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, relies_on_rescaling=self.m > 2, counts_each_pair=False)
 
     @checked_select
     def select(self, state: State, key: Array, m: ArrayLike | None = None) -> Choice:
@@ -63,17 +73,16 @@ class MetaDueling(SplitsSlots[State], SharesState[State]):
 
     @checked_update
     def update(self, state: State, choice: Choice, winner: ArrayLike) -> State:
-        return self.base.update(state, choice.memo.duel, duel_winner(choice, winner))
+        return self.update_outcome(state, choice, Outcome(winner))
 
-    def _pass_on(self, state: State, choice: Choice, outcome: Outcome) -> State:
+    def update_outcome(self, state: State, choice: Choice, outcome: Outcome) -> State:
         if choice.memo is None:
-            in_two = len(choice.arms) == 2
-            return (
-                apply_feedback(self.base, state, choice, outcome)
-                if in_two
-                else by_winner(self, state, choice, outcome)
-            )
-        contest, slot = self._contest(choice, outcome)
+            if len(choice.arms) == 2:
+                return apply_feedback(self.base, state, choice, outcome)
+            return update_with_winner(self, state, choice, outcome)
+        if outcome.wins is None:
+            return self.base.update(state, choice.memo.duel, duel_winner(choice, outcome.winner))
+        contest, slot = self._prefer_duel(choice, outcome)
         if shows_no_winner(outcome) and slot < 0:
             raise InputError(
                 "MetaDueling needs a winner, or the duel of its first slot with its last; add one."
@@ -83,6 +92,6 @@ class MetaDueling(SplitsSlots[State], SharesState[State]):
         wins = jnp.where(tied, 0.5 - jnp.eye(2) / 2, winner_table(winner, 2, 2))
         return apply_feedback(self.base, state, choice.memo.duel, Outcome(winner, wins, winner))
 
-    def _adopt(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        duel, winner = self.base._adopt(state, *duel_in_slots(self, choice, winner))
+    def adopt_choice(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+        duel, winner = super().adopt_choice(state, *duel_in_slots(self, choice, winner))
         return Choice(duel.arms, Split(duel, 1)), winner

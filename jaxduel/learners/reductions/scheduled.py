@@ -9,9 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, MultiDuelingLearner, count_zero, require_learner
-from jaxduel.learners.hearing import apply_feedback
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.base import (
+    Choice,
+    MultiDuelingLearner,
+    count_zero,
+)
+from jaxduel.learners.direct_calls import checked_select, checked_update
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.problem.checks import InputError, compiled_result
 from jaxduel.problem.feedback import Outcome
@@ -31,7 +35,7 @@ class ScheduledState:
 
 @pytree
 @dataclass(frozen=True)
-class Scheduled(Learner[ScheduledState]):
+class Scheduled(Wrapper[ScheduledState]):
     """Plays a multi-dueling learner with m_t slots in round t.
 
     The base's own m is the largest allowed, and fixes the length of `arms`. Slots that are not in
@@ -55,22 +59,16 @@ class Scheduled(Learner[ScheduledState]):
     base: MultiDuelingLearner
     m: Any
 
+    has_own_state = True
+
     def __post_init__(self) -> None:
-        require_learner("base", self.base)
+        super().__post_init__()
         if not isinstance(self.base, MultiDuelingLearner):
             raise InputError(
                 f"{type(self.base).__name__} has no m to vary; "
                 "wrap a dueling learner first, as in MetaDueling(learner, m=8)."
             )
         object.__setattr__(self, "m", as_pytree_function(self.m) if callable(self.m) else _as_sizes(self.m))
-
-    @property
-    def relies_on_rescaling(self) -> bool:
-        return self.base.relies_on_rescaling
-
-    @property
-    def _counts_each_pair(self) -> bool:
-        return self.base._counts_each_pair
 
     def validate(self, num_arms: int, horizon: int) -> None:
         self.base.validate(num_arms, horizon)
@@ -95,16 +93,7 @@ class Scheduled(Learner[ScheduledState]):
         self.validate(num_arms, horizon)
         return ScheduledState(self.base.init(key, num_arms, horizon), count_zero(), jnp.int32(horizon))
 
-    def _base_state(self, state: ScheduledState) -> Any:
-        return state.base
-
-    def observe(self, state: ScheduledState, features: Any) -> ScheduledState:
-        return replace(state, base=self.base.observe(state.base, features))
-
-    def observe_pairs(self, state: ScheduledState, features: Any) -> ScheduledState:
-        return replace(state, base=self.base.observe_pairs(state.base, features))
-
-    @jax.jit
+    @checked_select
     def select(self, state: ScheduledState, key: Array) -> Choice:
         size = self._size(state.round + 1)
         return self.base.select(
@@ -113,18 +102,10 @@ class Scheduled(Learner[ScheduledState]):
 
     @checked_update
     def update(self, state: ScheduledState, choice: Choice, winner: ArrayLike) -> ScheduledState:
-        return self._pass_on(state, choice, Outcome(winner))
+        return self.update_outcome(state, choice, Outcome(winner))
 
-    def _pass_on(self, state: ScheduledState, choice: Choice, outcome: Outcome) -> ScheduledState:
-        return replace(
-            state, base=apply_feedback(self.base, state.base, choice, outcome), round=state.round + 1
-        )
-
-    def recommend(self, state: ScheduledState) -> Array:
-        return self.base.recommend(state.base)
-
-    def _adopt(self, state: ScheduledState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        return self.base._adopt(state.base, choice, winner)
+    def update_outcome(self, state: ScheduledState, choice: Choice, outcome: Outcome) -> ScheduledState:
+        return replace(super().update_outcome(state, choice, outcome), round=state.round + 1)
 
     def _size(self, t: Array) -> Array:
         return jnp.asarray(self.m(t)) if callable(self.m) else self.m.at[t - 1].get(mode="clip")

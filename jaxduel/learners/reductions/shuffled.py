@@ -5,12 +5,10 @@ from typing import Any
 
 import jax
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
-from jaxduel.learners.hearing import apply_feedback
-from jaxduel.learners.reductions.wrapper import SharesState
-from jaxduel.learners.runs import ShuffledState
+from jaxduel.learners.direct_calls import ShuffledState
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.draws import random_ranks, side_key
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.feedback import Outcome
@@ -20,17 +18,14 @@ _ORDER_STREAM = 2
 
 @pytree
 @dataclass(frozen=True)
-class _Shuffled(SharesState[Any]):
-    """Its `recommend` is given the base's state, and its answer is put in the caller's order; see `runs`."""
+class _Shuffled(Wrapper[Any]):
+    """Renumbers the arms at random for the base, and converts its choices back to the caller's numbers."""
 
-    base: Learner
+    has_own_state = True
 
     def init(self, key: Array, num_arms: int, horizon: int) -> ShuffledState:
         order = random_ranks(side_key(key, _ORDER_STREAM), num_arms)
         return ShuffledState(self.base.init(key, num_arms, horizon), order)
-
-    def _base_state(self, state: ShuffledState) -> Any:
-        return state.base
 
     def observe(self, state: ShuffledState, features: Any) -> ShuffledState:
         seen = jax.tree.map(lambda rows: rows[state.order], features)
@@ -44,11 +39,12 @@ class _Shuffled(SharesState[Any]):
         own = self.base.select(state.base, key)
         return Choice(state.callers(own.arms), own, own.size)
 
-    def update(self, state: ShuffledState, choice: Choice, winner: ArrayLike) -> ShuffledState:
-        return self._pass_on(state, choice, Outcome(winner))
+    def update_outcome(self, state: ShuffledState, choice: Choice, outcome: Outcome) -> ShuffledState:
+        return super().update_outcome(state, choice.memo, outcome)
 
-    def _pass_on(self, state: ShuffledState, choice: Choice, outcome: Outcome) -> ShuffledState:
-        return replace(state, base=apply_feedback(self.base, state.base, choice.memo, outcome))
+    def recommend(self, state: Any) -> Array:
+        # Every learner's `recommend` unwraps a `ShuffledState` and converts the arm back (`for_any_runs`).
+        return self.base.recommend(state)
 
 
 def shuffled(learner: Learner, shuffle_arms: bool) -> Learner:

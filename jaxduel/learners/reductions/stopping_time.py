@@ -6,12 +6,19 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero, name_of
-from jaxduel.learners.hearing import apply_feedback
-from jaxduel.learners.runs import ShuffledState
-from jaxduel.learners.stopping.base import StoppingLearner, innermost
+from jaxduel.learners.base import (
+    Choice,
+    Learner,
+    apply_feedback,
+    count_zero,
+    innermost,
+    name_of,
+    traits_of,
+)
+from jaxduel.learners.direct_calls import ShuffledState
+from jaxduel.learners.stopping.base import StoppingLearner
+from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.indexing import tick
 from jaxduel.numerics.pytree import either, pytree, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError
@@ -36,10 +43,10 @@ class Verdict(NamedTuple):
 
 @pytree
 @dataclass(frozen=True)
-class StoppingTime(Learner[StoppingTimeState]):
+class StoppingTime(Wrapper[StoppingTimeState]):
     """A base that has no rule for stopping never stops."""
 
-    base: Learner
+    has_own_state = True
 
     def init(self, key: Array, num_arms: int, horizon: int) -> StoppingTimeState:
         state = self.base.init(key, num_arms, horizon)
@@ -48,23 +55,11 @@ class StoppingTime(Learner[StoppingTimeState]):
     def observe(self, state: StoppingTimeState, features: Any) -> StoppingTimeState:
         return self._with(state, self.base.observe(state.base, features))
 
-    def observe_pairs(self, state: StoppingTimeState, features: Any) -> StoppingTimeState:
-        return replace(state, base=self.base.observe_pairs(state.base, features))
-
-    def select(self, state: StoppingTimeState, key: Array) -> Choice:
-        return self.base.select(state.base, key)
-
-    def update(self, state: StoppingTimeState, choice: Choice, winner: ArrayLike) -> StoppingTimeState:
-        return self._pass_on(state, choice, Outcome(winner))
-
-    def _pass_on(self, state: StoppingTimeState, choice: Choice, outcome: Outcome) -> StoppingTimeState:
+    def update_outcome(self, state: StoppingTimeState, choice: Choice, outcome: Outcome) -> StoppingTimeState:
         after = self._with(state, apply_feedback(self.base, state.base, choice, outcome)).base
         return StoppingTimeState(
             after, state.stopped | self.has_stopped(after), tick(state.duels, ~state.stopped)
         )
-
-    def recommend(self, state: StoppingTimeState) -> Array:
-        return self.base.recommend(state.base)
 
     def verdict(self, state: StoppingTimeState, P: Array) -> Verdict:
         learner, own = innermost(self.base, state.base)
@@ -88,7 +83,7 @@ class StoppingTime(Learner[StoppingTimeState]):
 
     def _with(self, state: StoppingTimeState, base: Any) -> StoppingTimeState:
         """With a new state of the base, unless that has stopped and might change its mind."""
-        if not getattr(innermost(self.base)[0], "_keeps_its_answer", True):
+        if isinstance(innermost(self.base)[0], StoppingLearner) and not traits_of(self.base).keeps_its_answer:
             base = unwrap_static(either(state.stopped, wrap_static(state.base), wrap_static(base)))
         return replace(state, base=base)
 

@@ -1,13 +1,10 @@
-"""What a learner that stops is, and how one is found inside its wrappers."""
+"""The base class of learners that stop and give an answer."""
 
 import abc
-from functools import partial
-from typing import Any, ClassVar
 
 from jax import Array
 
 from jaxduel.learners.base import Learner, State
-from jaxduel.learners.runs import for_any_runs
 
 
 class StoppingLearner(Learner[State]):
@@ -17,9 +14,8 @@ class StoppingLearner(Learner[State]):
     one arm. `identify` tells it no more outcomes once it has stopped.
     """
 
-    _GUARDS: ClassVar[dict[str, Any]] = Learner._GUARDS | {
-        name: partial(for_any_runs, name=name) for name in ("has_stopped", "answer")
-    }
+    _BATCHED_METHODS = ("recommend", "has_stopped", "answer")
+    _CAN_STOP = True
 
     @abc.abstractmethod
     def has_stopped(self, state: State) -> Array:
@@ -32,15 +28,3 @@ class StoppingLearner(Learner[State]):
     @abc.abstractmethod
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         """Whether that answer is right for these preferences, in the learner's own sense."""
-
-    @property
-    def _keeps_its_answer(self) -> bool:
-        """Whether outcomes that come after the stop are sure to change nothing of it."""
-        return False
-
-
-def innermost(learner: Learner, state: Any = None) -> tuple[Learner, Any]:
-    """The learner inside the library's wrappers, and its part of their state."""
-    while not isinstance(learner, StoppingLearner) and hasattr(learner, "_base_state"):
-        learner, state = learner.base, None if state is None else learner._base_state(state)  # type: ignore[attr-defined]
-    return learner, state

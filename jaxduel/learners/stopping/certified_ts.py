@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice
+from jaxduel.learners.base import Choice, Traits, default_property
 from jaxduel.learners.by_hand import as_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.learners.stopping.base import StoppingLearner
 from jaxduel.learners.stopping.match import surprise_of
@@ -79,7 +78,7 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
             Tally.empty(key, num_arms), shown, refuted, jnp.int32(goals.NO_ARM), jnp.asarray(False)
         )
 
-    @jax.jit
+    @checked_select
     def select(self, state: CertifiedState, key: Array) -> Choice:
         words, tally = random_words(key, 7), state.tally
         worst = _worst_draws(words[:2], tally.all)
@@ -125,11 +124,11 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, self.epsilon)
 
-    @property
-    def _keeps_its_answer(self) -> bool:
-        return type(self) is CertifiedTS
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(keeps_its_answer=type(self) is CertifiedTS)
 
-    def _adopt(self, state: CertifiedState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: CertifiedState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_duel(choice, len(state.refuted)), winner
 
 

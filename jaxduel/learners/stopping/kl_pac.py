@@ -1,18 +1,18 @@
 """KL-PAC."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.learners.base import Traits, default_property
 from jaxduel.learners.stopping.copeland_search import CopelandSearch
 from jaxduel.learners.stopping.match import sign, surprise_of
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 
 
 def search_on(
@@ -59,6 +59,6 @@ class KLPAC(PACLearner[CopelandSearch]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_copeland(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.NO_TIES], "CertifiedTS"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, assumptions=[assumptions.NO_TIES], alternative="CertifiedTS")

@@ -9,13 +9,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import count_zero
+from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.match import Match, better, surprise_of
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import check_number
 
 
@@ -99,9 +98,11 @@ class Knockout(PACLearner[Bracket]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
+    @default_property
+    def traits(self) -> Traits:
         relaxed = (
             [assumptions.strong_transitivity(float(np.asarray(self.gamma)))] if is_concrete(self) else []
         )
-        return [*relaxed, assumptions.TRIANGLE], "CertifiedTS"
+        return replace(
+            super().traits, assumptions=[*relaxed, assumptions.TRIANGLE], alternative="CertifiedTS"
+        )

@@ -1,17 +1,16 @@
 """Seq-Eliminate and Mallows MPI: each arm in turn challenges the holder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.learners.base import count_zero
+from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.match import Match, Test, exceeds, sign, surprise_of
 from jaxduel.learners.stopping.sequential import PACLearner, SequentialLearner
 from jaxduel.numerics.indexing import tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 
 
 @pytree
@@ -66,9 +65,11 @@ class SeqEliminate(PACLearner[Ladder]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.strong_transitivity()], "CertifiedTS"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(
+            super().traits, assumptions=[assumptions.strong_transitivity()], alternative="CertifiedTS"
+        )
 
 
 @pytree
@@ -93,6 +94,6 @@ class MallowsMPI(SequentialLearner[Ladder]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, 0)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.STRICT_ORDER], "CertifiedTS"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, assumptions=[assumptions.STRICT_ORDER], alternative="CertifiedTS")

@@ -1,18 +1,17 @@
 """Merge-Rank and Mallows MPR: a merge sort in which each comparison is a match."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.learners.base import count_zero
+from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.match import Match, Test, better, sign, surprise_of
 from jaxduel.learners.stopping.sequential import PACLearner, SequentialLearner
 from jaxduel.numerics.indexing import pick, tick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 
 
 @pytree
@@ -101,9 +100,13 @@ class MergeRank(PACLearner[Sorting]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_ranking(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.strong_transitivity(), assumptions.TRIANGLE], "BordaRanking"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(
+            super().traits,
+            assumptions=[assumptions.strong_transitivity(), assumptions.TRIANGLE],
+            alternative="BordaRanking",
+        )
 
 
 @pytree
@@ -132,6 +135,6 @@ class MallowsMPR(SequentialLearner[Sorting]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_ranking(answer, matrix, 0)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.STRICT_ORDER], "BordaRanking"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, assumptions=[assumptions.STRICT_ORDER], alternative="BordaRanking")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.learners.base import count_zero
+from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.match import Match, Test, exceeds, surprise_of
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.draws import random_words, uniform_among
@@ -14,7 +14,6 @@ from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import count, one_hot
 from jaxduel.numerics.pytree import either, pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 
 _ANCHOR, _PRUNE, _CHECK, _FINAL = range(4)
 
@@ -132,9 +131,11 @@ class OptMaximize(PACLearner[Passes]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.strong_transitivity()], "CertifiedTS"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(
+            super().traits, assumptions=[assumptions.strong_transitivity()], alternative="CertifiedTS"
+        )
 
 
 def _enough(num_arms: int) -> float:

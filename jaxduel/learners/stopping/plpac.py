@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.learners.base import count_zero
+from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.learners.stopping.splits import Splits
 from jaxduel.numerics.draws import largest
@@ -15,7 +15,6 @@ from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import first_in, one_hot
 from jaxduel.numerics.pytree import either, pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 
 
 @pytree
@@ -68,9 +67,9 @@ class PLPAC(PACLearner[Contenders]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_condorcet(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.PLACKETT_LUCE], "CertifiedTS"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, assumptions=[assumptions.PLACKETT_LUCE], alternative="CertifiedTS")
 
 
 def _unbeaten(given: tuple[Array, Array]) -> Array:

@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxduel.learners.base import Traits, default_property
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.learners.stopping.splits import Splits
 from jaxduel.numerics.draws import largest
 from jaxduel.numerics.indexing import count, first_in, pick
 from jaxduel.numerics.pytree import either, pytree
 from jaxduel.problem import assumptions, goals
-from jaxduel.problem.assumptions import Assumption
 
 
 @pytree
@@ -104,9 +104,9 @@ class PLPACAMPR(PACLearner[Quicksorts]):
     def is_correct(self, answer: Array, matrix: Array) -> Array:
         return goals.is_ranking(answer, matrix, self.epsilon)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.PLACKETT_LUCE], "BordaRanking"
+    @default_property
+    def traits(self) -> Traits:
+        return replace(super().traits, assumptions=[assumptions.PLACKETT_LUCE], alternative="BordaRanking")
 
 
 def _new_pass(splits: Splits, groups: Array, beaten: Array, stopped: Array) -> Quicksorts:

@@ -10,9 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
+from jaxduel.learners.base import Choice, Traits, default_property
+from jaxduel.learners.direct_calls import checked_select, checked_update, is_built_in
 from jaxduel.learners.stopping.base import StoppingLearner
 from jaxduel.numerics.draws import random_ranks, random_words
 from jaxduel.numerics.indexing import pick
@@ -63,7 +62,7 @@ class SequentialLearner(StoppingLearner[MachineState[Search]]):
         for_order, for_search = jax.random.split(key)
         return MachineState(random_ranks(for_order, num_arms), self._start(for_search, num_arms))
 
-    @jax.jit
+    @checked_select
     def select(self, state: MachineState[Search], key: Array) -> Choice:
         search = state.search
         pair = jnp.where(search.stopped, search.best, search.pair)
@@ -86,12 +85,12 @@ class SequentialLearner(StoppingLearner[MachineState[Search]]):
     def answer(self, state: MachineState[Search]) -> Array:
         return state.order[self._answer(state.search)]
 
-    @property
-    def _keeps_its_answer(self) -> bool:
-        return type(self).__module__.startswith("jaxduel.")
-
-    def _adopt(self, state: MachineState[Search], choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, "it plays in stages, and its guarantee rests on them")
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(
+            keeps_its_answer=is_built_in(type(self)),
+            own_choices_only="it plays in stages, and its guarantee rests on them",
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,16 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.base import Choice, Learner, Traits, default_property
 from jaxduel.learners.by_hand import as_doubtful_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
 from jaxduel.numerics.draws import categorical, first_ranked, largest, random_ranks, random_words
 from jaxduel.numerics.indexing import one_hot, tick
 from jaxduel.numerics.pytree import either, pytree
 from jaxduel.problem import assumptions
-from jaxduel.problem.assumptions import Assumption
 from jaxduel.problem.checks import check_number
 
 
@@ -63,7 +62,7 @@ class Doubler(Learner[DoublerState]):
         ranks, zeros = random_ranks(key, num_arms), jnp.zeros(num_arms, jnp.int32)
         return DoublerState(Record(zeros, zeros), tick(zeros, ranks == 0), jnp.int32(2), ranks)
 
-    @jax.jit
+    @checked_select
     def select(self, state: DoublerState, key: Array) -> Choice:
         for_left, for_right = random_words(key, 2)
         left, _ = categorical(for_left, state.earlier.astype(float))
@@ -81,11 +80,11 @@ class Doubler(Learner[DoublerState]):
     def recommend(self, state: DoublerState) -> Array:
         return first_ranked(largest(state.earlier + state.record.duels), state.ranks)
 
-    @property
-    def _assumes(self) -> tuple[list[Assumption], str]:
-        return [assumptions.LINEAR_UTILITIES], "DTS"
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(assumptions=[assumptions.LINEAR_UTILITIES], alternative="DTS")
 
-    def _adopt(self, state: DoublerState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: DoublerState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_doubtful_duel(
             self, choice, len(state.ranks), "a bandit to have filled the second slot"
         ), winner

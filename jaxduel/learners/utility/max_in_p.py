@@ -9,8 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, count_zero
-from jaxduel.learners.features.showing import SeesArms, once_shown
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
+from jaxduel.learners.features.showing import SeesArms
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words, uniform_among
 from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import times
@@ -84,7 +84,7 @@ class MaxInP(SeesArms[MaxInPState]):
             count_zero(), features, Sum.zeros((d,)), inverse, inverse, eta, random_ranks(key, num_arms)
         )
 
-    @once_shown
+    @checked_select
     def select(self, state: MaxInPState, key: Array) -> Choice:
         X, (K, d) = state.features, state.features.shape
         inverse = state.inverse_design.value  # With no dimension, X is the identity.

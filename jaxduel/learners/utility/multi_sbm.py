@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_doubtful_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words
@@ -60,7 +59,7 @@ class MultiSBM(Learner[MultiSBMState]):
             first_ranked(ranks == 0, ranks), jnp.zeros((num_arms, 2, num_arms), jnp.int32), ranks
         )
 
-    @jax.jit
+    @checked_select
     def select(self, state: MultiSBMState, key: Array) -> Choice:
         right = ucb_arm(random_words(key, 1)[0], Record(*state.table[state.left]), self.alpha)
         return Choice(jnp.stack([state.left, right]))
@@ -73,5 +72,5 @@ class MultiSBM(Learner[MultiSBMState]):
     def recommend(self, state: MultiSBMState) -> Array:
         return first_ranked(largest(state.table.sum((0, 1))), state.ranks)
 
-    def _adopt(self, state: MultiSBMState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: MultiSBMState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_doubtful_duel(self, choice, len(state.ranks), "a bandit to have filled each slot"), winner

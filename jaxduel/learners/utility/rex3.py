@@ -2,18 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.base import Choice, Learner, Traits, default_property
 from jaxduel.learners.by_hand import WEIGHTED
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.exp3 import EXP3State, check_rates, draw_duel
-from jaxduel.learners.live import checked_update
-from jaxduel.learners.outcomes import hand_made_error
 from jaxduel.numerics.draws import random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
@@ -43,7 +40,7 @@ class REX3(Learner[EXP3State]):
         gamma = tuned if self.gamma is None else self.gamma
         return EXP3State.start(num_arms, gamma / num_arms, gamma)
 
-    @jax.jit
+    @checked_select
     def select(self, state: EXP3State, key: Array) -> Choice:
         return draw_duel(state, random_words(key, 2))
 
@@ -56,5 +53,6 @@ class REX3(Learner[EXP3State]):
     def recommend(self, state: EXP3State) -> Array:
         return jnp.argmax(state.scores.value)
 
-    def _adopt(self, state: EXP3State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        raise hand_made_error(self, WEIGHTED)
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(own_choices_only=WEIGHTED)

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, first_slots
+from jaxduel.learners.base import Choice, TakesPairs, first_slots
 from jaxduel.learners.by_hand import as_arms
-from jaxduel.learners.live import TakesPairs, checked_pairs, checked_select
+from jaxduel.learners.direct_calls import checked_pairs, checked_select
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import first_ranked, largest, random_argmax, random_ranks, random_words
 from jaxduel.numerics.indexing import one_hot
@@ -77,5 +77,5 @@ class SelfSparring(TakesPairs[SelfSparringState]):
     def recommend(self, state: SelfSparringState) -> Array:
         return first_ranked(largest(state.wins.value + state.losses.value), state.ranks)
 
-    def _adopt(self, state: SelfSparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: SelfSparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return Choice(as_arms(choice, len(state.ranks)), size=choice.size), winner

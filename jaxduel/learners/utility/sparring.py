@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_doubtful_duel
-from jaxduel.learners.live import checked_update
+from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.utility.ucb import ucb_arm
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words
@@ -50,7 +49,7 @@ class Sparring(Learner[SparringState]):
         none = jnp.zeros((2, num_arms), jnp.int32)
         return SparringState(Record(none, none), random_ranks(key, num_arms))
 
-    @jax.jit
+    @checked_select
     def select(self, state: SparringState, key: Array) -> Choice:
         return Choice(ucb_arm(random_words(key, 2), state.record, self.alpha))
 
@@ -62,5 +61,5 @@ class Sparring(Learner[SparringState]):
     def recommend(self, state: SparringState) -> Array:
         return first_ranked(largest(state.record.duels.astype(float).sum(0)), state.ranks)
 
-    def _adopt(self, state: SparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
+    def adopt_choice(self, state: SparringState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         return as_doubtful_duel(self, choice, len(state.ranks), "a bandit to have filled each slot"), winner

@@ -10,6 +10,8 @@ import jaxduel as jd
 from tests.releases import cases
 from tests.releases.stored import read_json
 
+pytestmark = pytest.mark.filterwarnings("ignore:jaxduel's own code has changed", "ignore:Knockout assumes")
+
 UNFINISHED = {"borda": cases.borda_sweep, "identify": cases.identify_sweep}
 MARKER = 1234.0
 
@@ -60,7 +62,7 @@ def test_an_unfinished_sweep_resumes_to_the_same_results(name, tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        one if one in ("certified-ts", "own-learner") else pytest.param(one, marks=pytest.mark.slow)
+        one if one == "own-learner" else pytest.param(one, marks=pytest.mark.slow)
         for one in read_json("next_questions")
     ],
 )

@@ -1,4 +1,4 @@
-"""A sweep's results as a labelled dataset."""
+"""Builds and inspects the xarray Dataset that holds a sweep's results."""
 
 import json
 from typing import TYPE_CHECKING, Any
@@ -8,19 +8,22 @@ import numpy as np
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.objectives import IDENTIFY
 from jaxduel.storage.blocks import RunResults
-from jaxduel.storage.selecting import allow_lists_of_repeated_labels
 
 if TYPE_CHECKING:
     import xarray
 
 FORMAT_VERSION = 1
 DIMENSIONS = ("learner", "environment", "seed", "round")
-POOLED_INSTANCE, POOLED_SEED, TUNED_SETTING = _OF_REPORTS = "pooled_instance", "pooled_seed", "tuned_setting"
-"""See `pool` and `tune`."""
-NOT_FROM_GRIDS = (*DIMENSIONS, "learner_name", "environment_name", "arms", *_OF_REPORTS)
-_IN_AN_IDENTIFICATION = {"regret": "accurate", "found_winner": "correct"}
+POOLED_INSTANCE, POOLED_SEED, TUNED_SETTING = _ADDED_BY_REPORTS = (
+    "pooled_instance",
+    "pooled_seed",
+    "tuned_setting",
+)
+"""The coordinates that `pool` and `tune` add."""
+NOT_FROM_GRIDS = (*DIMENSIONS, "learner_name", "environment_name", "arms", *_ADDED_BY_REPORTS)
+_NAMES_IN_AN_IDENTIFICATION = {"regret": "accurate", "found_winner": "correct"}
 Labels = dict[str, tuple[str, list[Any]]]
-"""From a coordinate's name to its dimension and its values, as JSON can hold them. None stands for NaN."""
+"""Maps a coordinate's name to its dimension and its values. So that JSON can hold them, NaN is None."""
 
 
 def as_dataset(
@@ -28,15 +31,15 @@ def as_dataset(
     labels: Labels,
     versions: dict[str, str],
     devices: list[str],
-    tally: RunResults,
+    runs: RunResults,
 ) -> "xarray.Dataset":
-    """`tally` has a row for each run of each cell. The dataset shares its arrays."""
+    """Labels `runs`, which has a row for each run of each cell. The dataset shares its arrays."""
     import xarray
 
     shape = len(configuration["learners"]), len(configuration["environments"]), configuration["seeds"]
     variables = {
         name: (DIMENSIONS[: 2 + values.ndim], values.reshape(*shape, *values.shape[1:]))
-        for name, values in tally._asdict().items()
+        for name, values in runs._asdict().items()
         if name in variables_of(configuration["objective"])
     }
     coordinates = {
@@ -62,32 +65,42 @@ def as_dataset(
 
 
 def selectable(results: "xarray.Dataset") -> "xarray.Dataset":
-    """Lets lists of names select from them, and `results.regret` know the sweep that it is from."""
-    allow_lists_of_repeated_labels()
+    """Returns the results as a dataset that accepts `sel(learner_name=[...])`.
+
+    It also gives `results.regret` the sweep's configuration, so that reports accept that variable alone. An
+    identification loses the `regret` that `with_all_dimensions` added.
+    """
+    from jaxduel.storage.selecting import with_list_selection  # It imports xarray.
+
+    results = with_list_selection(results)
     if is_identification(results):
         return results.drop_vars("regret", errors="ignore")
-    results.regret.encoding.update({name: x for name, x in results.attrs.items() if name == "configuration"})
+    if "configuration" in results.attrs:
+        results.regret.encoding["configuration"] = results.attrs["configuration"]
     return results
 
 
 def finished(results: "xarray.Dataset") -> "xarray.Dataset":
-    """As users get them, once the tally is filled. `nan_since` is kept only if some state has held NaN."""
+    """Turns the result of `as_dataset`, once its arrays are filled, into what users get.
+
+    It drops `nan_since` unless some state has held NaN, and renames the variables of an identification.
+    """
     results = results if results.nan_since.any() else results.drop_vars("nan_since")
     if results.attrs["objective"] != IDENTIFY.name:
         return results
-    return results.rename(_IN_AN_IDENTIFICATION).assign(stopped=results.duels.notnull())
+    return results.rename(_NAMES_IN_AN_IDENTIFICATION).assign(stopped=results.duels.notnull())
 
 
 def variables_of(objective: str) -> list[str]:
-    """The names that results may hold, which no grid's axis can have."""
+    """Returns the names of the variables that results can hold. No axis of a grid may take one."""
     if objective == IDENTIFY.name:
-        return [*RunResults._fields, *_IN_AN_IDENTIFICATION.values(), "stopped"]
+        return [*RunResults._fields, *_NAMES_IN_AN_IDENTIFICATION.values(), "stopped"]
     return [name for name in RunResults._fields if name != "duels"]
 
 
 def run_results_of(results: "xarray.Dataset") -> RunResults:
-    """Undoes `as_dataset` and `finished`."""
-    names = _IN_AN_IDENTIFICATION if is_identification(results) else {}
+    """Undoes `as_dataset` and `finished`. A variable that the results lack is filled with 0."""
+    names = _NAMES_IN_AN_IDENTIFICATION if is_identification(results) else {}
     found = (
         results.data_vars.get(names.get(name, name), results.recommended * 0) for name in RunResults._fields
     )
@@ -100,7 +113,7 @@ def is_identification(results: "xarray.Dataset") -> bool:
 
 
 def is_partial(results: "xarray.Dataset") -> bool:
-    """Its coordinate says so itself, since a grid's axis could have the same name."""
+    """Whether the sweep is unfinished. The units tell its `reached` from a grid's axis of that name."""
     return "reached" in results.coords and results.reached.attrs.get("units") == "rounds"
 
 
@@ -109,9 +122,9 @@ def is_pooled(results: "xarray.Dataset") -> bool:
 
 
 def played(results: "xarray.Dataset") -> "xarray.DataArray":
-    """Shaped like the regret: whether each run has reached each round.
+    """Returns whether each run has reached each round, in the shape of the regret.
 
-    In partial results some have not, and in pooled ones some places hold no run.
+    It is false where partial results have not got that far, and where pooled results are only padding.
     """
     reached = results["round"].variable <= (results.reached.variable if is_partial(results) else np.inf)
     if POOLED_SEED in results.coords:
@@ -120,26 +133,27 @@ def played(results: "xarray.Dataset") -> "xarray.DataArray":
 
 
 def regret_so_far(results: "xarray.Dataset") -> np.ma.MaskedArray:
-    """Masked where it has not been played."""
+    """Returns the regret, masked where `played` is false."""
     return np.ma.array(results.regret.values, mask=~played(results).values)
 
 
 def grid_coordinates(results: "xarray.Dataset", side: str) -> list[str]:
-    """The names of the grids' axes along "learner" or "environment"."""
+    """Returns the names of the grids' axes along the dimension "learner" or "environment"."""
     along = (str(name) for name, values in results.coords.items() if values.dims == (side,))
-    return [name for name in along if name not in NOT_FROM_GRIDS + ("reached",) * is_partial(results)]
+    others = (*NOT_FROM_GRIDS, "reached") if is_partial(results) else NOT_FROM_GRIDS
+    return [name for name in along if name not in others]
 
 
 def value_texts(values: list[Any]) -> dict[Any, str]:
-    """An axis's values as they stand in labels: six digits, unless it takes more to tell them apart."""
+    """Formats an axis's values for labels. Floats get six digits, unless that would make two the same."""
     short = {value: f"{value:g}" if isinstance(value, float) else str(value) for value in values}
     return short if len(set(short.values())) == len(values) else {value: str(value) for value in values}
 
 
 def with_all_dimensions(results: Any) -> "xarray.Dataset":
-    """A sweep's results, with any dimension that a selection has dropped put back.
+    """Returns a sweep's results with all four dimensions, even if a selection has dropped some.
 
-    Reports draw and average the variable `regret`, so that stands for an identification's accuracy.
+    Reports draw and average the variable `regret`, so an identification's accuracy is copied to that name.
     """
     import xarray
 
@@ -158,20 +172,18 @@ def with_all_dimensions(results: Any) -> "xarray.Dataset":
         if name not in results.dims:
             results = results.expand_dims(name)
     results = results.transpose(*DIMENSIONS)
-    return _by_last_round(results) if is_identification(results) else results
+    return _as_of_last_round(results) if is_identification(results) else results
 
 
-def _by_last_round(results: "xarray.Dataset") -> "xarray.Dataset":
-    """If earlier rounds have been selected, runs that stopped after them have not."""
+def _as_of_last_round(results: "xarray.Dataset") -> "xarray.Dataset":
+    """Marks runs as not stopped if they stopped after the last round that has been selected."""
     by_run = {
         name: results[name].variable.isel(round=-1, missing_dims="ignore")
         for name in ("duels", "stopped", "correct", "recommended")
         if name in results
     }
-    later, blanks = (
-        by_run["duels"] > results["round"].values[-1],
-        {"duels": np.nan, "stopped": False, "correct": False},
-    )
+    later = by_run["duels"] > results["round"].values[-1]
+    blanks = {"duels": np.nan, "stopped": False, "correct": False}
     return results.assign(
         {name: x.where(~later, blanks[name]) if name in blanks else x for name, x in by_run.items()}
     )

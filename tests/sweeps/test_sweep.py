@@ -57,7 +57,7 @@ def test_sizes_may_differ_and_clashing_axes_get_a_prefix(tmp_path):
     np.testing.assert_array_equal(results.learner_size, [2, np.nan])
     assert (results.kind.values.tolist(), results.environment_seed.values.tolist()) == (["a", ""], [1, 1])
     with xarray.open_dataset(tmp_path / "results.nc") as plain:
-        xarray.testing.assert_identical(plain, results)
+        assert plain.identical(results)
     assert json.loads(results.attrs["configuration"])["learners"]["b"] == {"class": "Uniform", "m": 2}
     assert (results.attrs["key"], results.attrs["jax_version"]) == (0, jax.__version__)
 

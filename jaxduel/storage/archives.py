@@ -1,4 +1,4 @@
-"""A pytree of arrays in an .npz file, with a JSON header and no pickle. Zip checksums reveal damage."""
+"""Stores a pytree of arrays in an .npz file, with a JSON header and no pickle. Checksums detect damage."""
 
 import json
 import numbers
@@ -25,7 +25,7 @@ class UnreadableError(InputError):
 
 
 class Archive(NamedTuple):
-    """The arrays are named by their paths in the pytree, such as `tree.losses`."""
+    """The contents of a file. Each array is named by its path in the pytree, such as `tree.losses`."""
 
     header: dict[str, Any]
     arrays: dict[str, np.ndarray]
@@ -58,10 +58,11 @@ class Archive(NamedTuple):
 
 
 def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Collection[str] = ()) -> None:
-    """The arrays that `optional` names are left out if they are all 0."""
+    """Writes `tree` atomically. An array that is named in `optional` is left out if it is all 0."""
     arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in _named_leaves(tree).items()}
     for name, array in arrays.items():
-        if array.dtype.isbuiltin == 2 and jnp.issubdtype(array.dtype, jnp.number):  # The likes of bfloat16.
+        if array.dtype.isbuiltin == 2 and jnp.issubdtype(array.dtype, jnp.number):
+            # NumPy cannot save types such as bfloat16, so store the bits, and put the type in the header.
             arrays[name] = array.view(f"u{array.itemsize}")
             header = header | {_TYPES: header.get(_TYPES, {}) | {name: array.dtype.name}}
         elif array.dtype.kind not in "biufc":
@@ -73,11 +74,12 @@ def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Colle
 
 
 def read_archive(path: Path) -> Archive:
+    """Reads what `write_archive` wrote. Raises an `UnreadableError` for any other file."""
     with path.open("rb") as file:
         try:
             members = zipfile.ZipFile(file).infolist()
             if sum(member.file_size for member in members) > path.stat().st_size:
-                raise ValueError  # Archives are not compressed, so this one could only fill the memory.
+                raise ValueError  # We never compress, and a compressed file could fill the memory.
             file.seek(0)
             arrays = dict(np.load(file, allow_pickle=False))
             header = dict(json.loads(arrays.pop(_HEADER).item()))
@@ -89,6 +91,7 @@ def read_archive(path: Path) -> Archive:
 
 
 def check_format(path: Path, stored: Any, newest: int) -> None:
+    """Refuses a file whose format version is missing, or is newer than this release can read."""
     if not isinstance(stored, numbers.Integral) or int(stored) < 1:
         raise InputError(f"{str(path)!r} has no format version; give a file that jaxduel wrote.")
     if int(stored) > newest:

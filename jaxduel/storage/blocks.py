@@ -1,4 +1,7 @@
-"""The files in which a sweep's folder keeps its runs, a block of seeds at a time."""
+"""The files in which a sweep's folder keeps its runs.
+
+A cell is one learner on one environment. A block is a range of one cell's seeds, and has one file.
+"""
 
 import re
 from collections import defaultdict
@@ -15,14 +18,14 @@ T = TypeVar("T")
 
 _FORMAT_VERSION = 1
 _NAME = re.compile(r"cell-(\d+)-seeds-(\d+)-(\d+)(\.unfinished)?\.npz")
-_IF_NOT_ZERO = tuple(
-    f"tree{part}.{name}" for part in ("", ".tally", "[1]") for name in ("nan_since", "duels")
-)
-_BY_RUN = ("tree.tally.", "tree.progress.runs.")
+# These arrays are left out of a file if they are all 0.
+_OPTIONAL = ("tree.nan_since", "tree.duels", "tree.tally.nan_since", "tree.tally.duels")
+# In an unfinished block, the arrays with these prefixes have a row for each run.
+_PER_RUN = ("tree.tally.", "tree.progress.runs.")
 
 
 class Block(NamedTuple):
-    """Runs `first` to `last` of one cell."""
+    """The runs of one cell with the seeds from `first` to `last`, inclusive."""
 
     cell: int
     first: int
@@ -34,15 +37,16 @@ class Block(NamedTuple):
 
 
 class RunResults(NamedTuple):
-    """What is kept of each run.
+    """What a sweep keeps of each run. Every array has a row for each run.
 
     Attributes:
         regret: float[runs, points].
         recommended: int[runs], the arm that the learner recommends at the end.
         found_winner: bool[runs], whether that arm is a winner under the objective.
         nan_since: int[runs], the first recorded round by which NaN was seen in the state, or 0.
-        duels: float64[runs]. In an identification, those until the run stopped, or NaN. Then `regret` holds
-            whether it recommended a Copeland winner, and `found_winner` whether it stopped and was right.
+        duels: float64[runs]. In an identification, the number of duels until the run stopped, or NaN if it
+            did not. There `regret` holds whether the learner recommended a Copeland winner, and
+            `found_winner` whether it stopped with a right answer.
     """
 
     regret: Any
@@ -66,29 +70,31 @@ class RunResults(NamedTuple):
             whole[rows] = values
 
     def put_block(self, block: Block, seeds: int, part: "RunResults") -> slice:
-        """Into a tally of so many seeds a cell. It returns the rows."""
+        """Copies a block's results into these results of a whole sweep, and returns the rows written."""
         rows = rows_of(block, seeds)
         self.put(rows, part.rows(slice(rows.stop - rows.start)))
         return rows
 
 
 def rows_of(block: Block, seeds: int) -> slice:
-    """Where a block lies in a tally of so many seeds a cell. Any later seeds are left out."""
+    """Returns a block's rows in results that have `seeds` rows for each cell. Later seeds are left out."""
     start = block.cell * seeds
     return slice(start + min(block.first, seeds), start + min(block.last + 1, seeds))
 
 
 def gaps_in(filled: np.ndarray) -> list[Block]:
-    """The stretches in which bool[cells, seeds] is false."""
+    """Returns a block for each range of seeds in which `filled`, a bool[cells, seeds], is false."""
     cells, edges = np.nonzero(np.diff(filled, axis=1, prepend=True, append=True))
     return list(map(Block, cells[::2].tolist(), edges[::2].tolist(), (edges[1::2] - 1).tolist()))
 
 
 class BlockFiles(NamedTuple):
-    """The blocks of some of a folder's cells. A finished one holds a `RunResults`.
+    """Reads and writes the blocks of some of a folder's cells.
+
+    A finished block holds a `RunResults`. An unfinished one also holds what is needed to resume its runs.
 
     Attributes:
-        stamp: Tells this folder's files from another's.
+        stamp: The folder's identifier, which each of its files repeats.
         numbers: For each of those cells, the number under which the folder keeps it.
     """
 
@@ -97,17 +103,19 @@ class BlockFiles(NamedTuple):
     numbers: list[int]
 
     def listed(self, unfinished: bool = False) -> list[Block]:
+        """Returns the finished blocks that are on disk, or the unfinished ones."""
         stored: dict[int, list[Block]] = defaultdict(list)
         for block, is_unfinished in blocks_in(self.folder):
-            stored[block.cell] += [block] * (is_unfinished == unfinished)
-        return [one._replace(cell=at) for at, number in enumerate(self.numbers) for one in stored[number]]
+            if is_unfinished == unfinished:
+                stored[block.cell].append(block)
+        return [one._replace(cell=cell) for cell, number in enumerate(self.numbers) for one in stored[number]]
 
     def path(self, block: Block, unfinished: bool = False) -> Path:
         name = f"cell-{self.numbers[block.cell]}-seeds-{block.first}-{block.last}"
-        return self.folder / "blocks" / f"{name}{'.unfinished' * unfinished}.npz"
+        return self.folder / "blocks" / (f"{name}.unfinished.npz" if unfinished else f"{name}.npz")
 
     def write(self, block: Block, tree: Any, unfinished: bool = False) -> None:
-        write_archive(self.path(block, unfinished), tree, self._header(block), _IF_NOT_ZERO)
+        write_archive(self.path(block, unfinished), tree, self._header(block), _OPTIONAL)
         if not unfinished:
             self.path(block, unfinished=True).unlink(missing_ok=True)
 
@@ -115,19 +123,23 @@ class BlockFiles(NamedTuple):
         """Reads a block into the structure of `like`. Raises an `UnreadableError` if the file is damaged."""
         archive = self._archive(block, unfinished)
         # Older releases stored running totals of the costs even where they are not needed.
-        return archive.restore(like, _IF_NOT_ZERO, may_be_surplus=("tree.progress.totals.",))
+        return archive.restore(like, _OPTIONAL, may_be_surplus=("tree.progress.totals.",))
 
     def read_unfinished_results(self, block: Block, like: RunResults) -> tuple[int, RunResults]:
-        """The round that an unfinished block has reached, and its tally, with no need of its learner."""
+        """Returns the round that an unfinished block has reached, and its results so far.
+
+        Unlike `read`, it does not need the structure of the learner's state.
+        """
         archive = self._archive(block, unfinished=True)
-        kept = {
-            name: x for name, x in archive.arrays.items() if re.match(r"tree\.(tally|progress\.round)", name)
+        results = {
+            name.replace("tree.tally.", "tree."): array
+            for name, array in archive.arrays.items()
+            if name.startswith("tree.tally.")
         }
-        named = {
-            name.replace(".tally", "[1]").replace(".progress.round", "[0]"): x for name, x in kept.items()
-        }
-        reached, tally = archive._replace(arrays=named).restore((0, like), _IF_NOT_ZERO)
-        return int(reached), tally
+        reached = archive.arrays.get("tree.progress.round")
+        if reached is None or reached.ndim:
+            raise UnreadableError("it lacks the round")
+        return int(reached), archive._replace(arrays=results).restore(like, _OPTIONAL)
 
     def _archive(self, block: Block, unfinished: bool) -> Archive:
         archive = read_archive(path := self.path(block, unfinished))
@@ -135,11 +147,13 @@ class BlockFiles(NamedTuple):
             raise InputError(f"{str(path)!r} belongs to another sweep; move it, or choose another folder.")
         if any(archive.header.get(name) != value for name, value in self._header(block).items()):
             raise UnreadableError("it holds another block")
-        # A file may also hold the spare lanes that were played beside the runs.
-        spare = {
-            name: x[: block.runs] for name, x in archive.arrays.items() if name.startswith(_BY_RUN) and x.ndim
+        # A file may have further rows, of runs that only padded the batch.
+        trimmed = {
+            name: array[: block.runs]
+            for name, array in archive.arrays.items()
+            if name.startswith(_PER_RUN) and array.ndim
         }
-        return archive._replace(arrays=archive.arrays | spare)
+        return archive._replace(arrays=archive.arrays | trimmed)
 
     def _header(self, block: Block) -> dict[str, Any]:
         stored = [self.numbers[block.cell], block.first, block.last]
@@ -147,7 +161,7 @@ class BlockFiles(NamedTuple):
 
 
 def blocks_in(folder: Path) -> list[tuple[Block, bool]]:
-    """Every block under its folder's number, and whether it is unfinished."""
-    names = filter(None, (_NAME.fullmatch(path.name) for path in (folder / "blocks").glob("*.npz")))
-    found = [(Block(*map(int, name.groups()[:3])), bool(name[4])) for name in names]
-    return sorted(one for one in found if one[0].runs > 0)
+    """Returns every block in the folder, with the cell number in its name, and whether it is unfinished."""
+    matches = filter(None, (_NAME.fullmatch(path.name) for path in (folder / "blocks").glob("*.npz")))
+    found = [(Block(*map(int, match.groups()[:3])), bool(match[4])) for match in matches]
+    return sorted((block, unfinished) for block, unfinished in found if block.runs > 0)

@@ -1,4 +1,4 @@
-"""Writing files, so that a failure loses nothing."""
+"""Writes files atomically, so that a failure leaves the old file whole."""
 
 import csv
 import io
@@ -55,7 +55,7 @@ def figure_bytes(figure: "Figure", format: str) -> bytes:
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Formats rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     text = io.StringIO()
     safe = (
         [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
@@ -70,15 +70,16 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
+    """Writes `content` atomically."""
     with open_atomically(path) as file:
         file.write(content)
 
 
 @contextmanager
 def open_atomically(path: Path) -> Iterator[io.BufferedRandom]:
-    """A file that replaces `path` in one step, once it is whole and on the disk.
+    """Opens a draft file, which replaces `path` in one step once it is complete and on the disk.
 
-    Each writer has a draft of its own, so of two that write one path, the later to finish leaves its file.
+    Each writer has its own draft. If two write the same path, the one that finishes last wins.
     """
     draft = path.with_name(f".{path.name:.40}.{secrets.token_hex(8)}.part")
     try:
@@ -92,6 +93,6 @@ def open_atomically(path: Path) -> Iterator[io.BufferedRandom]:
 
 
 def discard_drafts(folder: Path) -> None:
-    """Removes what killed writers left. The caller must be the folder's only writer."""
+    """Removes the drafts of writers that were killed. The caller must be the folder's only writer."""
     for draft in folder.glob(_DRAFTS):
         draft.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""One writer for a folder, and no lock that outlasts its holder."""
+"""Locks a folder for one writer. A process that is killed does not leave it locked."""
 
 import os
 import tempfile
@@ -10,15 +10,17 @@ from pathlib import Path
 
 from jaxduel.problem.checks import InputError
 
-_SECONDS_A_BEAT, _SILENCE = 2.0, 20.0
+_HEARTBEAT_SECONDS = 2.0
+_STALE_SECONDS = 20.0
 
 
 @contextmanager
 def locked(folder: Path, writer: str = "sweep") -> Iterator[None]:
-    """The system drops a lock when its holder dies.
+    """Holds the folder's lock, or raises an `InputError` if another writer has it.
 
-    Where the file system has no locks, a file stands in for one, and a killed process leaves it behind. So
-    the holder keeps touching it, and one that has gone quiet is taken over.
+    The operating system releases a lock when its holder dies. If the file system has no locks, a marker file
+    is used instead, which a killed process leaves behind. The holder therefore touches it regularly, and a
+    marker that has not been touched for `_STALE_SECONDS` is taken over.
     """
     from filelock import FileLock, SoftFileLock, Timeout
 
@@ -33,18 +35,18 @@ def locked(folder: Path, writer: str = "sweep") -> Iterator[None]:
             path.unlink(missing_ok=True)
             lock.acquire(blocking=False)
     except Timeout:
+        remedy = "wait for it" if writer == "sweep" else "wait for it, close it"
         raise InputError(
-            f"Another {writer} is writing in {str(folder)!r}; wait for "
-            f"it{', close it' * (writer != 'sweep')}, or choose another folder."
+            f"Another {writer} is writing in {str(folder)!r}; {remedy}, or choose another folder."
         ) from None
 
-    def beat() -> None:
-        while not done.wait(_SECONDS_A_BEAT):
+    def heartbeat() -> None:
+        while not done.wait(_HEARTBEAT_SECONDS):
             with suppress(OSError):
                 os.utime(path)
 
     try:
-        threading.Thread(target=beat, daemon=True).start()
+        threading.Thread(target=heartbeat, daemon=True).start()
         yield
     finally:
         done.set()
@@ -52,7 +54,8 @@ def locked(folder: Path, writer: str = "sweep") -> Iterator[None]:
 
 
 def _has_locks(folder: Path) -> bool:
-    with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as file:  # Windows has its own kind.
+    """Whether the folder's file system supports locks. Windows lacks fcntl, but has locks of its own."""
+    with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as file:
         import fcntl
 
         try:
@@ -63,18 +66,21 @@ def _has_locks(folder: Path) -> bool:
 
 
 def _is_abandoned(path: Path) -> bool:
-    """Times are the file system's own, since hosts' clocks differ."""
+    """Waits until the marker is either touched or stale, and returns whether it is stale.
+
+    It takes all times from the file system, because the clocks of hosts differ.
+    """
 
     def touched() -> float:
-        with path.open("rb") as file:  # Opening it makes a network file system look again.
+        with path.open("rb") as file:  # Opening it makes a network file system refresh its cache.
             return os.fstat(file.fileno()).st_mtime
 
     with suppress(FileNotFoundError), tempfile.TemporaryFile(dir=path.parent) as fresh:
         first = touched()
         quiet = max(0.0, os.fstat(fresh.fileno()).st_mtime - first)
-        while quiet < _SILENCE:
-            time.sleep(_SECONDS_A_BEAT / 4)
-            quiet += _SECONDS_A_BEAT / 4
+        while quiet < _STALE_SECONDS:
+            time.sleep(_HEARTBEAT_SECONDS / 4)
+            quiet += _HEARTBEAT_SECONDS / 4
             if touched() != first:
                 return False
     return True

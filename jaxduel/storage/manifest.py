@@ -1,4 +1,8 @@
-"""`sweep.json`: every cell that a folder has held, and which of them its latest sweep asked for."""
+"""Reads and writes `sweep.json`, which lists every cell that a folder has held.
+
+A cell is one learner on one environment. The fields of these classes are the keys in the file, so they cannot
+be renamed.
+"""
 
 import dataclasses
 import hashlib
@@ -20,16 +24,18 @@ SIDES = ("learners", "environments")
 
 @dataclass(frozen=True)
 class ComponentRecord:
-    """One version of a learner or an environment. All but the names are digests.
+    """One version of a learner or an environment, described by hashes.
 
     Attributes:
-        settings: Its classes and numbers, without its code.
-        described: Its entry in the configuration, which is all that format 1 knows of it.
-        basis: The libraries and types that it was traced with. It is empty if its code was not recorded.
-        traces: What it computes; for a learner, by the number of arms and the shape of the features. It is
-            empty if all its code is jaxduel's.
-        opaque: Whether it calls code that the trace only points to.
-        sources: The user's functions that it can reach, and their variables, by name.
+        label: Its label in the results.
+        described: A hash of its entry in the configuration. Format 1 recorded nothing else.
+        settings: A hash of its classes and numbers, without its code.
+        basis: A hash of the library versions and the types that it was traced with. It is empty if its code
+            was not recorded.
+        traces: Hashes of its traced code. A learner has one for each number of arms and shape of features.
+            It is empty if all the code is jaxduel's.
+        opaque: Whether it calls code that a trace does not show, such as a callback.
+        sources: A hash of each of the user's functions and variables that it can reach, by name.
     """
 
     label: str
@@ -42,7 +48,7 @@ class ComponentRecord:
 
 
 class CodeHashes(NamedTuple):
-    """A learner's code as it was when one of its cells was last used. See `ComponentRecord`."""
+    """The hashes of a learner's code when one of its cells was last used. See `ComponentRecord`."""
 
     basis: str
     trace: str
@@ -51,7 +57,12 @@ class CodeHashes(NamedTuple):
 
 @dataclass(frozen=True)
 class CellRecord:
-    """Its blocks go by `number`. Its learner and environment are places in the list of parts."""
+    """One version of a learner on one version of an environment.
+
+    Attributes:
+        number: The number in the names of its block files.
+        learner: An index into `Manifest.parts`, as is `environment`.
+    """
 
     number: int
     learner: int
@@ -66,11 +77,13 @@ class CellRecord:
 
 @dataclass(frozen=True)
 class Manifest:
-    """All but `stamp`, `parts` and `cells` is of the latest sweep.
+    """The contents of `sweep.json`. All but `stamp`, `parts` and `cells` describe the latest sweep.
 
     Attributes:
-        source: A digest of jaxduel's own code.
-        current: Its cells, in order, as places in `cells`.
+        stamp: The folder's identifier.
+        source: A hash of jaxduel's own code.
+        parts: Every version of a learner or an environment that the folder has held.
+        current: The latest sweep's cells, in order, as indices into `cells`.
     """
 
     stamp: str
@@ -95,6 +108,7 @@ class Manifest:
 
 
 def read_manifest(folder: Path) -> Manifest | None:
+    """Returns the folder's manifest, or None if it has none."""
     if not (path := folder / MANIFEST).exists():
         return None
     try:
@@ -107,7 +121,7 @@ def read_manifest(folder: Path) -> Manifest | None:
             CellRecord(**one | {"check": one["check"] and CodeHashes(*one["check"])})
             for one in content["cells"]
         ]
-        return _whole(Manifest(**content | {"parts": parts, "cells": cells}))
+        return _validated(Manifest(**content | {"parts": parts, "cells": cells}))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -119,7 +133,7 @@ def read_manifest(folder: Path) -> Manifest | None:
 def manifest_from_configuration(
     configuration: dict[str, Any], versions: dict[str, str], first: int = 0, device: str = "unknown"
 ) -> Manifest:
-    """For a folder of format 1, or for bare results. The cells are numbered in order from `first`."""
+    """Makes a manifest for a folder of format 1, or for a results file alone. Cells count from `first`."""
     learners, environments = (configuration[side] for side in SIDES)
     parts = [
         ComponentRecord(label, json_digest(one))
@@ -131,21 +145,22 @@ def manifest_from_configuration(
     labels = {side[:-1]: (side[:-1], list(configuration[side])) for side in SIDES}
     labels |= {f"{name}_name": same for name, same in labels.items()}
     stamp, current = json_digest(configuration), list(range(len(cells)))
-    return _whole(Manifest(stamp, versions, "", configuration, labels, parts, cells, current))
+    return _validated(Manifest(stamp, versions, "", configuration, labels, parts, cells, current))
 
 
 def json_digest(value: Any) -> str:
-    as_floats = json.loads(json.dumps(value), parse_int=float)  # So that 1 is 1.0.
+    as_floats = json.loads(json.dumps(value), parse_int=float)  # So that 1 and 1.0 have the same hash.
     return hashlib.sha256(json.dumps(as_floats).encode()).hexdigest()
 
 
-def _whole(manifest: Manifest) -> Manifest:
-    """Raises a `ValueError` or the like if its pieces do not fit together."""
-    configuration, (learners, environments) = manifest.configuration, map(manifest.configuration.get, SIDES)
+def _validated(manifest: Manifest) -> Manifest:
+    """Returns the manifest. Raises a `ValueError` or a similar error if its fields are inconsistent."""
+    configuration = manifest.configuration
+    learners, environments = (configuration[side] for side in SIDES)
     places = [at for cell in manifest.cells for at in cell.places]
     numbers = [cell.number for cell in manifest.cells]
     if not (
-        len(manifest.current) == len(learners.keys()) * len(environments.keys())  # type: ignore[union-attr]
+        len(manifest.current) == len(learners.keys()) * len(environments.keys())
         and all(type(x) is int and x > 0 for x in (configuration["seeds"], *configuration["record"]))
         and set(places) <= set(range(len(manifest.parts)))
         and set(manifest.current) <= set(range(len(numbers)))

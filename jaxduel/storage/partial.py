@@ -1,4 +1,4 @@
-"""What a running or a killed sweep has played so far."""
+"""Reads the results so far of a sweep that is still running, or was killed."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -16,27 +16,26 @@ if TYPE_CHECKING:
 
 
 def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
-    """The coordinate `reached` has the rounds that each run has played. Its later regret is NaN."""
+    """Returns results in which `reached` is the last round of each run. The regret after that is NaN."""
     configuration, files = manifest.configuration, manifest.blocks(folder)
     seeds, horizon = configuration["seeds"], configuration["horizon"]
     points, floats = len(configuration["record"]), np.float64 if configuration["x64"] else np.float32
-    tally = RunResults.empty(len(files.numbers) * seeds, points, floats)
-    reached = np.zeros(len(tally.regret), np.int64)
+    runs = RunResults.empty(len(files.numbers) * seeds, points, floats)
+    reached = np.zeros(len(runs.regret), np.int64)
 
-    # In this order, a block that ends meanwhile is not missed.
+    # Read the unfinished blocks first, so that one that finishes meanwhile is not missed.
     for unfinished in (True, False):
         for block in files.listed(unfinished):
             like = RunResults.empty(block.runs, points)
             with suppress(FileNotFoundError, UnreadableError):
-                t, part = (
-                    files.read_unfinished_results(block, like)
-                    if unfinished
-                    else (horizon, files.read(block, like))
-                )
-                reached[tally.put_block(block, seeds, part)] = t
-    tally.recommended[reached < horizon], tally.duels[reached < horizon] = -1, np.nan
+                if unfinished:
+                    t, part = files.read_unfinished_results(block, like)
+                else:
+                    t, part = horizon, files.read(block, like)
+                reached[runs.put_block(block, seeds, part)] = t
+    runs.recommended[reached < horizon], runs.duels[reached < horizon] = -1, np.nan
 
-    results = as_dataset(configuration, manifest.labels, manifest.versions, manifest.devices, tally)
+    results = as_dataset(configuration, manifest.labels, manifest.versions, manifest.devices, runs)
     results.coords["reached"] = (
         DIMENSIONS[:3],
         reached.reshape(results.recommended.shape),

@@ -1,4 +1,4 @@
-"""The stored results of a sweep."""
+"""Reads and writes a sweep's results as a netCDF file."""
 
 import io
 import os
@@ -25,7 +25,7 @@ RESULTS = "results.nc"
 
 
 def load_results(path: str | os.PathLike[str], *, partial: bool = False) -> "xarray.Dataset":
-    """What `sweep` returned, from its folder or one of its `.nc` files. Its warnings are given again.
+    """Loads a sweep's results from its folder or one of its `.nc` files, and repeats its warnings.
 
     Args:
         path: The folder or the file.
@@ -44,6 +44,7 @@ def load_results(path: str | os.PathLike[str], *, partial: bool = False) -> "xar
 
 
 def repeat_warnings(results: "xarray.Dataset") -> "xarray.Dataset":
+    """Gives the warnings stored in the results, warns if they are partial or outdated, and returns them."""
     for line in str(results.attrs.get("warnings", "")).splitlines():
         warn(line)
     if is_partial(results):
@@ -92,7 +93,7 @@ def read_results(path: str | os.PathLike[str]) -> "xarray.Dataset":
 
 
 def write_results(path: Path, results: "xarray.Dataset") -> None:
-    """Through memory, since HDF5 cannot always recover from a full disk."""
+    """Writes atomically. The file is built in memory, since HDF5 cannot always recover from a full disk."""
     checksums = {name: {"fletcher32": True} for name in results.data_vars}
     results.to_netcdf(image := io.BytesIO(), engine="h5netcdf", encoding=checksums)  # type: ignore[call-overload]
     write_whole(path, image.getbuffer())

@@ -1,4 +1,4 @@
-"""A live learner's state on disk."""
+"""Saves and loads a learner's state."""
 
 import os
 from pathlib import Path

@@ -16,8 +16,8 @@ def _soft_and_quick(monkeypatch):
         raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
-    monkeypatch.setattr(locks, "_SECONDS_A_BEAT", 0.05)
-    monkeypatch.setattr(locks, "_SILENCE", 1.0)
+    monkeypatch.setattr(locks, "_HEARTBEAT_SECONDS", 0.05)
+    monkeypatch.setattr(locks, "_STALE_SECONDS", 1.0)
 
 
 @pytest.mark.parametrize("age", [0, 3600, -3600])

@@ -242,7 +242,7 @@ class Learner(abc.ABC, Generic[State]):
         """The learner's `Traits`. Override it with a class attribute or a property."""
         return Traits()
 
-    @default_property
+    @property
     def relies_on_rescaling(self) -> bool:
         """Short for `traits.relies_on_rescaling`. If a subclass overrides it, that takes precedence."""
         return _declared_traits(self).relies_on_rescaling

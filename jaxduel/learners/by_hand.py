@@ -1,4 +1,4 @@
-"""Reads a `Choice` that was made by hand, to start a learner from old duels."""
+"""Helpers for `adopt_choice`, which check a `Choice` that the caller made by hand from an old duel."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ def is_by_hand(choice: Choice) -> bool:
 
 
 def as_arms(choice: Choice, num_arms: int) -> Array:
-    """int32[m]."""
+    """Returns the choice's arms as int32[m], after checking them if the choice was made by hand."""
     if not is_by_hand(choice):
         return choice.arms
     arms = np.asarray(choice.arms) if is_concrete(choice) else choice.arms
@@ -31,13 +31,14 @@ def as_arms(choice: Choice, num_arms: int) -> Array:
 
 
 def as_duel(choice: Choice, num_arms: int, memo: Any = None) -> Choice:
+    """Checks that the choice holds two arms, and returns it with this memo."""
     if len(arms := as_arms(choice, num_arms)) != 2:
         raise InputError(f"The Choice holds {len(arms)} arms, but this learner takes duels of 2.")
     return Choice(arms, memo)
 
 
 def as_doubtful_duel(learner: Learner, choice: Choice, num_arms: int, expects: str) -> Choice:
-    """For a rule that counts any duel, but is right only for those that it might have chosen."""
+    """Like `as_duel`, but warns that the learner `expects` duels chosen by its own rule."""
     duel = as_duel(choice, num_arms)
     if is_by_hand(choice):
         warn(
@@ -48,7 +49,7 @@ def as_doubtful_duel(learner: Learner, choice: Choice, num_arms: int, expects: s
 
 
 def duel_in_slots(learner: Learner, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-    """The duel of two arms that share the slots evenly, and its winner."""
+    """Reduces a choice in which two arms share the slots evenly to their duel and its winner."""
     if len(choice.arms) == 2:
         return choice, winner
     if is_concrete(choice):

@@ -57,7 +57,9 @@ from jaxduel.learners.utility.self_sparring import SelfSparring
 from jaxduel.learners.utility.sparring import Sparring
 
 
-class Entry(NamedTuple):
+class CatalogueEntry(NamedTuple):
+    """How to make a learner, and the objective and assumptions that `jaxduel` lists for it."""
+
     make: Callable[..., Learner]
     objective: str
     assumes: str
@@ -70,66 +72,70 @@ _NO_TIES, _TRANSITIVE, _TRIANGLE = "; no ties", "strong transitivity", "; the tr
 _BEST, _RANKING = "identify: the best arm", "identify: a ranking"
 
 CATALOGUE = {
-    "versatile-db": Entry(
+    "versatile-db": CatalogueEntry(
         VersatileDB, "condorcet, static", "a winner that stays the winner; for static, nothing"
     ),
-    "rucb": Entry(RUCB, "condorcet", _FIXED),
-    "rcs": Entry(RCS, "condorcet", _FIXED),
-    "rmed1": Entry(RMED1, "condorcet", _FIXED),
-    "rmed2": Entry(RMED2, "condorcet", _FIXED),
-    "rmed2fh": Entry(RMED2FH, "condorcet", _FIXED + _HORIZON),
-    "savage": Entry(SAVAGE, "condorcet", _FIXED + _HORIZON),
-    "pcomp": Entry(PCOMP, "condorcet", _FIXED + _HORIZON),
-    "interleaved-filter": Entry(InterleavedFilter, "condorcet", _ORDERED + _HORIZON),
-    "beat-the-mean": Entry(BeatTheMean, "condorcet", _ORDERED + _HORIZON),
-    "merge-rucb": Entry(MergeRUCB, "condorcet", _FIXED + _NO_TIES),
-    "merge-dts": Entry(MergeDTS, "condorcet", _FIXED + _NO_TIES),
-    "winner-stays": Entry(WinnerStays, "weak", _FIXED + _NO_TIES),
-    "winner-stays-strong": Entry(partial(WinnerStays, strong=True), "strong", _FIXED + _NO_TIES),
-    "doubler": Entry(Doubler, "condorcet", "fixed linear utilities"),
-    "sparring": Entry(Sparring, "condorcet", _UTILITIES),
-    "multi-sbm": Entry(MultiSBM, "condorcet", _UTILITIES),
-    "self-sparring": Entry(SelfSparring, "condorcet", _UTILITIES),
-    "multi-inf": Entry(MultiINF, "condorcet", "a winner that stays the winner"),
-    "multi-rucb": Entry(MultiRUCB, "condorcet", _FIXED + _PAIRS),
-    "mdb": Entry(MDB, "condorcet", _FIXED + _PAIRS),
-    "max-min-ucb": Entry(MaxMinUCB, "condorcet", _UTILITIES + _PAIRS),
-    "rex3": Entry(REX3, "static", "utilities, which may change" + _HORIZON),
-    "dex3s": Entry(DEX3S, "dynamic", "the number of switches" + _HORIZON),
-    "discounted-self-sparring": Entry(
+    "rucb": CatalogueEntry(RUCB, "condorcet", _FIXED),
+    "rcs": CatalogueEntry(RCS, "condorcet", _FIXED),
+    "rmed1": CatalogueEntry(RMED1, "condorcet", _FIXED),
+    "rmed2": CatalogueEntry(RMED2, "condorcet", _FIXED),
+    "rmed2fh": CatalogueEntry(RMED2FH, "condorcet", _FIXED + _HORIZON),
+    "savage": CatalogueEntry(SAVAGE, "condorcet", _FIXED + _HORIZON),
+    "pcomp": CatalogueEntry(PCOMP, "condorcet", _FIXED + _HORIZON),
+    "interleaved-filter": CatalogueEntry(InterleavedFilter, "condorcet", _ORDERED + _HORIZON),
+    "beat-the-mean": CatalogueEntry(BeatTheMean, "condorcet", _ORDERED + _HORIZON),
+    "merge-rucb": CatalogueEntry(MergeRUCB, "condorcet", _FIXED + _NO_TIES),
+    "merge-dts": CatalogueEntry(MergeDTS, "condorcet", _FIXED + _NO_TIES),
+    "winner-stays": CatalogueEntry(WinnerStays, "weak", _FIXED + _NO_TIES),
+    "winner-stays-strong": CatalogueEntry(partial(WinnerStays, strong=True), "strong", _FIXED + _NO_TIES),
+    "doubler": CatalogueEntry(Doubler, "condorcet", "fixed linear utilities"),
+    "sparring": CatalogueEntry(Sparring, "condorcet", _UTILITIES),
+    "multi-sbm": CatalogueEntry(MultiSBM, "condorcet", _UTILITIES),
+    "self-sparring": CatalogueEntry(SelfSparring, "condorcet", _UTILITIES),
+    "multi-inf": CatalogueEntry(MultiINF, "condorcet", "a winner that stays the winner"),
+    "multi-rucb": CatalogueEntry(MultiRUCB, "condorcet", _FIXED + _PAIRS),
+    "mdb": CatalogueEntry(MDB, "condorcet", _FIXED + _PAIRS),
+    "max-min-ucb": CatalogueEntry(MaxMinUCB, "condorcet", _UTILITIES + _PAIRS),
+    "rex3": CatalogueEntry(REX3, "static", "utilities, which may change" + _HORIZON),
+    "dex3s": CatalogueEntry(DEX3S, "dynamic", "the number of switches" + _HORIZON),
+    "discounted-self-sparring": CatalogueEntry(
         partial(SelfSparring, discount=0.999), "dynamic", "utilities in phases"
     ),
-    "beat-the-winner-reset": Entry(BeatTheWinnerReset, "dynamic", "a winner in each phase"),
-    "max-in-p": Entry(MaxInP, "utility", _LOGISTIC + _HORIZON),
-    "colstim": Entry(CoLSTIM, "utility", _LOGISTIC + _HORIZON),
-    "linear-ts": Entry(LinearTS, "utility", _LOGISTIC),
-    "neural-dueling": Entry(NeuralDueling, "utility", "any utility of the arms' features"),
-    "dts": Entry(DTS, "copeland", _FIXED),
-    "dts-plus": Entry(DTSPlus, "copeland", _FIXED),
-    "ccb": Entry(CCB, "copeland", _FIXED),
-    "ecw-rmed": Entry(ECWRMED, "copeland", _FIXED),
-    "scb": Entry(SCB, "copeland", _FIXED + _NO_TIES),
-    "sa-midex": Entry(SAMiDEX, "borda", _FIXED + " until it sees a change" + _HORIZON),
-    "sa-midex-calibrated": Entry(SAMiDEX.calibrated, "borda", _FIXED + " until it sees a change" + _HORIZON),
-    "midex": Entry(MiDEX, "borda", _ANYTHING + _HORIZON),
-    "dueling-exp3": Entry(DuelingEXP3, "borda", _ANYTHING + _HORIZON),
-    "borda-inf": Entry(BordaINF, "borda", _ANYTHING),
-    "betc-glm": Entry(BETCGLM, "borda", "a fixed model of the pairs' features" + _HORIZON),
-    "bexp3": Entry(BEXP3, "borda", "a linear model of the pairs' features, which may change" + _HORIZON),
-    "certified-ts": Entry(CertifiedTS, _BEST, _FIXED),
-    "knockout": Entry(Knockout, _BEST, _TRANSITIVE + _TRIANGLE),
-    "seq-eliminate": Entry(SeqEliminate, _BEST, _TRANSITIVE),
-    "opt-maximize": Entry(OptMaximize, _BEST, _TRANSITIVE),
-    "plpac": Entry(PLPAC, _BEST, "Plackett-Luce"),
-    "mallows-mpi": Entry(MallowsMPI, _BEST, _ORDERED + _NO_TIES),
-    "successive-elimination": Entry(SuccessiveElimination, "identify: the Borda winner", _FIXED),
-    "kl-pac": Entry(KLPAC, "identify: a Copeland winner", _FIXED + _NO_TIES),
-    "merge-rank": Entry(MergeRank, _RANKING, _TRANSITIVE + _TRIANGLE),
-    "mallows-mpr": Entry(MallowsMPR, _RANKING, _ORDERED + _NO_TIES),
-    "plpac-ampr": Entry(PLPACAMPR, _RANKING, "Plackett-Luce"),
-    "borda-ranking": Entry(BordaRanking, "identify: the Borda ranking", _FIXED),
-    "active-top-k": Entry(ActiveTopK, "identify: the Borda top k", _FIXED),
-    "uniform": Entry(Uniform, "none", "nothing"),
+    "beat-the-winner-reset": CatalogueEntry(BeatTheWinnerReset, "dynamic", "a winner in each phase"),
+    "max-in-p": CatalogueEntry(MaxInP, "utility", _LOGISTIC + _HORIZON),
+    "colstim": CatalogueEntry(CoLSTIM, "utility", _LOGISTIC + _HORIZON),
+    "linear-ts": CatalogueEntry(LinearTS, "utility", _LOGISTIC),
+    "neural-dueling": CatalogueEntry(NeuralDueling, "utility", "any utility of the arms' features"),
+    "dts": CatalogueEntry(DTS, "copeland", _FIXED),
+    "dts-plus": CatalogueEntry(DTSPlus, "copeland", _FIXED),
+    "ccb": CatalogueEntry(CCB, "copeland", _FIXED),
+    "ecw-rmed": CatalogueEntry(ECWRMED, "copeland", _FIXED),
+    "scb": CatalogueEntry(SCB, "copeland", _FIXED + _NO_TIES),
+    "sa-midex": CatalogueEntry(SAMiDEX, "borda", _FIXED + " until it sees a change" + _HORIZON),
+    "sa-midex-calibrated": CatalogueEntry(
+        SAMiDEX.calibrated, "borda", _FIXED + " until it sees a change" + _HORIZON
+    ),
+    "midex": CatalogueEntry(MiDEX, "borda", _ANYTHING + _HORIZON),
+    "dueling-exp3": CatalogueEntry(DuelingEXP3, "borda", _ANYTHING + _HORIZON),
+    "borda-inf": CatalogueEntry(BordaINF, "borda", _ANYTHING),
+    "betc-glm": CatalogueEntry(BETCGLM, "borda", "a fixed model of the pairs' features" + _HORIZON),
+    "bexp3": CatalogueEntry(
+        BEXP3, "borda", "a linear model of the pairs' features, which may change" + _HORIZON
+    ),
+    "certified-ts": CatalogueEntry(CertifiedTS, _BEST, _FIXED),
+    "knockout": CatalogueEntry(Knockout, _BEST, _TRANSITIVE + _TRIANGLE),
+    "seq-eliminate": CatalogueEntry(SeqEliminate, _BEST, _TRANSITIVE),
+    "opt-maximize": CatalogueEntry(OptMaximize, _BEST, _TRANSITIVE),
+    "plpac": CatalogueEntry(PLPAC, _BEST, "Plackett-Luce"),
+    "mallows-mpi": CatalogueEntry(MallowsMPI, _BEST, _ORDERED + _NO_TIES),
+    "successive-elimination": CatalogueEntry(SuccessiveElimination, "identify: the Borda winner", _FIXED),
+    "kl-pac": CatalogueEntry(KLPAC, "identify: a Copeland winner", _FIXED + _NO_TIES),
+    "merge-rank": CatalogueEntry(MergeRank, _RANKING, _TRANSITIVE + _TRIANGLE),
+    "mallows-mpr": CatalogueEntry(MallowsMPR, _RANKING, _ORDERED + _NO_TIES),
+    "plpac-ampr": CatalogueEntry(PLPACAMPR, _RANKING, "Plackett-Luce"),
+    "borda-ranking": CatalogueEntry(BordaRanking, "identify: the Borda ranking", _FIXED),
+    "active-top-k": CatalogueEntry(ActiveTopK, "identify: the Borda top k", _FIXED),
+    "uniform": CatalogueEntry(Uniform, "none", "nothing"),
 }
 
 

@@ -17,7 +17,7 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class EXP3State:
-    """Score estimates, and the rates in force.
+    """The arms' estimated scores, and the current rates.
 
     Attributes:
         scores: [K], cumulative.
@@ -40,7 +40,7 @@ def check_rates(eta: ArrayLike | None = None, gamma: ArrayLike | None = None) ->
 
 
 def mixture(state: EXP3State) -> Array:
-    """q = (1 - gamma) softmax(eta scores) + gamma / K."""
+    """Returns the distribution of play, q = (1 - gamma) softmax(eta scores) + gamma / K."""
     scores = state.scores.value
     gibbs = jnp.exp(state.eta * (scores - scores.max()))
     return gibbs * ((1 - state.gamma) / gibbs.sum()) + state.gamma / len(scores)
@@ -52,7 +52,7 @@ def draw_duel(state: EXP3State, words: Array) -> Choice:
 
 
 def add_borda_estimate(state: EXP3State, duel: Choice, g: Array) -> EXP3State:
-    """Credits x with an unbiased estimate of its row mean of P. The paper prints = for this +=."""
+    """Adds to x's score an unbiased estimate of its row mean of P. The paper prints = where += is meant."""
     num_arms = len(state.scores.value)
     estimate = g / (num_arms * duel.memo[0] * duel.memo[1])
     return replace(state, scores=state.scores.add(jnp.where(one_hot(duel.arms[0], num_arms), estimate, 0)))

@@ -1,4 +1,4 @@
-"""Who has beaten whom, and the confidence bounds that follow."""
+"""Counts of wins between pairs of arms, and the confidence bounds that follow from them."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -37,7 +37,7 @@ class Record(NamedTuple):
 
     @property
     def lead(self) -> Array:
-        """n margin**2, with the margin's sign.
+        """The squared margin times the number of duels n, with the margin's sign.
 
         Take the confidence radius sqrt(level / n). The upper bound is below 1/2 just when
         lead < -level, and the lower bound is above 1/2 just when lead > level.
@@ -46,15 +46,15 @@ class Record(NamedTuple):
 
     @property
     def divergence(self) -> Array:
-        """n kl(the share of wins, 1/2)."""
+        """The number of duels times the KL divergence of the share of wins from 1/2."""
         return divergence(self.wins, self.losses)
 
     def after(self, played: Array, won: ArrayLike) -> "Record":
-        """With one more duel wherever it was `played`."""
+        """Returns the record with one more duel wherever `played` is true."""
         return Record(tick(self.wins, played & won), tick(self.losses, played & jnp.logical_not(won)))
 
     def upper_margin(self, level: ArrayLike) -> Array:
-        """The upper confidence bound less 1/2. It is infinite with no duels."""
+        """Returns the upper confidence bound minus 1/2. It is infinite if there are no duels."""
         radius = jnp.sqrt(level / jnp.maximum(self.duels, 1).astype(float))
         return jnp.where(self.duels > 0, self.margin + radius, jnp.inf)
 
@@ -93,9 +93,10 @@ class Tally:
         return Record(self.table[..., 0, :], self.table[..., 1, :])
 
     def of(self, arm: Array) -> Record:
-        """[..., K]: the record of an arm, or of each of several, against every arm.
+        """Returns the [..., K] record of an arm, or of each of several arms, against every arm.
 
-        On a CPU it keeps the table's layout, which is slow to read many times, unless it is `fusion_barrier`.
+        On a CPU the result keeps the table's layout, which is slow to read many times. A `fusion_barrier`
+        avoids that.
         """
         rows = self.table.at[arm].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return Record(rows[..., 0, :], rows[..., 1, :])
@@ -104,7 +105,7 @@ class Tally:
         return Record(self.table[x, 0, y], self.table[x, 1, y])
 
     def add(self, arms: Array, winner: ArrayLike, counts: ArrayLike = True) -> "Tally":
-        """After one more round, in which slot `winner` of the two `arms` won."""
+        """Counts one round, in which slot `winner` of the two `arms` won. If not `counts`, skips the duel."""
         lost = (~one_hot(winner, 2)).astype(jnp.int32)
         step = ((arms[0] != arms[1]) & counts).astype(jnp.int32)
         table = self.table.at[arms, lost, arms[::-1]].add(
@@ -113,9 +114,9 @@ class Tally:
         return replace(self, round=self.round + 1, table=table)
 
     def add_by_mask(self, arms: Array, winner: ArrayLike) -> "Tally":
-        """As `add`, for a learner that reads `all` every round.
+        """Like `add`, but faster for a learner that reads `all` every round.
 
-        It touches every entry, but a CPU then need not transpose the table, which costs more.
+        It touches every entry, but saves a CPU from transposing the table, which costs more.
         """
         x, y = one_hot(arms, self.num_arms) & (arms[0] != arms[1])
         first_won = jnp.asarray(winner) == 0
@@ -127,10 +128,11 @@ class Tally:
         return ~one_hot(arm, self.num_arms)
 
     def best(self, values: Array, among: Array | bool = True) -> Array:
+        """Returns the arm with the largest value in the mask `among`. `ranks` breaks ties."""
         return first_ranked(largest(values, among), self.ranks)
 
     def leader(self, among: Array | bool = True) -> Array:
-        """The arm that is ahead of the most others, and among those, by the most."""
+        """Returns the arm that is ahead of the most others. The total margin breaks ties."""
         margins = self.all.margin
         return self.best(margins.sum(-1), largest((margins > 0).sum(-1), among))
 
@@ -152,7 +154,7 @@ class BoundsPairs(Learner[State]):
 def most_threatening(
     word: Array, tally: Tally, arm: Array, level: Array, among: Array | bool = True
 ) -> Array:
-    """The opponent with the highest upper bound against `arm`, or `arm` itself if none reaches 1/2."""
+    """Returns the opponent with the highest upper bound against `arm`, or `arm` if none reaches 1/2."""
     upper = tally.of(arm).reversed.upper_margin(level)
     threats = among & tally.others(arm) & (upper >= 0)
     return jnp.where(threats.any(), random_argmax(word, upper, threats), arm)

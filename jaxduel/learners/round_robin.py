@@ -8,14 +8,14 @@ from jaxduel.numerics.indexing import pick
 
 
 def first_pair(active: Array, ranks: Array) -> Array:
-    """int[2]. A lone arm is paired with itself."""
+    """Returns the first two active arms in the order `ranks`. A lone arm is paired with itself."""
     x = first_ranked(active, ranks)
     later = ranked_after(active, ranks, x)
     return jnp.stack([x, jnp.where(later.any(), first_ranked(later, ranks), x)])
 
 
 def next_pair(active: Array, ranks: Array, last: Array) -> tuple[Array, Array]:
-    """The pair after `last`, whose arms may have been dropped since, and whether a new sweep starts."""
+    """Returns the pair after `last`, and whether it starts a new sweep. `last` may hold dropped arms."""
     partners = ranked_after(active, ranks, last[1]) & pick(active.astype(jnp.int32), last[0]).astype(bool)
     later = ranked_after(active, ranks, last[0])
     over = ~partners.any() & (later.sum() < 2)

@@ -45,7 +45,11 @@ class SplitsSlots(MultiDuelingLearner[State]):
         return Traits(relies_on_rescaling=self.m > 2)
 
     def _prefer_duel(self, choice: Choice, outcome: Outcome) -> tuple[Choice, Any]:
-        """Where its two arms were seen to duel, the round counts as one of two slots."""
+        """Returns the choice and winner for `update`, given feedback that is more than a winner.
+
+        If the feedback includes a fair duel of the two arms, the round is reported as that duel, in two
+        slots.
+        """
         if outcome.duel is None or choice.memo is None:
             return choice, outcome.winner
         fair = outcome.duel >= 0
@@ -65,7 +69,7 @@ def spread(duel: Choice, key: Array, slots: int, m: ArrayLike | None) -> Choice:
 
 
 def duel_winner(choice: Choice, winner: ArrayLike) -> Array:
-    """0 if the winning slot is one of x's, and 1 if it is one of y's.
+    """Returns 0 if the winning slot is one of x's, and 1 if it is one of y's.
 
     The paper compares arms instead of slots. Then x would win every duel with itself, the feedback
     would be biased, and Versatile-DB's regret would be linear.
@@ -74,5 +78,5 @@ def duel_winner(choice: Choice, winner: ArrayLike) -> Array:
 
 
 def unbiased_feedback(choice: Choice, winner: ArrayLike) -> Array:
-    """The paper's g, whose mean is P[x, y]."""
+    """Returns the paper's g, whose mean is P[x, y]."""
     return transformed_feedback(1 - duel_winner(choice, winner), slots_in_play(choice))

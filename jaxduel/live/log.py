@@ -1,4 +1,4 @@
-"""A study's folder, which has one writer, and a log that only grows."""
+"""The append-only log in a study's folder."""
 
 import json
 import os
@@ -13,7 +13,7 @@ from jaxduel.storage.locks import locked
 
 
 class Log:
-    """Holds the folder's lock until it is closed."""
+    """Writes a study's log. It holds the folder's lock until it is closed, so there is only one writer."""
 
     def __init__(self, folder: str | os.PathLike[str], is_new: bool) -> None:
         self.folder, self._held = Path(folder).expanduser(), ExitStack()
@@ -39,15 +39,16 @@ class Log:
         self._open()
 
     def resume(self) -> History:
+        """Reads an existing log and opens it for appending. A last line that was cut short is dropped."""
         with self._path.open("rb") as lines, within(repr(str(self._path))):
-            history, torn = read_history(lines)
+            history, partial_line = read_history(lines)
         self._open()
-        if torn:
+        if partial_line:
             warn(
                 f"The last line of {str(self._path)!r} was cut short as it was written, and is dropped. "
                 "No answer that tell had accepted is lost."
             )
-            self._file.truncate(self._file.seek(-len(torn), os.SEEK_END))
+            self._file.truncate(self._file.seek(-len(partial_line), os.SEEK_END))
         self._file.seek(-1, os.SEEK_END)
         if self._file.read(1) != b"\n":
             self._file.write(b"\n")
@@ -55,9 +56,12 @@ class Log:
         return history
 
     def append(self, record: dict[str, Any], history: History) -> None:
-        """To both, or to neither. A question need only outlast the process; all else waits for the disk."""
+        """Adds the record to both the file and `history`, or on failure to neither.
+
+        Every record but a question is synced to the disk. A question only has to survive the process.
+        """
         end, line = self._file.seek(0, os.SEEK_END), _line(record)
-        if not self._is_as_left(end):
+        if not self._is_unchanged(end):
             raise InputError(
                 f"{str(self._path)!r} has been changed or moved by another program, so this is not "
                 "recorded; close the study, and open it again."
@@ -80,7 +84,7 @@ class Log:
         self._file = self._held.enter_context(self._path.open("a+b", buffering=0))
         self._size = self._file.seek(0, os.SEEK_END)
 
-    def _is_as_left(self, size: int) -> bool:
+    def _is_unchanged(self, size: int) -> bool:
         try:
             return size == self._size and os.path.samestat(os.fstat(self._file.fileno()), self._path.stat())
         except FileNotFoundError:
@@ -88,5 +92,5 @@ class Log:
 
 
 def _line(record: dict[str, Any]) -> bytes:
-    """In ASCII, so that no name can break a line, or act on a terminal."""
+    """Encodes a record as ASCII, so that no arm's name can break the line or control a terminal."""
     return json.dumps(record).encode() + b"\n"

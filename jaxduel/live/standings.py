@@ -1,4 +1,4 @@
-"""How the arms stand, with intervals that hold however often one looks."""
+"""The table of standings, with confidence intervals that stay valid however often they are looked at."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ _BISECTIONS = 40
 
 
 def standing_of(names: list[str], counts: np.ndarray, confidence: float) -> "pandas.DataFrame":
-    """All pairs share the risk."""
+    """Returns the table of `Study.standing`. The risk, 1 - confidence, is split evenly among the pairs."""
     import pandas
 
     duels, size = counts + counts.T, len(names)
@@ -32,16 +32,18 @@ def standing_of(names: list[str], counts: np.ndarray, confidence: float) -> "pan
 
 
 def lower_bounds(wins: np.ndarray, losses: np.ndarray, risk: float) -> np.ndarray:
-    """Robbins's: p is ruled out once a uniform mixture of coins explains the record 1 / risk times better.
+    """Returns Robbins's lower confidence bound on each pair's chance of winning.
 
-    The upper bound is that of the reversed record, at no further risk. Ties as halves only make it safer.
+    A chance p is ruled out once a uniform mixture of all chances explains the record 1 / risk times better.
+    Swapping wins and losses gives the upper bound, at no further risk. Counting a tie as half a win each way
+    only makes the bound more conservative.
     """
     from scipy.special import betaln, xlog1py, xlogy
 
-    bar = betaln(wins + 1, losses + 1) + np.log(risk)
+    threshold = betaln(wins + 1, losses + 1) + np.log(risk)
     outside, inside = np.zeros_like(wins), wins / (wins + losses)
     for _ in range(_BISECTIONS):
         p = (outside + inside) / 2
-        allowed = xlogy(wins, p) + xlog1py(losses, -p) > bar
+        allowed = xlogy(wins, p) + xlog1py(losses, -p) > threshold
         outside, inside = np.where(allowed, outside, p), np.where(allowed, p, inside)
     return outside

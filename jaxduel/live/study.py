@@ -1,4 +1,4 @@
-"""`Study`: ask and tell, by name."""
+"""`Study`, which runs a learner with real judges: it asks questions, and is told the answers."""
 
 import os
 import threading
@@ -18,9 +18,9 @@ from jaxduel.data.read import read_preferences, to_preferences
 from jaxduel.engine.arguments import check_registered
 from jaxduel.learners.base import Learner, name_of
 from jaxduel.learners.stopping.certified_ts import CertifiedTS
+from jaxduel.live.learner_json import restore_learner, to_json
 from jaxduel.live.log import Log
-from jaxduel.live.pupil import Pupil
-from jaxduel.live.recipes import learner_for, recipe_of
+from jaxduel.live.replayer import Replayer
 from jaxduel.live.standings import standing_of
 from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError, check_number, warn, whole_number
@@ -38,7 +38,7 @@ class Question:
 
     Attributes:
         arms: Two or more different names, in the random order in which to show them.
-        number: From 1, in the order of asking.
+        number: Its position in the order of asking, from 1.
     """
 
     arms: tuple[str, ...]
@@ -49,15 +49,15 @@ class Question:
 class Study:
     """Chooses what real judges compare, learns from their answers, and keeps them.
 
-    Threads may share one. With a `path`, close it when you have finished, or use it in a `with`.
+    Threads may share a study. If it has a `path`, close it when you have finished, or use it in a `with`.
 
     Args:
-        names: The arms, as different texts.
-        learner: Any; by default `CertifiedTS()`.
+        names: The arms' names, which must all differ.
+        learner: Any learner. The default is `CertifiedTS()`.
         path: A new folder for the log. An answer is on the disk when `tell` returns.
         start_from: Earlier votes on some of the arms: `Preferences` with counts, or what `read_preferences`
             reads.
-        horizon: What a learner that needs one is told. The study does not end there.
+        horizon: The horizon given to learners that need one. The study does not end there.
         key: The seed of the learner's draws, and of the order in which arms are shown.
 
     Example:
@@ -92,7 +92,7 @@ class Study:
             MARK: FORMAT_VERSION,
             "id": uuid.uuid4().hex,
             "names": listing,
-            "learner": recipe_of(learner),
+            "learner": to_json(learner),
             "horizon": whole_number("horizon", horizon, least=1),
             "key": whole_number("key", key, least=0),
         }
@@ -102,31 +102,31 @@ class Study:
         self._begin(History(header), learner, None)
         if start_from is not None:
             self._require_any_duel("start from earlier votes")
-            _ = self.done  # A log that is too long is refused here.
+            _ = self.done  # Replays the votes now, which refuses a log that is too long.
         if path is not None:
             self._log = Log(path, is_new=True)
             with self._closing_on_failure():
-                if not self._pupil.takes_any_duel:
-                    save_state(self._log.folder / _START, self._pupil.state.base)
+                if not self._replayer.takes_any_duel:
+                    save_state(self._log.folder / _START, self._replayer.state.base)
                 self._log.begin(header)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], learner: Learner | None = None) -> Self:
-        """Goes on with a study, and its `open_questions`. A learner of your own must be given again."""
+        """Reopens a study, with its `open_questions`. If the learner is your own, pass it again."""
         study = cls.__new__(cls)
         study._log, study._lock = (log := Log(path, is_new=False)), threading.RLock()
         with study._closing_on_failure():
             history = log.resume()
             try:
-                study._begin(history, learner_for(history.header["learner"], learner), log)
-                if not study._pupil.takes_any_duel:  # Its first draws must be those that it had.
+                study._begin(history, restore_learner(history.header["learner"], learner), log)
+                if not study._replayer.takes_any_duel:  # It must start from the same random state.
                     if not (log.folder / _START).exists():
                         raise InputError(
                             f"{str(log.folder / _START)!r} is missing; restore it, or begin a study of "
                             "CertifiedTS with start_from this one."
                         )
-                    study._pupil.start_as(lambda like: load_state(log.folder / _START, like))
-                _ = study.done
+                    study._replayer.load_initial_state(lambda like: load_state(log.folder / _START, like))
+                _ = study.done  # Replays the log now, so that any error is raised here.
             except (LookupError, TypeError, AttributeError, OverflowError, ValueError) as error:
                 if isinstance(error, InputError):
                     raise
@@ -137,7 +137,10 @@ class Study:
         return study
 
     def ask(self) -> Question:
-        """A new question. An arm that the learner would have meet itself meets its likeliest rival."""
+        """Returns a new question.
+
+        If the learner wants an arm to duel itself, the question pairs that arm with its likeliest rival.
+        """
         with self._writing():
             if self._history.open:
                 self._require_any_duel(
@@ -145,7 +148,7 @@ class Study:
                 )
             number = self._history.questions + 1
             turn, rng = (
-                self._pupil.choose(number),
+                self._replayer.choose(number),
                 np.random.default_rng([self._history.header["key"], number]),
             )
             arms = sorted(set(turn["slots"]) - {-1})
@@ -159,7 +162,7 @@ class Study:
             return self._question(number)
 
     def tell(self, question: Question, answer: str | Sequence[str | Sequence[str]]) -> None:
-        """`answer` is the winner's name, or a ranking with the best first.
+        """Records an answer: the winner's name, or a ranking with the best first.
 
         In a ranking, an inner list is a tie, and arms that are left out lose to all that are not.
         """
@@ -168,17 +171,17 @@ class Study:
             self._record({"tell": question.number, "ranking": _ranking_in(answer, question)})
 
     def tie(self, question: Question) -> None:
-        """The judge found them equally good."""
+        """Records that the judge found the arms equally good."""
         self.tell(question, [getattr(question, "arms", ())])
 
     def skip(self, question: Question) -> None:
-        """There is no answer. The guarantee needs that not to depend on which arm would have won."""
+        """Records that there is no answer. The guarantee needs skips not to depend on who would win."""
         with self._writing():
             self._check_open(question)
             self._record({"skip": question.number})
 
     def add(self, name: str) -> None:
-        """A new arm. The learner starts afresh from all the answers, so the study is no longer `done`."""
+        """Adds an arm. The learner restarts and replays all answers, so the study is no longer `done`."""
         with self._writing():
             self._require_any_duel("take a new arm")
             self._history.check_new(name)
@@ -190,37 +193,37 @@ class Study:
 
     @property
     def open_questions(self) -> list[Question]:
-        """Those that are neither answered nor skipped, the oldest first."""
+        """The questions that are neither answered nor skipped, the oldest first."""
         with self._lock:
             return list(map(self._question, self._history.open))
 
     @property
     def answers(self) -> int:
-        """How many there are, with ties."""
+        """The number of answers so far, including ties."""
         return self._history.answers
 
     @property
     def done(self) -> bool:
-        """Whether the learner has stopped. One with no rule for that never does."""
+        """Whether the learner has stopped. A learner with no stopping rule never does."""
         with self._lock:
-            return self._pupil.has_stopped
+            return self._replayer.has_stopped
 
     @property
     def best(self) -> str | None:
         """The arm that the learner recommends; or None if it has shown that no arm is good enough."""
         with self._lock:
-            best, answer = self._pupil.verdict
+            best, answer = self._replayer.recommendation
             return None if answer == -1 else self._history.names[best]
 
     @property
     def answer(self) -> str | list[str] | None:
-        """`best`, or for a learner that seeks a ranking or a set, its names."""
+        """The same as `best`, or a list of names if the learner seeks a ranking or a set."""
         with self._lock:
-            _, answer = self._pupil.verdict
+            _, answer = self._replayer.recommendation
             return [self._history.names[arm] for arm in answer] if isinstance(answer, list) else self.best
 
     def standing(self, confidence: float = 0.95) -> "pandas.DataFrame":
-        """A row for each arm, the most promising first.
+        """Returns a table with a row for each arm, the most promising first.
 
         `worst` is its share of wins against the `toughest` rival that it has met. Its true least chance
         against any rival lies from `low` to `high`, and is above 1/2 only for a Condorcet winner. With this
@@ -231,7 +234,7 @@ class Study:
             return standing_of(self._history.names, self._history.counts(), confidence)
 
     def preferences(self, *, missing: str = "half") -> Preferences:
-        """The answers so far, with any earlier votes. `missing` is as in `read_preferences`."""
+        """Returns the answers so far, with any earlier votes. `missing` is as in `read_preferences`."""
         with self._lock:
             preferences = to_preferences(
                 self._history.found(options := ReadOptions(missing=missing)), options
@@ -241,7 +244,7 @@ class Study:
         return preferences
 
     def close(self) -> None:
-        """Frees the folder. The results can still be read."""
+        """Releases the folder's lock. The results can still be read."""
         with self._lock:
             self._is_closed = True
             if self._log is not None:
@@ -266,12 +269,12 @@ class Study:
             counted(self.answers, "answer"),
             counted(len(self._history.open), "open question"),
         )
-        progress = f"{name_of(self._pupil.learner)} is {'done' if done else 'not done'}"
+        progress = f"{name_of(self._replayer.learner)} is {'done' if done else 'not done'}"
         return f"Study: {', '.join(numbers)}\n  {progress}; {verdict}"
 
     def _begin(self, history: History, learner: Learner, log: Log | None) -> None:
         learner.validate(len(history.names), history.header["horizon"])
-        self._history, self._pupil, self._log = history, Pupil(learner, history), log
+        self._history, self._replayer, self._log = history, Replayer(learner, history), log
         self._lock, self._is_closed = threading.RLock(), False
 
     @contextmanager
@@ -317,23 +320,25 @@ class Study:
             )
 
     def _require_any_duel(self, what: str) -> None:
-        if not self._pupil.takes_any_duel:
+        if not self._replayer.takes_any_duel:
             raise InputError(
-                f"{name_of(self._pupil.learner)} learns only from its own duels, in turn, so it cannot "
+                f"{name_of(self._replayer.learner)} learns only from its own duels, in turn, so it cannot "
                 f"{what}. Learners that only count wins can, such as CertifiedTS, DTS, RUCB and SelfSparring."
             )
 
 
 def _ranking_in(answer: Any, question: Question) -> list[list[str]]:
+    """Checks an answer, and returns it as a list of groups of tied names, with the best first."""
+
     def as_list(names: Any) -> list[Any]:
         return list(names) if isinstance(names, list | tuple | np.ndarray) else [names]
 
     ranking = [as_list(group) for group in as_list(answer)]
     named = [name for group in ranking for name in group]
-    for name in (name for name in named if not isinstance(name, str) or name not in question.arms):
+    if unknown := [name for name in named if not isinstance(name, str) or name not in question.arms]:
         raise InputError(
-            f"{name!r:.80} is not in this question; give one of {listed(question.arms, 20)}, or a list of "
-            "them with the best first. For a tie, call tie."
+            f"{unknown[0]!r:.80} is not in this question; give one of {listed(question.arms, 20)}, or a "
+            "list of them with the best first. For a tie, call tie."
         )
     if not (ranking and all(ranking)) or len(set(named)) < len(named):
         raise InputError("A ranking must name some arm, and each at most once; with no answer, call skip.")
@@ -341,6 +346,7 @@ def _ranking_in(answer: Any, question: Question) -> list[list[str]]:
 
 
 def _counts_in(source: Any, names: list[str]) -> np.ndarray:
+    """Returns the table of wins in earlier votes, with rows and columns in the order of `names`."""
     earlier = source if isinstance(source, Preferences) else read_preferences(source, missing="half")
     if earlier.counts is None:
         raise InputError(f"start_from is {earlier.description}, with no counts; give a log of votes.")

@@ -1,4 +1,4 @@
-"""The reduction behind the paper's lower bounds."""
+"""AsDueling, the reduction behind the paper's lower bounds."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,8 +33,9 @@ class AsDueling(Wrapper[State]):
 
     Two distinct slots of the base's choice, drawn uniformly, duel, and the base is told that the
     winner's slot won. That is the pairwise-subset choice model, so the base plays as it would alone,
-    and the expected regret is the same. A base that counts each pair, as `MultiRUCB` does, is told of the
-    one pair alone. So is any base with `update_pairs`, if the feedback is duels. The state is the base's own.
+    and the expected regret is the same. A base that counts each pair, as `MultiRUCB` does, is told only
+    about that one pair. So is any base with `update_pairs`, if the feedback is duels. The state is the base
+    learner's own.
 
     Attributes:
         base: A learner that selects any number of arms.

@@ -25,8 +25,8 @@ class BatchedState:
     """Two states of the base learner.
 
     Attributes:
-        base: As of the end of the last batch. It chooses and recommends.
-        pending: With the current batch's feedback too.
+        base: The state at the end of the last batch. It is used to choose and to recommend.
+        pending: The state that also includes the current batch's feedback.
         round: The number of rounds played.
     """
 
@@ -46,7 +46,7 @@ class Batched(Wrapper[BatchedState]):
 
     Attributes:
         base: Any learner.
-        size: The rounds in a batch. With 1, it plays as the base does.
+        size: The number of rounds in a batch. With 1, it plays as the base does.
     """
 
     size: ArrayLike

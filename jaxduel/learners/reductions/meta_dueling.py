@@ -82,12 +82,12 @@ class MetaDueling(Wrapper[State], SplitsSlots[State]):
             return update_with_winner(self, state, choice, outcome)
         if outcome.wins is None:
             return self.base.update(state, choice.memo.duel, duel_winner(choice, outcome.winner))
-        contest, slot = self._prefer_duel(choice, outcome)
+        as_played, slot = self._prefer_duel(choice, outcome)
         if shows_no_winner(outcome) and slot < 0:
             raise InputError(
                 "MetaDueling needs a winner, or the duel of its first slot with its last; add one."
             )
-        winner = jnp.where(slot < 0, NOBODY, duel_winner(contest, slot))
+        winner = jnp.where(slot < 0, NOBODY, duel_winner(as_played, slot))
         tied = pick(outcome.wins[0], slots_in_play(choice) - 1) == 0.5
         wins = jnp.where(tied, 0.5 - jnp.eye(2) / 2, winner_table(winner, 2, 2))
         return apply_feedback(self.base, state, choice.memo.duel, Outcome(winner, wins, winner))

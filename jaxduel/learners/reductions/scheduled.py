@@ -83,7 +83,7 @@ class Scheduled(Wrapper[ScheduledState]):
             raise InputError(
                 f"m holds {len(self.m):,} sizes, but the horizon is {horizon:,}; give one size a round."
             )
-        if is_concrete(t := self._first_misfit(horizon)) and t < horizon:
+        if is_concrete(t := self._first_invalid_round(horizon)) and t < horizon:
             raise InputError(
                 f"In round {int(t) + 1:,}, m is {self._size(t + 1)}; it must lie between 2 and the base's m, "
                 f"which is {self.base.m}."
@@ -111,8 +111,8 @@ class Scheduled(Wrapper[ScheduledState]):
         return jnp.asarray(self.m(t)) if callable(self.m) else self.m.at[t - 1].get(mode="clip")
 
     @jax.jit
-    def _first_misfit(self, horizon: ArrayLike) -> Array:
-        """How many rounds come before the first whose size does not fit, or `horizon` if all fit."""
+    def _first_invalid_round(self, horizon: ArrayLike) -> Array:
+        """Returns the index, from 0, of the first round whose m is out of range, or `horizon` if none is."""
         width, horizon = _ROUNDS_AT_ONCE, jnp.asarray(horizon, jnp.int32)
 
         def search(chunk: Array, first: Array) -> Array:
@@ -133,4 +133,4 @@ def _as_sizes(m: Any) -> Array:
         or (is_concrete(m) and (sizes != sizes.round()).any())
     ):
         raise InputError("m must be a flat array of whole numbers, one a round, or a function of the round.")
-    return jnp.asarray(sizes, float).astype(jnp.int32)  # By way of floats, a huge size cannot wrap round.
+    return jnp.asarray(sizes, float).astype(jnp.int32)  # Going through floats stops a huge size wrapping.

@@ -34,7 +34,7 @@ class StoppingTimeState:
 
 
 class Verdict(NamedTuple):
-    """A run that has not stopped has NaN duels, and is not correct."""
+    """The result of one run of `identify`. If it has not stopped, `duels` is NaN and `correct` is false."""
 
     duels: Array
     answer: Array
@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
 @pytree
 @dataclass(frozen=True)
 class StoppingTime(Wrapper[StoppingTimeState]):
-    """A base that has no rule for stopping never stops."""
+    """Counts the base's duels until it stops. A base with no stopping rule never stops."""
 
     has_own_state = True
 
@@ -53,15 +53,16 @@ class StoppingTime(Wrapper[StoppingTimeState]):
         return StoppingTimeState(state, self.has_stopped(state), count_zero())
 
     def observe(self, state: StoppingTimeState, features: Any) -> StoppingTimeState:
-        return self._with(state, self.base.observe(state.base, features))
+        return self._unless_stopped(state, self.base.observe(state.base, features))
 
     def update_outcome(self, state: StoppingTimeState, choice: Choice, outcome: Outcome) -> StoppingTimeState:
-        after = self._with(state, apply_feedback(self.base, state.base, choice, outcome)).base
+        after = self._unless_stopped(state, apply_feedback(self.base, state.base, choice, outcome)).base
         return StoppingTimeState(
             after, state.stopped | self.has_stopped(after), tick(state.duels, ~state.stopped)
         )
 
     def verdict(self, state: StoppingTimeState, P: Array) -> Verdict:
+        """Returns the run's stopping time and answer, and whether the answer is correct for P."""
         learner, own = innermost(self.base, state.base)
         duels = jnp.where(state.stopped, state.duels.astype(float), jnp.nan)
         if not isinstance(learner, StoppingLearner):
@@ -73,16 +74,17 @@ class StoppingTime(Wrapper[StoppingTimeState]):
                 "vector of arms. For a set, give its arms and not a mask."
             )
         answer = state.base.callers(answer) if isinstance(state.base, ShuffledState) else answer
-        correct = _truth(learner, "is_correct", learner.is_correct(answer, P))
+        correct = _as_boolean(learner, "is_correct", learner.is_correct(answer, P))
         return Verdict(duels, answer.astype(jnp.int32), state.stopped & correct)
 
     def has_stopped(self, base: Any) -> Array:
+        """Whether the base has stopped. It takes the base's state, not this wrapper's."""
         learner, own = innermost(self.base, base)
         stopped = learner.has_stopped(own) if isinstance(learner, StoppingLearner) else False
-        return _truth(learner, "has_stopped", stopped)
+        return _as_boolean(learner, "has_stopped", stopped)
 
-    def _with(self, state: StoppingTimeState, base: Any) -> StoppingTimeState:
-        """With a new state of the base, unless that has stopped and might change its mind."""
+    def _unless_stopped(self, state: StoppingTimeState, base: Any) -> StoppingTimeState:
+        """Replaces the base's state, unless it has stopped and a new state might change its answer."""
         if isinstance(innermost(self.base)[0], StoppingLearner) and not traits_of(self.base).keeps_its_answer:
             base = unwrap_static(either(state.stopped, wrap_static(state.base), wrap_static(base)))
         return replace(state, base=base)
@@ -95,7 +97,7 @@ def verdicts(learner: StoppingTime, states: StoppingTimeState, P: Array, last_re
     return jax.vmap(lambda state: learner.verdict(state, P))(sound)
 
 
-def _truth(learner: Learner, method: str, value: Any) -> Array:
+def _as_boolean(learner: Learner, method: str, value: Any) -> Array:
     if (value := jnp.asarray(value)).shape != () or value.dtype != bool:
         raise InputError(
             f"{name_of(learner)}.{method} gives {value.dtype}{list(value.shape)}; return one truth value."

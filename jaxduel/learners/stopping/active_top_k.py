@@ -19,12 +19,13 @@ class ActiveTopK(SweepsForBorda):
     """The k arms of any matrix with the best Borda scores (Heckel, Shah, Ramchandran and Wainwright 2019).
 
     In each sweep, every active arm duels a uniform other arm. With l = ln(K / delta), the radius after t
-    sweeps is 2 sqrt((l + 0.75 ln l + 1.5 ln(1 + ln(t / 2))) / 2t). An arm is accepted once it is so far ahead
-    of the first below the cut, and dropped once so far behind the last above it. It stops once those two are
-    within epsilon of that; the paper has epsilon = 0. The radius is that of the authors' figures.
+    sweeps is 2 sqrt((l + 0.75 ln l + 1.5 ln(1 + ln(t / 2))) / 2t). An arm is accepted once it leads the best
+    arm outside the top k by the radius, and dropped once it trails the worst arm inside by as much. The
+    learner stops once the gap between those two exceeds the radius minus epsilon; the paper has epsilon = 0.
+    The radius is the one used for the authors' figures.
 
     Attributes:
-        k: From 1 to K - 1. The answer is k arms, in no sure order.
+        k: From 1 to K - 1. The answer is k arms, in no guaranteed order.
         epsilon: The tolerance of the answer.
         delta: With probability 1 - delta, each has a Borda score within epsilon of the k-th best. The radius
             is recalled to need delta <= 0.14.

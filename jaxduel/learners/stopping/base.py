@@ -8,10 +8,10 @@ from jaxduel.learners.base import Learner, State
 
 
 class StoppingLearner(Learner[State]):
-    """A learner that can also say that it has stopped, and what it answers. `identify` plays it until then.
+    """A learner that can stop and give an answer. `identify` plays it until it stops.
 
-    Beside the methods of any learner, write `has_stopped` and `is_correct`, and `answer` if that is more than
-    one arm. `identify` tells it no more outcomes once it has stopped.
+    Besides the four methods of any learner, write `has_stopped` and `is_correct`. Also write `answer` if the
+    answer is more than one arm. Once the learner has stopped, `identify` gives it no more outcomes.
     """
 
     _BATCHED_METHODS = ("recommend", "has_stopped", "answer")
@@ -19,10 +19,13 @@ class StoppingLearner(Learner[State]):
 
     @abc.abstractmethod
     def has_stopped(self, state: State) -> Array:
-        """One truth value. Written for one run, it also takes many, as does `answer`."""
+        """Returns one boolean. Like `answer`, it is written for one run and also takes a batch."""
 
     def answer(self, state: State) -> Array:
-        """An arm, or a vector of arms: a set, or a ranking with the best first. Before it stops, a guess."""
+        """Returns an arm, or a vector of arms: a set, or a ranking with the best first.
+
+        Before the learner has stopped, this is its current guess.
+        """
         return self.recommend(state)
 
     @abc.abstractmethod

@@ -18,11 +18,11 @@ from jaxduel.numerics.pytree import either, pytree
 @pytree
 @dataclass(frozen=True)
 class Scores:
-    """The sweeps so far.
+    """The results of the completed sweeps, and the sweep in progress.
 
     Attributes:
-        sweeps: How many have ended.
-        wins: int[K], each arm's in those.
+        sweeps: The number of completed sweeps.
+        wins: int[K], each arm's wins in those sweeps.
         standing: int[K]: 0 for an active arm, 1 for one that is accepted, and -1 for one that is dropped.
     """
 
@@ -47,21 +47,21 @@ class Scores:
         return jnp.lexsort((-self.wins, -self.standing))
 
     def lead_over(self, wins: Array) -> Array:
-        """[K]: by how much each arm's share of wins exceeds that of so many."""
+        """Returns [K]: how far each arm's share of wins exceeds that of an arm with `wins` wins."""
         return (self.wins - wins).astype(float) / self.sweeps.astype(float)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SweepsForBorda(PACLearner[Scores]):
-    """It writes only the test that follows a sweep."""
+    """A learner that sweeps over the active arms. Subclasses write only `_test`."""
 
     _WORDS = 1
     _SHARES_OPPONENT: ClassVar[bool] = False
-    """Whether a sweep has one opponent, who sits it out. Otherwise each duel draws among the other arms."""
+    """Whether all duels of a sweep share one opponent, which then takes no turn of its own."""
 
     @abc.abstractmethod
     def _test(self, scores: Scores) -> tuple[Array, Array]:
-        """The arms' new standing, and whether it stops."""
+        """Returns the arms' new standing after a sweep, and whether to stop."""
 
     def _start(self, key: Array, num_arms: int) -> Scores:
         zeros, zero = jnp.zeros(num_arms, jnp.int32), count_zero()
@@ -77,6 +77,7 @@ class SweepsForBorda(PACLearner[Scores]):
         return self._with_opponent(either(sweep.is_over, scores, search), sweep.is_over, words[0])
 
     def _with_opponent(self, scores: Scores, is_new: Array, word: Array) -> Scores:
+        """Draws the next opponent: any other arm, or if it is shared, one for each new sweep."""
         if not self._SHARES_OPPONENT:
             return replace(scores, opponent=other_than(word, scores.sweep.arm, len(scores.wins)))
         opponent = integer_below(word, len(scores.wins))

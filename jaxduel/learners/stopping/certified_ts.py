@@ -27,12 +27,12 @@ from jaxduel.problem import goals
 @pytree
 @dataclass(frozen=True)
 class CertifiedState:
-    """The duels, and what they have shown for good.
+    """The duels so far, and the conclusions drawn from them, which are never withdrawn.
 
     Attributes:
         shown: bool[K, K], where the row is shown to beat the column with probability above 1/2 - epsilon.
-        refuted: bool[K], the arms that are shown not to do so against some other.
-        winner: The arm that was first shown against all, or -1.
+        refuted: bool[K], the arms for which the opposite has been shown against some rival.
+        winner: The first arm to be shown against all others, or -1.
     """
 
     tally: Tally
@@ -94,7 +94,7 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
     def update(self, state: CertifiedState, choice: Choice, winner: ArrayLike) -> CertifiedState:
         arms, tally, K = choice.arms, state.tally.add(choice.arms, winner), len(state.refuted)
         wins, epsilon = jnp.stack(tally.between(*arms)), jnp.asarray(self.epsilon, float)
-        # For each of the two: that it is near enough to the other, and that the other beats it by more.
+        # For each of the two arms, the evidence that it is within epsilon of the other, and that it is not.
         counts = jnp.stack([wins, wins[::-1]])
         near, beaten = fusion_barrier(
             log_evidence(counts, counts[::-1], jnp.stack([-epsilon, epsilon])[:, None])
@@ -108,7 +108,7 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
         return CertifiedState(tally, shown, refuted, found, state.stopped | proved.any() | refuted.all())
 
     def recommend(self, state: CertifiedState) -> Array:
-        """Before it stops, the arm whose worst posterior mean is best."""
+        """Returns the proven winner, or until there is one, the arm whose worst posterior mean is best."""
         wins, losses = (x.astype(float) for x in state.tally.all)
         worst = jnp.where(np.eye(len(wins), dtype=bool), 1, (wins + 1) / (wins + losses + 2)).min(-1)
         return jnp.where(
@@ -133,13 +133,11 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
 
 
 def _worst_draws(seeds: Array, record: Record) -> Array:
-    """[K]: each arm's least entry against another, in one matrix drawn from the posteriors."""
+    """Draws one matrix from the posteriors, and returns each arm's smallest entry against another arm."""
     size = len(record.wins)
     upper, places = np.triu_indices(size, 1), np.zeros((size, size), np.int32)
     places[upper] = np.arange(len(upper[0]))
-    drawn = fusion_barrier(sample_beta(seeds, *(fusion_barrier(x[upper] + 1) for x in record)))[
-        places + places.T
-    ]
-    return jnp.where(np.eye(size, dtype=bool), 1, jnp.where(np.tri(size, dtype=bool), 1 - drawn, drawn)).min(
-        -1
-    )
+    drawn = fusion_barrier(sample_beta(seeds, *(fusion_barrier(x[upper] + 1) for x in record)))
+    symmetric = drawn[places + places.T]
+    matrix = jnp.where(np.tri(size, dtype=bool), 1 - symmetric, symmetric)
+    return jnp.where(np.eye(size, dtype=bool), 1, matrix).min(-1)

@@ -1,4 +1,7 @@
-"""A bandit whose reward for an arm is whether it beats a random other arm. A match settles that for good."""
+"""Searches for a Copeland winner with a bandit, whose reward is whether an arm beats a random other arm.
+
+A match decides each pair once, and its result is then reused.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,18 +21,18 @@ from jaxduel.numerics.pytree import either, pytree
 _BISECTIONS = 20
 
 Level = Callable[[Array], Array]
-"""From the number of sweeps to the level of the KL intervals."""
+"""A function from the number of sweeps to the level of the KL intervals."""
 
 
 @pytree
 @dataclass(frozen=True)
 class _Bandit:
-    """In a sweep, every candidate has one reward.
+    """The bandit's state. In each sweep, every candidate receives one reward.
 
     Attributes:
-        sweeps: How many have ended.
-        rewards: int[K], the sums in those.
-        opponents, results: int[K], for this sweep. A result is 1 or -1, or 0 while that pair is open.
+        sweeps: The number of completed sweeps.
+        rewards: int[K], each arm's total reward in those sweeps.
+        opponents, results: int[K], for this sweep. A result is 1 or -1, or 0 while that pair is unsettled.
         is_done: Whether the intervals have decided.
     """
 
@@ -47,11 +50,10 @@ class _Bandit:
     def after_sweep(self, level: Level, epsilon: ArrayLike) -> "_Bandit":
         sweeps, rewards = self.sweeps + 1, tick(self.rewards, self.candidates & (self.results > 0))
         t = sweeps.astype(float)
-        means, bar = rewards.astype(float) / t, level(jnp.maximum(t, 2)) / t
-        low, high = _interval(
-            jnp.where(self.candidates, means, 0).max(), bar
-        )  # The leader has the highest of both.
-        candidates = self.candidates & ~((sweeps > 1) & (means < low) & (_divergence(means, low) > bar))
+        means, threshold = rewards.astype(float) / t, level(jnp.maximum(t, 2)) / t
+        # The leader has both the highest lower bound and the highest upper bound.
+        low, high = _interval(jnp.where(self.candidates, means, 0).max(), threshold)
+        candidates = self.candidates & ~((sweeps > 1) & (means < low) & (_divergence(means, low) > threshold))
         is_done = (sweeps > 1) & ((count(candidates) == 1) | (1 - low <= (1 + epsilon) * (1 - high)))
         return replace(self, candidates=candidates, sweeps=sweeps, rewards=rewards, is_done=is_done)
 
@@ -63,7 +65,7 @@ class CopelandSearch:
 
     Attributes:
         settled: int8[K, K]: `mark` where the row is known to beat the column, and -`mark` to lose.
-        mark: From 1. With another, a search starts from nothing and need not clear the table.
+        mark: A positive number. Changing it starts a new search without having to clear `settled`.
         beaten, unknown: int[K], how many others each arm is known to beat, and has yet to meet.
         seeds: Two random words, for the opponents.
     """
@@ -91,7 +93,10 @@ class CopelandSearch:
     def after(
         self, counts: Array, match: Match, ended: Array, won: Array, level: Level, epsilon: ArrayLike
     ) -> "CopelandSearch":
-        """Goes on until it meets a pair that is open, or stops. So it does once no candidate has one."""
+        """Records a duel, then runs sweeps until one needs an unsettled pair or the search stops.
+
+        It also stops once all of the candidates' pairs are settled.
+        """
         pair, K, match = self.pair, len(self.beaten), either(counts, match, self.match)
         results = jnp.where(ended & counts, jnp.where(won, 1, -1), 0).astype(jnp.int32) * jnp.array(
             [1, -1], jnp.int32
@@ -130,7 +135,7 @@ def _opponents(seeds: Array, sweeps: Array, num_arms: int) -> Array:
 
 
 def _divergence(p: Array, q: Array) -> Array:
-    """Of Bernoulli distributions. It is large, and not infinite, where q is 0 or 1."""
+    """The KL divergence of two Bernoulli distributions. It is large but finite where q is 0 or 1."""
 
     def term(p: Array, q: Array) -> Array:
         return p * quick.log(jnp.maximum(p, 1e-30) / jnp.maximum(q, 1e-30))
@@ -138,12 +143,12 @@ def _divergence(p: Array, q: Array) -> Array:
     return term(p, q) + term(1 - p, 1 - q)
 
 
-def _interval(mean: Array, bar: Array) -> Array:
-    """The least and the greatest q whose divergence from the mean is within the bar."""
+def _interval(mean: Array, threshold: Array) -> Array:
+    """Returns the least and the greatest q whose divergence from the mean is within the threshold."""
 
     def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (ends[0] + ends[1]) / 2
-        return either(_divergence(mean, middle) <= bar, (middle, ends[1]), (ends[0], middle))
+        return either(_divergence(mean, middle) <= threshold, (middle, ends[1]), (ends[0], middle))
 
     return jax.lax.fori_loop(
         0, _BISECTIONS, halve, (jnp.stack([mean, mean]), jnp.stack([0 * mean, 0 * mean + 1]))

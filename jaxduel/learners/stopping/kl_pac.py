@@ -18,7 +18,7 @@ from jaxduel.problem import assumptions, goals
 def search_on(
     search: CopelandSearch, counts: Array, won: Array, epsilon: ArrayLike, delta: ArrayLike
 ) -> CopelandSearch:
-    """KL-PAC's search after one more duel, if that counts."""
+    """Advances KL-PAC's search by one duel. If `counts` is false, the duel is ignored."""
     K = len(search.settled)
 
     def level(t: Array) -> Array:
@@ -53,7 +53,7 @@ class KLPAC(PACLearner[CopelandSearch]):
         return self._advance_if(jnp.asarray(True), search, won, words)
 
     def _advance_if(self, counts: Array, search: CopelandSearch, won: Array, words: Array) -> CopelandSearch:
-        """Its table is then written in place."""
+        """Passes `counts` on to the search, so that its table can be updated in place."""
         return search_on(search, counts, won, self.epsilon, self.delta)
 
     def is_correct(self, answer: Array, matrix: Array) -> Array:

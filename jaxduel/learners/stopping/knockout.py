@@ -27,7 +27,7 @@ class Bracket:
         places: int[2, K - 1], the places whose holders meet in each match. The winner takes the first.
         stages: int[K - 1], each match's stage, from 1.
         holders: int[K], the arm in each place.
-        number: That of the match in progress.
+        number: The index of the match in progress.
         best: The latest match's winner.
     """
 
@@ -46,7 +46,7 @@ class Bracket:
 class Knockout(PACLearner[Bracket]):
     """A knockout tournament for the best arm (Falahatgar, Orlitsky, Pichapati and Suresh 2017).
 
-    In stage r the survivors are paired at random, and an odd one goes on free. Each match finds the better
+    In stage r the survivors are paired at random, and an odd one gets a bye. Each match finds the better
     arm to within (2**(1/3) - 1) epsilon / (gamma 2**(r/3)), with confidence delta / 2**r. It takes
     O(K ln(1/delta) / epsilon**2) duels, and needs strong stochastic transitivity and the triangle
     inequality. The constants follow third parties' code; the guarantee is recalled, and has not been checked.
@@ -67,7 +67,7 @@ class Knockout(PACLearner[Bracket]):
         left, pairs = (holders := jnp.arange(num_arms, dtype=jnp.int32)), []
         while (size := len(left)) > 1:
             pairs.append(left[: size - size % 2].reshape(-1, 2))
-            # The winners are already in a random order, but one that goes on free must be mixed in.
+            # The winners are already in a random order, but an arm with a bye must be mixed in.
             left = jax.random.permutation(jax.random.fold_in(key, size), left[::2]) if size % 2 else left[::2]
         stages = np.repeat(np.arange(len(pairs), dtype=np.int32) + 1, list(map(len, pairs)))
         places, zero = jnp.concatenate(pairs).T, count_zero()

@@ -1,4 +1,4 @@
-"""Seq-Eliminate and Mallows MPI: each arm in turn challenges the holder."""
+"""Seq-Eliminate and Mallows MPI: each arm in turn challenges the best arm so far."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ from jaxduel.problem import assumptions, goals
 @pytree
 @dataclass(frozen=True)
 class Ladder:
-    """`best` is the holder, and `size` the number of arms."""
+    """One pass over `size` arms, in which `challenger` is playing `best`, the best arm so far."""
 
     challenger: Array
     best: Array

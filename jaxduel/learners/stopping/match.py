@@ -16,18 +16,25 @@ from jaxduel.numerics.pytree import pytree
 
 
 def radius(duels: Array, surprise: ArrayLike) -> Array:
-    """sqrt(ln(4 n**2 / delta) / 2n), which holds for all n at once. `surprise` is ln(1 / delta)."""
+    """Returns the confidence radius sqrt(ln(4 n**2 / delta) / 2n), which holds for all n at once.
+
+    `surprise` is ln(1 / delta).
+    """
     n = jnp.maximum(duels, 1).astype(float)
     return jnp.where(duels > 0, jnp.sqrt((quick.log(2 * n) + surprise / 2) / n), jnp.inf)
 
 
 def surprise_of(delta: ArrayLike, shares: ArrayLike = 1) -> Array:
-    """ln(shares / delta). The quotient itself might not fit in a float."""
+    """Returns ln(shares / delta), without forming the quotient, which might overflow."""
     return jnp.log(jnp.asarray(shares, float)) - jnp.log(jnp.asarray(delta, float))
 
 
 class Test(NamedTuple):
-    """A match ends once the margin is further than the radius less `slack` from `centre`, or is too long."""
+    """The rule that ends a match. `surprise` is ln(1 / delta).
+
+    A match ends once its margin is further from `centre` than the confidence radius minus `slack`, or once it
+    has had more than `longest` duels.
+    """
 
     surprise: Any
     centre: Any = 0.0
@@ -36,17 +43,17 @@ class Test(NamedTuple):
 
 
 def sign(surprise: Array) -> Test:
-    """The better arm wins. A tie never ends."""
+    """Returns the test in which the better arm wins. It never ends on a tie."""
     return Test(surprise)
 
 
 def better(epsilon: ArrayLike, surprise: Array) -> Test:
-    """The better arm wins, if it leads by epsilon."""
+    """Returns the test in which the better arm wins, provided that it leads by epsilon."""
     return Test(surprise, slack=epsilon, longest=(math.log(2) + surprise) / (2 * epsilon**2))
 
 
 def exceeds(low: Any, high: Any, surprise: Array) -> Test:
-    """The first arm wins if it leads by `high`, and loses if it leads by at most `low`."""
+    """Returns the test that the first arm wins if it leads by `high`, and loses if by at most `low`."""
     return Test(surprise, centre=(low + high) / 2, longest=2 * (math.log(2) + surprise) / (high - low) ** 2)
 
 
@@ -62,7 +69,7 @@ class Match:
         return cls(Record(count_zero(), count_zero()))
 
     def after(self, won: Array, test: Test) -> tuple["Match", Array, Array]:
-        """After a duel: the match, fresh if it has ended; whether it has; and if the first arm won it."""
+        """Adds a duel. Returns the match (reset if it ended), whether it ended, and if the first arm won."""
         record = self.record.after(jnp.asarray(True), won)
         excess = record.margin - test.centre
         ended = (abs(excess) > radius(record.duels, test.surprise) - test.slack) | (

@@ -17,12 +17,12 @@ from jaxduel.problem import assumptions, goals
 @pytree
 @dataclass(frozen=True)
 class Sorting:
-    """A merge in place, so that the arms always stand in some ranking.
+    """A merge sort in progress. It merges in place, so `ranking` always holds every arm.
 
     Attributes:
         ranking: int[K], the best first.
-        number: That of the merge in progress.
-        heads: int[2], the places of the two arms that meet. The left half's rest lies between them.
+        number: The index of the merge in progress.
+        heads: int[2], the positions of the two arms being compared. The rest of the left half is between.
     """
 
     ranking: Array
@@ -67,7 +67,7 @@ class Sorting:
 
 
 def _merges(low: int, high: int) -> list[tuple[int, int, int]]:
-    """Where each starts, divides and ends, with the halves before the whole."""
+    """Lists the (start, middle, end) of each merge, in the order in which they are done."""
     middle = (low + high) // 2
     return [*_merges(low, middle), *_merges(middle, high), (low, middle, high)] if high - low > 1 else []
 

@@ -24,12 +24,12 @@ class Passes:
     """A pass in which arms challenge the holder, `best`, in a random order.
 
     Attributes:
-        phase: What the pass is for.
-        number: That of the pass, counting the anchor's as 0.
+        phase: Which of the four steps of `OptMaximize` the pass belongs to.
+        number: The index of the pass. The pass that picks the anchor is 0.
         pool: bool[K], the arms that are not pruned.
-        waiting: bool[K], those that this pass has yet to call.
-        left: The matches that are left in it.
-        test: Theirs.
+        waiting: bool[K], the arms that have yet to challenge in this pass.
+        left: The number of matches left in this pass.
+        test: The test that ends those matches.
     """
 
     phase: Array
@@ -50,7 +50,7 @@ class Passes:
     def stopped(self) -> Array:
         return self.left == 0
 
-    def calling(self, word: Array) -> "Passes":
+    def with_next_challenger(self, word: Array) -> "Passes":
         challenger = uniform_among(word, self.waiting)
         return replace(
             self, challenger=challenger, waiting=self.waiting & ~one_hot(challenger, len(self.pool))
@@ -62,7 +62,8 @@ class Passes:
 class OptMaximize(PACLearner[Passes]):
     """The best arm in O(K ln(1/delta) / epsilon**2) duels, under strong stochastic transitivity alone.
 
-    From the paper of `SeqEliminate`, which it is if delta <= 1 / K. Otherwise, with n = sqrt(6 K ln K):
+    It comes from the same paper as `SeqEliminate`, and is the same algorithm if delta <= 1 / K. Otherwise,
+    with n = sqrt(6 K ln K):
 
     1. Seq-Eliminate picks an anchor among (K / n) ln(8 / delta) random arms.
     2. While over 2n other arms are left, a pass prunes those that do not lead the anchor by epsilon / 3.
@@ -81,7 +82,9 @@ class OptMaximize(PACLearner[Passes]):
 
     def _start(self, key: Array, num_arms: int) -> Passes:
         plain, zero = jnp.asarray(self.delta, float) * num_arms <= 1 + 1e-6, count_zero()
-        sample = jnp.ceil(num_arms / _enough(num_arms) * surprise_of(self.delta, 8)).clip(max=num_arms)
+        sample = jnp.ceil(num_arms / _pruning_target(num_arms) * surprise_of(self.delta, 8)).clip(
+            max=num_arms
+        )
         size = jnp.where(plain, num_arms, sample)
         test = exceeds(
             0,
@@ -93,7 +96,7 @@ class OptMaximize(PACLearner[Passes]):
         first = Passes(
             phase, zero, others, others, size.astype(jnp.int32) - 1, test, zero, zero, Match.fresh()
         )
-        return first.calling(random_words(key, 1)[0])
+        return first.with_next_challenger(random_words(key, 1)[0])
 
     def _advance(self, search: Passes, won: Array, words: Array) -> Passes:
         match, ended, first_won = search.match.after(won, search.test)
@@ -107,11 +110,11 @@ class OptMaximize(PACLearner[Passes]):
         pool = jnp.where(phase == _ANCHOR, ~one_hot(best, K), search.pool & ~pruned)
         search = replace(search, best=best, pool=pool, left=search.left - 1)
         goes_on = jnp.where(phase == _CHECK, won, (search.left == 0) & (phase != _FINAL))
-        return either(goes_on, self._next_pass(search, words[0]), search).calling(words[1])
+        return either(goes_on, self._next_pass(search, words[0]), search).with_next_challenger(words[1])
 
     def _next_pass(self, search: Passes, word: Array) -> Passes:
         K, number, size, epsilon = len(search.pool), search.number + 1, count(search.pool), self.epsilon
-        prunes = (size.astype(float) > 2 * _enough(K)) & (number.astype(float) < math.log(K) ** 2)
+        prunes = (size.astype(float) > 2 * _pruning_target(K)) & (number.astype(float) < math.log(K) ** 2)
         final = search.phase == _CHECK
         pruning = exceeds(
             epsilon / 3, 2 * epsilon / 3, surprise_of(self.delta) + (number + 3).astype(float) * math.log(2)
@@ -138,5 +141,5 @@ class OptMaximize(PACLearner[Passes]):
         )
 
 
-def _enough(num_arms: int) -> float:
+def _pruning_target(num_arms: int) -> float:
     return math.sqrt(6 * num_arms * math.log(num_arms))

@@ -73,7 +73,7 @@ class PLPAC(PACLearner[Contenders]):
 
 
 def _unbeaten(given: tuple[Array, Array]) -> Array:
-    """Arms go one at a time, so that a cycle leaves one."""
+    """Drops each arm that an active arm beats. It goes one arm at a time, so that a cycle leaves one."""
     beats, active = given
     return jax.lax.fori_loop(
         0,

@@ -21,8 +21,8 @@ class Quicksorts:
     """One pass, which sorts each group of arms.
 
     Attributes:
-        groups, blocks: int[K], labels that fall as arms get worse. A block is a part of a group yet to be
-            split.
+        groups, blocks: int[K], each arm's labels, which are lower for worse arms. A block is a part of a
+            group that has yet to be split.
         budgets: [K], the duels that each arm's group has left.
         beaten: int[K], how many others each arm was sure to beat after the last pass.
     """
@@ -44,7 +44,7 @@ class Quicksorts:
 
     @property
     def next_block(self) -> Array:
-        """bool[K], which is empty if the pass is over."""
+        """bool[K], the arms of the next block to split. It is all false if the pass is over."""
         return largest(self.blocks, (_sizes(self.blocks) > 1) & (self.budgets > 0))
 
 
@@ -90,6 +90,7 @@ class PLPACAMPR(PACLearner[Quicksorts]):
         )
 
     def _regrouped(self, splits: Splits) -> Quicksorts:
+        """Groups the arms whose ranges of possible ranks overlap, and starts a new pass."""
         leads, K = splits.least_leads(self.delta), len(splits.wins)
         least, most = count(leads > 0), K - 1 - count(leads.T > 0)
         meet = (least[:, None] <= most[None]) & (least[None] <= most[:, None]) & ~np.eye(K, dtype=bool)
@@ -110,10 +111,11 @@ class PLPACAMPR(PACLearner[Quicksorts]):
 
 
 def _new_pass(splits: Splits, groups: Array, beaten: Array, stopped: Array) -> Quicksorts:
-    """A block of n arms may use the n labels from its own down."""
+    """Starts a pass. Labels are spaced so that a block of n arms can use the n from its own downwards."""
     sizes = _sizes(groups).astype(float)
     return Quicksorts(splits, groups, groups * len(groups), 3 * (sizes + 1) * jnp.log(sizes), beaten, stopped)
 
 
 def _sizes(labels: Array) -> Array:
+    """Returns, for each arm, how many arms share its label."""
     return count(labels[:, None] == labels[None])

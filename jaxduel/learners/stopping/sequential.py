@@ -1,4 +1,4 @@
-"""What the built-in learners that stop have in common: a random order of the arms, and one duel pending."""
+"""The base classes of the built-in learners that plan one duel at a time and then stop."""
 
 import abc
 from dataclasses import dataclass
@@ -25,7 +25,11 @@ Search = TypeVar("Search", bound=Any)
 @pytree
 @dataclass(frozen=True)
 class MachineState(Generic[Search]):
-    """What the search calls arm i is arm `order[i]`. So it may take turns and break ties by index."""
+    """The state of a `SequentialLearner`: a random order of the arms, and the search's own state.
+
+    The search's arm i is the caller's arm `order[i]`, so the search can go through arms and break ties by
+    index without favouring any.
+    """
 
     order: Array
     search: Search
@@ -33,7 +37,10 @@ class MachineState(Generic[Search]):
 
 @dataclass(frozen=True, kw_only=True)
 class SequentialLearner(StoppingLearner[MachineState[Search]]):
-    """Once it has stopped, its best arm duels itself, and outcomes are ignored."""
+    """A learner whose search always has one duel pending. Subclasses write `_start` and `_advance`.
+
+    Once it has stopped, its best arm duels itself, and outcomes are ignored.
+    """
 
     delta: ArrayLike = 0.1
 
@@ -45,9 +52,10 @@ class SequentialLearner(StoppingLearner[MachineState[Search]]):
 
     @abc.abstractmethod
     def _advance(self, search: Search, won: Array, words: Array) -> Search:
-        """After the pending duel, which its first arm `won` or lost. It goes on until another is pending."""
+        """Returns the search with its next duel pending. `won` says whether the first arm won this one."""
 
     def _advance_if(self, counts: Array, search: Search, won: Array, words: Array) -> Search:
+        """Like `_advance`, but leaves the search unchanged if `counts` is false."""
         return either(counts, self._advance(search, won, words), search)
 
     def _answer(self, search: Search) -> Array:
@@ -73,7 +81,7 @@ class SequentialLearner(StoppingLearner[MachineState[Search]]):
     @checked_update
     def update(self, state: MachineState[Search], choice: Choice, winner: ArrayLike) -> MachineState[Search]:
         search, (pair, words) = state.search, choice.memo
-        counts = (pair == search.pair).all() & ~search.stopped  # Under `Batched`, it may have moved on.
+        counts = (pair == search.pair).all() & ~search.stopped  # Under `Batched`, the pair may be stale.
         return MachineState(state.order, self._advance_if(counts, search, jnp.asarray(winner) == 0, words))
 
     def recommend(self, state: MachineState[Search]) -> Array:
@@ -95,11 +103,12 @@ class SequentialLearner(StoppingLearner[MachineState[Search]]):
 
 @dataclass(frozen=True, kw_only=True)
 class PACLearner(SequentialLearner[Search]):
-    """Its answer may be off by epsilon."""
+    """A sequential learner whose answer is within epsilon of the best, with probability 1 - delta."""
 
     epsilon: ArrayLike = 0.05
 
     _MAY_BE_EXACT: ClassVar[bool] = False
+    """Whether epsilon may be 0."""
 
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)

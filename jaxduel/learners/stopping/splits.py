@@ -27,7 +27,7 @@ class Splits:
 
     @classmethod
     def first(cls, num_arms: int) -> "Splits":
-        """Of all arms, which are in a random order."""
+        """Starts a split of all arms around arm 0, which is random because the arms are shuffled."""
         return cls(jnp.zeros((num_arms, num_arms), jnp.int32), count_zero(), Sweep.of(~one_hot(0, num_arms)))
 
     @property
@@ -41,17 +41,17 @@ class Splits:
         return sweep.winners, one_hot(self.pivot, len(self.wins)), sweep.arms & ~sweep.winners
 
     def after(self, won: Array) -> "Splits":
-        """At a split's end, each of its parts has beaten those that follow, though some never met."""
+        """Records a duel. When the split ends, each part counts as beating all later parts, met or not."""
         above, pivot, below = (moved := replace(self, sweep=self.sweep.after(won))).parts
         beats = (above[:, None] & (pivot | below)[None]) | (pivot[:, None] & below[None])
         return replace(moved, wins=tick(self.wins, beats & moved.sweep.is_over))
 
     def again(self, word: Array, arms: Array) -> "Splits":
-        """With a new split of these arms."""
+        """Starts a new split of these arms, around a random pivot."""
         pivot = uniform_among(word, arms)
         return Splits(self.wins, pivot, Sweep.of(arms & ~one_hot(pivot, len(arms))))
 
     def least_leads(self, delta: ArrayLike) -> Array:
-        """[K, K]: lower confidence bounds on P - 1/2, with -infinity for an arm against itself."""
+        """Returns [K, K] lower confidence bounds on P - 1/2, with -infinity on the diagonal."""
         record = Record(self.wins, self.wins.T)
         return fusion_barrier(record.margin - radius(record.duels, surprise_of(delta, self.wins.size)))

@@ -12,12 +12,12 @@ from jaxduel.numerics.pytree import pytree
 @pytree
 @dataclass(frozen=True)
 class Sweep:
-    """One in progress, which must have an arm.
+    """A sweep in progress. It must include at least one arm.
 
     Attributes:
-        arms: bool[K], those that take part.
-        arm: Whose turn it is, or K once it is over.
-        winners: bool[K], those that have won their duel.
+        arms: bool[K], the arms that take part.
+        arm: The arm whose turn it is, or K once the sweep is over.
+        winners: bool[K], the arms that have won their duel.
     """
 
     arms: Array

@@ -305,7 +305,7 @@ def _shapes(state: Any) -> list[tuple[int, ...]]:
 def _initial_shapes(learner: Any, num_arms: int, horizon: int) -> list[tuple[int, ...]]:
     """The shapes of the arrays that `init` returns, or an empty list if it fails for these sizes."""
     with warnings.catch_warnings(action="ignore"):
-        if not jax.config.jax_disable_jit:
+        if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             with suppress(Exception):  # It may be written in NumPy, or not be a pytree.
                 return _shapes(_traced_init.eval_shape(learner, num_arms, horizon))
         with suppress(Exception):
@@ -319,7 +319,7 @@ def _traced_init(learner: Any, num_arms: int, horizon: int) -> Any:
 
 
 def _map_runs(function: Callable[[Any], Array], states: Any) -> Array:
-    if not jax.config.jax_disable_jit:
+    if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         with suppress(jax.errors.JAXTypeError):  # It may be written in NumPy.
             return jax.vmap(function)(states)
     runs = range(len(jax.tree.leaves(states)[0]))

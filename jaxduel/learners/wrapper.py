@@ -98,4 +98,4 @@ class Wrapper(Learner[State]):
     def _with_base_state(self, state: Any, base: Any) -> Any:
         if not self.has_own_state:
             return base
-        return state._replace(base=base) if isinstance(state, tuple) else replace(state, base=base)
+        return state._replace(base=base) if hasattr(state, "_replace") else replace(state, base=base)

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import (
     Choice,
+    Learner,
     State,
     Traits,
     apply_feedback,
@@ -47,6 +48,8 @@ class AsDueling(Wrapper[State]):
         >>> learner.select(state, jax.random.key(1)).arms.shape
         (2,)
     """
+
+    base: Learner[State]
 
     @default_property
     def traits(self) -> Traits:

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import (
     Choice,
+    Learner,
     State,
     Traits,
     apply_feedback,
@@ -52,6 +53,8 @@ class MetaDueling(Wrapper[State], SplitsSlots[State]):
         >>> learner.select(state, jax.random.key(1)).arms.shape
         (5,)
     """
+
+    base: Learner[State]
 
     def __post_init__(self) -> None:
         SplitsSlots.__post_init__(self)

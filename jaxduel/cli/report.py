@@ -12,7 +12,7 @@ from jaxduel.reports.paper_files import PAGE
 from jaxduel.reports.report_files import left_over, report_files
 from jaxduel.reports.tables import TEXT_COLUMNS, readable_rows
 from jaxduel.storage.datasets import is_identification
-from jaxduel.storage.files import FIGURE_FORMATS, claim_folder, figure_format, write_whole
+from jaxduel.storage.files import FIGURE_FORMATS, claim_folder, figure_format, write_atomically
 from jaxduel.storage.results import load_results
 
 _MAX_LISTED = 3
@@ -60,7 +60,7 @@ def report(
     rows = readable_rows(results)
     print_table(rows if is_identification(results) else [[*row[:4], *row[-2:]] for row in rows], TEXT_COLUMNS)
     for name, content in files.items():
-        write_whole(folder / name, content())
+        write_atomically(folder / name, content())
     if old := left_over(folder, files):
         listed = ", ".join(old[:_MAX_LISTED])
         if len(old) > _MAX_LISTED:

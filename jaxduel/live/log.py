@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxduel.data.history import LOG, History, read_history
 from jaxduel.problem.checks import InputError, warn, within
-from jaxduel.storage.files import claim_folder, write_whole
+from jaxduel.storage.files import claim_folder, write_atomically
 from jaxduel.storage.locks import locked
 
 
@@ -32,7 +32,7 @@ class Log:
             )
 
     def begin(self, header: dict[str, Any]) -> None:
-        write_whole(self._path, _line(header))
+        write_atomically(self._path, _line(header))
         with suppress(OSError), ExitStack() as held:  # Not every system can sync a folder.
             held.callback(os.close, folder := os.open(self.folder, os.O_RDONLY))
             os.fsync(folder)

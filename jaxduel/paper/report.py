@@ -20,7 +20,7 @@ from jaxduel.paper.lemmas import lemmas
 from jaxduel.paper.runner import Runner
 from jaxduel.paper.scaling import scaling, subset_size
 from jaxduel.reports.styles import new_figure
-from jaxduel.storage.files import write_csv, write_figure, write_whole
+from jaxduel.storage.files import write_atomically, write_csv, write_figure
 from jaxduel.sweeps.threads import as_here
 
 STUDIES: dict[str, Callable[[Runner], PaperResult]] = {
@@ -82,7 +82,7 @@ def write_table(folder: Path, findings: Sequence[Finding]) -> None:
     header = ("claim", "experiment", "value", "low", "high", "least", "most", "verdict")
     write_csv(folder / "claims.csv", [header, *numbers])
     rows = [HEADINGS, ("---",) * len(HEADINGS), *map(table_row, findings)]
-    write_whole(folder / "claims.md", "".join(f"| {' | '.join(row)} |\n" for row in rows).encode())
+    write_atomically(folder / "claims.md", "".join(f"| {' | '.join(row)} |\n" for row in rows).encode())
 
 
 def table_row(finding: Finding) -> tuple[str, ...]:

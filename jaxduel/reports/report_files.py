@@ -16,7 +16,7 @@ from jaxduel.reports.runs import as_results
 from jaxduel.reports.styles import literal, new_figure
 from jaxduel.reports.tables import summary_text
 from jaxduel.storage.datasets import is_identification, is_pooled
-from jaxduel.storage.files import FIGURE_FORMATS, figure_bytes, write_csv, write_whole
+from jaxduel.storage.files import FIGURE_FORMATS, figure_bytes, write_atomically, write_csv
 
 if TYPE_CHECKING:
     import xarray
@@ -39,12 +39,12 @@ def write_regret(folder: Path, results: "xarray.Dataset", title: str, *, quantil
         for t, *values in zip(results["round"].values.tolist(), *statistics(regret).values(), strict=True)
     ]
     write_csv(folder / REGRET_FILES[0], [("learner", "round", *STATISTICS), *rows])
-    write_whole(folder / REGRET_FILES[1], _regret_figure(results, title, quantiles, log, "png"))
+    write_atomically(folder / REGRET_FILES[1], _regret_figure(results, title, quantiles, log, "png"))
 
 
 def write_identification(folder: Path, results: "xarray.Dataset", title: str) -> None:
-    write_whole(folder / IDENTIFICATION_FILES[0], summary_text(results, "csv").encode())
-    write_whole(folder / IDENTIFICATION_FILES[1], _regret_figure(results, title, False, False, "png"))
+    write_atomically(folder / IDENTIFICATION_FILES[0], summary_text(results, "csv").encode())
+    write_atomically(folder / IDENTIFICATION_FILES[1], _regret_figure(results, title, False, False, "png"))
 
 
 def report_files(

@@ -46,7 +46,7 @@ def figure_format(path: Path) -> str:
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
-    write_whole(path, figure_bytes(figure, figure_format(path)))
+    write_atomically(path, figure_bytes(figure, figure_format(path)))
 
 
 def figure_bytes(figure: "Figure", format: str) -> bytes:
@@ -66,10 +66,10 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    write_whole(path, csv_text(rows).encode())
+    write_atomically(path, csv_text(rows).encode())
 
 
-def write_whole(path: Path, content: bytes | memoryview) -> None:
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
     """Writes `content` atomically."""
     with open_atomically(path) as file:
         file.write(content)

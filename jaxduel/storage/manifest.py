@@ -15,7 +15,7 @@ from jaxduel.problem.checks import InputError
 from jaxduel.storage.archives import check_format
 from jaxduel.storage.blocks import BlockFiles
 from jaxduel.storage.datasets import Labels
-from jaxduel.storage.files import write_whole
+from jaxduel.storage.files import write_atomically
 
 MANIFEST = "sweep.json"
 FORMAT_VERSION = 2
@@ -104,7 +104,7 @@ class Manifest:
 
     def write(self, folder: Path) -> None:
         content = {"format_version": FORMAT_VERSION, **vars(self)}
-        write_whole(folder / MANIFEST, json.dumps(content, default=vars).encode())
+        write_atomically(folder / MANIFEST, json.dumps(content, default=vars).encode())
 
 
 def read_manifest(folder: Path) -> Manifest | None:

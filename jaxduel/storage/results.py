@@ -14,7 +14,7 @@ import numpy as np
 from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.archives import UnreadableError, check_format
 from jaxduel.storage.datasets import FORMAT_VERSION, is_identification, is_partial, selectable
-from jaxduel.storage.files import write_whole
+from jaxduel.storage.files import write_atomically
 from jaxduel.storage.manifest import read_manifest
 from jaxduel.storage.partial import partial_results
 
@@ -96,7 +96,7 @@ def write_results(path: Path, results: "xarray.Dataset") -> None:
     """Writes atomically. The file is built in memory, since HDF5 cannot always recover from a full disk."""
     checksums = {name: {"fletcher32": True} for name in results.data_vars}
     results.to_netcdf(image := io.BytesIO(), engine="h5netcdf", encoding=checksums)  # type: ignore[call-overload]
-    write_whole(path, image.getbuffer())
+    write_atomically(path, image.getbuffer())
 
 
 def library_versions() -> dict[str, str]:

@@ -58,7 +58,6 @@ def test_results_can_be_summarized():
         assert len(jd.summarize(unpickle("results", name))) == 1
 
 
-@pytest.mark.xfail(reason="recommend knows a batch of states only if this process has run init")
 def test_the_states_in_a_result_give_a_recommendation_for_each_run():
     states = unpickle("results", "result").state
     one_by_one = jax.jit(jax.vmap(jd.RUCB().recommend))(states)

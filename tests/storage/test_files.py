@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from jaxduel.storage.files import csv_text, open_atomically, write_whole
+from jaxduel.storage.files import csv_text, open_atomically, write_atomically
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
@@ -12,14 +12,14 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     (tmp_path / "regret.csv").write_text("old")
     monkeypatch.setattr(os, "fsync", fill_disk)
     with pytest.raises(OSError, match="No space"):
-        write_whole(tmp_path / "regret.csv", b"new")
+        write_atomically(tmp_path / "regret.csv", b"new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"regret.csv": "old"}
 
 
 def test_two_writers_of_one_file_never_mix_their_bytes(tmp_path):
     with open_atomically(path := tmp_path / "state.npz") as slower:
         slower.write(b"slow")
-        write_whole(path, b"the quicker one")
+        write_atomically(path, b"the quicker one")
         assert path.read_bytes() == b"the quicker one"
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"state.npz": b"slow"}
 

@@ -18,7 +18,7 @@ from filelock import FileLock
 
 import jaxduel as jd
 from jaxduel.storage.blocks import BlockFiles
-from jaxduel.storage.files import write_whole
+from jaxduel.storage.files import write_atomically
 from jaxduel.sweeps.batch import Batch
 from jaxduel.sweeps.runner import Runner
 from jaxduel.sweeps.threads import as_here
@@ -226,7 +226,7 @@ def test_a_sweep_clears_away_the_drafts_of_a_killed_one_and_no_other_file(tmp_pa
         for step in ("replace", "unlink"):
             patch.setattr(type(tmp_path), step, lambda *_, **__: None)
         for name in ("results.nc", FIRST_BLOCK):
-            write_whole(tmp_path / name, b"half")
+            write_atomically(tmp_path / name, b"half")
     assert len(list(tmp_path.rglob("*.part"))) == 3
     small_sweep(out=tmp_path)
     assert [path.name for path in tmp_path.rglob("*.part")] == [".download.part"]

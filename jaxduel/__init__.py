@@ -90,9 +90,8 @@ from jaxduel.problem.matrices import (
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants, transformed_feedback
 from jaxduel.problem.transitivity import is_strongly_transitive
-from jaxduel.reports.heat_map import plot_preferences
 from jaxduel.reports.panels import plot_panels
-from jaxduel.reports.plots import plot_against, plot_regret
+from jaxduel.reports.plots import plot_against, plot_preferences, plot_regret
 from jaxduel.reports.pooling import pool
 from jaxduel.reports.tables import summarize, summary_text
 from jaxduel.reports.tuning import tune

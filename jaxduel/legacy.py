@@ -22,6 +22,7 @@ MOVED = {
     "problem.winners:condorcet_winners": "problem.matrices:condorcet_winners",
     "problem.winners:copeland_scores": "problem.matrices:copeland_scores",
     "problem.winners:copeland_winner": "problem.matrices:copeland_winner",
+    "reports.heat_map:plot_preferences": "reports.plots:plot_preferences",
 }
 
 

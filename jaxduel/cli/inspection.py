@@ -13,7 +13,7 @@ from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.data.cells import listed
 from jaxduel.data.facts import MOST_IN_A_LOTTERY, facts_about
 from jaxduel.numerics.reprs import counted
-from jaxduel.reports.heat_map import plot_preferences
+from jaxduel.reports.plots import plot_preferences
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import claim_folder, figure_format, write_figure
 

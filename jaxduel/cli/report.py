@@ -8,8 +8,7 @@ from typer import Argument, Option
 from jaxduel.cli.options import Logarithmic, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.reports import pooling
-from jaxduel.reports.paper_files import PAGE
-from jaxduel.reports.report_files import left_over, report_files
+from jaxduel.reports.report_files import PAGE, left_over, report_files
 from jaxduel.reports.tables import TEXT_COLUMNS, readable_rows
 from jaxduel.storage.datasets import is_identification
 from jaxduel.storage.files import FIGURE_FORMATS, claim_folder, figure_format, write_atomically

@@ -10,8 +10,7 @@ import numpy as np
 
 from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError
-from jaxduel.reports.axes import axes_of, find_axis
-from jaxduel.reports.cells import ResultCell, cells_along, headings_of
+from jaxduel.reports.axes import ResultCell, axes_of, cells_along, find_axis, headings_of
 from jaxduel.reports.intervals import Design, mean_interval, only_one
 from jaxduel.reports.markup import Bold, Rows, Table
 from jaxduel.reports.runs import designs_of, final_of
@@ -53,6 +52,11 @@ class Comparison:
 
     def __init__(self, results: "xarray.Dataset", columns: str) -> None:
         self._results, self._axis = results, find_axis(results, columns, axes_of(results))
+        self._kind = regret_label(results.attrs.get("objective", ""))
+        self._when = "" if self._axis == "round" else f" at round {int(results['round'][-1]):,}"
+        self._fields = ["mean", "error", "runs", "best"]  # The CSV form has these for each column.
+        if TUNED_SETTING in results:
+            self._fields.append("setting")
         cells, self._designs = list(cells_along(results, [self._axis])), designs_of(results)
         self._headings = headings_of(results, self._axis, cells)
         self._scores: dict[str, dict[str, dict[Any, Score]]] = defaultdict(dict)
@@ -84,25 +88,12 @@ class Comparison:
                 rows.append([environment, learner, *values])
         return [row[first:] for row in rows]
 
-    @property
-    def _fields(self) -> list[str]:
-        fields = ["mean", "error", "runs", "best"]
-        return [*fields, "setting"] if TUNED_SETTING in self._results else fields
-
-    @property
-    def _kind(self) -> str:
-        return regret_label(self._results.attrs.get("objective", ""))
-
-    @property
-    def _when(self) -> str:
-        return "" if self._axis == "round" else f" at round {int(self._results['round'][-1]):,}"
-
     def _detail(self, score: Score) -> str:
         """Returns a score's entry in the section of details, which follows the scores."""
         return score.setting
 
     def table(self) -> Table:
-        kind, partial = self._kind, is_partial(self._results)
+        partial = is_partial(self._results)
         sections = [
             (title, self._rows(own, lambda x: _score_text(x, partial))) for title, own in self._scores.items()
         ]
@@ -110,8 +101,8 @@ class Comparison:
             if chosen := [row for row in self._rows(own, self._detail) if any(row[1:])]:
                 heading = f"{self._DETAILS_TITLE} on {title}" if title else self._DETAILS_TITLE
                 sections.append((heading, chosen))
-        headings = ["Learner", *(heading or kind for heading in self._headings.values())]
-        return Table(headings, sections, note=" ".join(self._note(kind)))
+        headings = ["Learner", *(heading or self._kind for heading in self._headings.values())]
+        return Table(headings, sections, note=" ".join(self._note()))
 
     def _rows(self, learners: dict[str, dict[Any, Score]], text: Any) -> Rows:
         return [
@@ -124,24 +115,20 @@ class Comparison:
     ) -> Iterator[Score]:
         mean, _, high = mean_interval(runs, design=design)
         best, known = among_the_best(runs, design), ~np.ma.getmaskarray(runs)
+        settings = self._results.get(TUNED_SETTING)
         for at, cell in enumerate(cells):
-            setting = (
-                self._results[TUNED_SETTING].values[cell.indices[:2]]
-                if TUNED_SETTING in self._results
-                else ""
-            )
+            setting = "" if settings is None else settings.values[cell.indices[:2]]
             numbers = float(mean[at]), float(high[at] - mean[at]), int(known[:, at].sum()), bool(best[at])
             yield Score(*numbers, only_one(known[:, at], design), str(setting))
 
-    def _note(self, kind: str) -> Iterator[str]:
+    def _note(self) -> Iterator[str]:
         """Yields the sentences of the table's caption."""
         scores = [
             one for learners in self._scores.values() for own in learners.values() for one in own.values()
         ]
         runs = [score.runs for score in scores]
-        what = (
-            f"{kind} on {self._sole_environment}{self._when}" if self._sole_environment else kind + self._when
-        )
+        where = f" on {self._sole_environment}" if self._sole_environment else ""
+        what = f"{self._kind}{where}{self._when}"
         yield f"{what}: the mean of {_count_range(runs, 'run')} ± half the width of its 95% interval."
         pools = [design for design in self._designs if design is not None]
         sizes = [[len(set(x[one.instances >= 0])) for x in one if x is not None] for one in pools]
@@ -172,19 +159,12 @@ class _StoppingComparison(Comparison):
     """
 
     _DETAILS_TITLE = "Wrong answers, with their 95% interval"
-    _kind = DUELS
 
     def __init__(self, results: "xarray.Dataset", columns: str) -> None:
         self._stopping = stopping_columns(results)
         super().__init__(results, columns)
-
-    @property
-    def _fields(self) -> list[str]:
-        return [*super()._fields, "stopped", "error_rate", "error_low", "error_high"]
-
-    @property
-    def _when(self) -> str:
-        return ""
+        self._kind, self._when = DUELS, ""
+        self._fields += ["stopped", "error_rate", "error_low", "error_high"]
 
     def _detail(self, score: Score) -> str:
         return errors_text(score.stopping)
@@ -200,8 +180,8 @@ class _StoppingComparison(Comparison):
             own = {name: float(values[cell.indices[:2]]) for name, values in self._stopping.items()}
             yield score._replace(mean=own["mean"], error=own["high"] - own["mean"], stopping=own)
 
-    def _note(self, kind: str) -> Iterator[str]:
-        yield from super()._note(kind)
+    def _note(self) -> Iterator[str]:
+        yield from super()._note()
         if (self._stopping["error_low"] > _MAX_ERRORS).any():
             yield f"A learner that is shown to be wrong in over {_MAX_ERRORS:.0%} of its runs is never bold."
         if (self._stopping["stopped"] < 1).any():

@@ -8,8 +8,7 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.objectives import IDENTIFY
-from jaxduel.reports.axes import axes_of
-from jaxduel.reports.cells import ResultCell, cells_along
+from jaxduel.reports.axes import ResultCell, axes_of, cells_along
 from jaxduel.reports.intervals import Design, Estimate, mean_interval, quantiles_of
 from jaxduel.reports.runs import designs_of, final_of, switches_in
 from jaxduel.reports.styles import DUELS, literal, regret_label
@@ -71,11 +70,6 @@ class Line(NamedTuple):
         if len(set(xs)) < 2 or not ((xs > 0) & (ys > 0) & np.isfinite(xs * ys)).all():
             return np.nan
         return float(np.polyfit(np.log(xs), np.log(ys), 1)[0])
-
-    def label(self, with_environment: bool) -> str:
-        return " on ".join(
-            filter(None, [self.cell.learner, self.cell.environment if with_environment else ""])
-        )
 
 
 def lines_of(results: "xarray.Dataset", against: str, spread: Spread, by: str | None = None) -> list[Line]:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.problem.checks import InputError, check_number
-from jaxduel.reports.axes import axes_of, find_axis
-from jaxduel.reports.cells import headings_of
+from jaxduel.reports.axes import axes_of, find_axis, headings_of
 from jaxduel.reports.lines import Line, Spread, draw_lines, finish_rounds, lines_of, slope_text
 from jaxduel.reports.plots import axis_labels, is_logarithmic
 from jaxduel.reports.runs import as_results

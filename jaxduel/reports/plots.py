@@ -1,13 +1,14 @@
-"""Plots regret on one pair of axes, against the round or against an axis of a sweep."""
+"""The plots that fill one pair of axes: regret against the round or a setting, and a matrix's heat map."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxduel.engine.simulate import Result
 from jaxduel.problem.bounds import Bound
 from jaxduel.problem.checks import InputError, as_switch
+from jaxduel.problem.matrices import validate_matrix
 from jaxduel.reports.axes import axes_of, find_axis
 from jaxduel.reports.lines import (
     Line,
@@ -26,6 +27,9 @@ from jaxduel.storage.datasets import is_identification
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
+
+_MAX_LABELS = 70
+_MAX_LABEL_LENGTH = 30
 
 
 def plot_regret(
@@ -145,7 +149,8 @@ def _draw_sweep(ax: "Axes | None", results: "xarray.Dataset", lines: list[Line],
     ax = axes_or_new(ax)
     styles = line_styles([line.cell.learner for line in lines], results, ax.lines)
     for line, drawn in zip(lines, draw_lines(ax, lines, styles, log), strict=True):
-        label = literal(line.label(results.sizes["environment"] > 1))
+        environment = line.cell.environment if results.sizes["environment"] > 1 else ""
+        label = literal(" on ".join(filter(None, [line.cell.learner, environment])))
         if log:
             label += f" (slope {slope_text(line)})"
         if is_identification(results) and np.isnan(line.regret.mean).any():
@@ -154,3 +159,34 @@ def _draw_sweep(ax: "Axes | None", results: "xarray.Dataset", lines: list[Line],
     if lines[0].against == "round":
         finish_rounds(ax, results, lines)
     return ax
+
+
+def plot_preferences(preferences: Any, ax: "Axes | None" = None) -> "Axes":
+    """Draws a matrix or `Preferences` as a heat map, in Borda order. Pairs that never met are grey."""
+    from matplotlib import colormaps
+
+    validate_matrix(preferences)
+    P, ax = np.asarray(preferences, float), axes_or_new(ax)
+    order = np.argsort(-P.sum(1), kind="stable")
+    missing = getattr(preferences, "missing", None)
+    known = np.ma.array(P, mask=False if missing is None else missing)
+    colours = colormaps["RdBu"].with_extremes(bad="0.55")
+    image = ax.imshow(known[np.ix_(order, order)], cmap=colours, vmin=0, vmax=1, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Probability that the row beats the column")
+
+    names, ticks = getattr(preferences, "names", range(len(P))), range(0, len(P), -(-len(P) // _MAX_LABELS))
+    labels = [literal(_shortened(str(names[order[tick]]))) for tick in ticks]
+    size = "medium" if len(ticks) <= 20 else "x-small"
+    ax.set_xticks(ticks, labels, rotation=90, fontsize=size)
+    ax.set_yticks(ticks, labels, fontsize=size)
+    if known.mask.any():
+        ax.set_title("Grey pairs never met, and are unknown", fontsize="medium")
+    return ax
+
+
+def _shortened(name: str) -> str:
+    """Shortens a long name by removing its middle, since versions of one system often differ at the end."""
+    half = _MAX_LABEL_LENGTH // 2
+    return (
+        name if len(name) <= _MAX_LABEL_LENGTH else f"{name[:half]}\N{HORIZONTAL ELLIPSIS}{name[1 - half :]}"
+    )

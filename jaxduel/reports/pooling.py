@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxduel.problem.checks import InputError
-from jaxduel.reports.axes import axes_of, find_axis
-from jaxduel.reports.labels import families_of, labels_without
+from jaxduel.reports.axes import axes_of, families_of, find_axis, labels_without
 from jaxduel.reports.runs import as_results, switches_in
 from jaxduel.storage.datasets import POOLED_INSTANCE, POOLED_SEED, grid_coordinates, is_pooled, selectable
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from jaxduel.problem.objectives import IDENTIFY
-from jaxduel.reports.labels import parts_of
+from jaxduel.reports.axes import parts_of
 from jaxduel.reports.markup import one_line
 from jaxduel.reports.runs import configuration_in
 

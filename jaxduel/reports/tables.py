@@ -8,8 +8,7 @@ from jaxduel.problem.checks import InputError
 from jaxduel.reports.axes import SIDES
 from jaxduel.reports.comparison import comparison_of
 from jaxduel.reports.intervals import STATISTICS, mean_interval, only_one, statistics
-from jaxduel.reports.latex import as_booktabs, as_tabular
-from jaxduel.reports.markup import Rows, Table, as_markdown
+from jaxduel.reports.markup import Rows, Table, as_booktabs, as_markdown, as_tabular
 from jaxduel.reports.runs import as_results, designs_of
 from jaxduel.reports.stopping import errors_text, share_text, stopping_columns
 from jaxduel.reports.styles import regret_label
@@ -104,12 +103,10 @@ def summary_text(results: "xarray.Dataset", format: str = "markdown", *, columns
 def flat_table(results: "xarray.Dataset") -> Table:
     """Returns `readable_rows` as a `Table`, without the column of environments if they have no labels."""
     headings, *rows = readable_rows(results)
-    if is_identification(results):
-        kept = [row if any(row[1] for row in rows) else [row[0], *row[2:]] for row in (headings, *rows)]
-        return Table(kept[0], [("", kept[1:])], TEXT_COLUMNS - (len(headings) - len(kept[0])))
-    if not any(row[1] for row in rows):  # `simulate` knows neither the environment's name nor the winners.
-        return Table([headings[0], *headings[2:-1]], [("", [[row[0], *row[2:-1]] for row in rows])])
-    return Table(headings, [("", rows)], TEXT_COLUMNS)
+    if any(row[1] for row in rows):
+        return Table(headings, [("", rows)], TEXT_COLUMNS)
+    end = None if is_identification(results) else -1  # `simulate` does not know the winners either.
+    return Table([headings[0], *headings[2:end]], [("", [[row[0], *row[2:end]] for row in rows])])
 
 
 def readable_rows(results: "xarray.Dataset") -> Rows:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxduel.problem.checks import InputError
-from jaxduel.reports.axes import SIDES, axes_of, find_axis
+from jaxduel.reports.axes import SIDES, axes_of, families_of, find_axis, labels_without
 from jaxduel.reports.intervals import Design, mean_interval
-from jaxduel.reports.labels import families_of, labels_without
 from jaxduel.reports.pooling import only_runs
 from jaxduel.reports.runs import as_results, designs_of, origins_of
 from jaxduel.storage.datasets import TUNED_SETTING, is_identification, is_pooled, regret_so_far, selectable

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxduel.environments.adversaries import hard_borda, hard_condorcet
+from jaxduel.paper.condorcet import ARMS
 from jaxduel.paper.drawing import draw_means, format_axes
 from jaxduel.paper.findings import ASSUMED_CONSTANT, NOT_SEEN, Finding, PaperResult, exponent
 from jaxduel.paper.runner import Runner, borda_learners, final, versatile_db
-from jaxduel.paper.scaling import ARMS
 from jaxduel.problem import bounds
 from jaxduel.reports.intervals import mean_interval
 from jaxduel.reports.plots import draw_bound

@@ -14,10 +14,9 @@ from jaxduel.learners.slots import duel_winner, spread, unbiased_feedback
 from jaxduel.paper.findings import Finding, PaperResult, exact, farthest
 from jaxduel.paper.runner import LARGEST_M, Runner
 from jaxduel.problem.choice_model import draw_winner
-from jaxduel.problem.matrices import borda_winner, condorcet_winner, is_valid
+from jaxduel.problem.matrices import borda_winner, condorcet_winner, is_strongly_transitive, is_valid
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants
-from jaxduel.problem.transitivity import is_strongly_transitive
 from jaxduel.reports.intervals import mean_interval
 
 _DRAWS, _MATRICES = 200_000, 1000
@@ -116,9 +115,8 @@ def _borda_estimator(runner: Runner) -> Finding:
     def estimate(key: Array) -> Array:
         return learner.step(state, key, P)[0].scores.value - state.scores.value
 
-    errors = np.asarray(jax.jit(jax.vmap(estimate))(jax.random.split(runner.new_key(), 5 * _DRAWS))) - P.mean(
-        1
-    )
+    keys = jax.random.split(runner.new_key(), 5 * _DRAWS)
+    errors = np.asarray(jax.jit(jax.vmap(estimate))(keys)) - P.mean(1)
     largest = farthest([mean_interval(column) for column in errors.T], 0)
     return Finding(
         "Unbiased Borda estimate", "Largest bias over the arms of Cyclic; m = 3", largest, -0.01, 0.01

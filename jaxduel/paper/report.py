@@ -10,15 +10,12 @@ import jax
 from jax import Array
 
 from jaxduel.engine.limits import cores
-from jaxduel.paper.borda import borda
-from jaxduel.paper.condorcet import condorcet
-from jaxduel.paper.detector import detection, false_alarms
-from jaxduel.paper.elimination import elimination
+from jaxduel.paper.borda import borda, detection, elimination, false_alarms
+from jaxduel.paper.condorcet import condorcet, scaling, subset_size
 from jaxduel.paper.findings import Finding, PaperResult
 from jaxduel.paper.hard_instances import hard_instances
 from jaxduel.paper.lemmas import lemmas
 from jaxduel.paper.runner import Runner
-from jaxduel.paper.scaling import scaling, subset_size
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import write_atomically, write_csv, write_figure
 from jaxduel.sweeps.threads import as_here

@@ -7,7 +7,7 @@ from jaxduel.engine.identify import identify
 from jaxduel.engine.simulate import Result, simulate
 from jaxduel.environments import adversaries, instances
 from jaxduel.environments.contextual import Contextual
-from jaxduel.environments.switching import Switching
+from jaxduel.environments.plain import Switching
 from jaxduel.environments.with_features import WithFeatures
 from jaxduel.learners.base import Choice, Learner, Traits
 from jaxduel.learners.borda.borda_inf import BordaINF
@@ -85,11 +85,11 @@ from jaxduel.problem.matrices import (
     condorcet_winners,
     copeland_scores,
     copeland_winner,
+    is_strongly_transitive,
     validate_matrix,
 )
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants, transformed_feedback
-from jaxduel.problem.transitivity import is_strongly_transitive
 from jaxduel.reports.panels import plot_panels
 from jaxduel.reports.plots import plot_against, plot_preferences, plot_regret
 from jaxduel.reports.pooling import pool

@@ -10,12 +10,25 @@ from types import ModuleType
 
 # From the "module:Name" of an earlier release to that of today, both relative to `jaxduel`.
 MOVED = {
+    "environments.instances.generated:random_bradley_terry": "environments.instances:random_bradley_terry",
+    "environments.instances.generated:random_condorcet_not_borda": (
+        "environments.instances:random_condorcet_not_borda"
+    ),
+    "environments.instances.generated:random_intransitive": "environments.instances:random_intransitive",
+    "environments.instances.generated:random_no_condorcet": "environments.instances:random_no_condorcet",
+    "environments.instances.piecewise:random_switching": "environments.instances:random_switching",
+    "environments.instances.published:arithmetic": "environments.instances:arithmetic",
+    "environments.instances.published:arxiv": "environments.instances:arxiv",
+    "environments.instances.published:cyclic": "environments.instances:cyclic",
+    "environments.instances.structured:random_pair_features": "environments.instances:random_pair_features",
+    "environments.switching:Switching": "environments.plain:Switching",
     "experiments.sweeps.grid:Grid": "sweeps.grid:Grid",
     "learners.reductions.timed:Timed": "learners.reductions.stopping_time:StoppingTime",
     "learners.reductions.timed:TimedState": "learners.reductions.stopping_time:StoppingTimeState",
     "learners.runs:ShuffledState": "learners.direct_calls:ShuffledState",
     "learners.stopping.machine:MachineState": "learners.stopping.sequential:MachineState",
     "numerics.hidden:_Hidden": "numerics.pytree:_StaticLeaf",
+    "problem.transitivity:is_strongly_transitive": "problem.matrices:is_strongly_transitive",
     "problem.winners:borda_scores": "problem.matrices:borda_scores",
     "problem.winners:borda_winner": "problem.matrices:borda_winner",
     "problem.winners:condorcet_winner": "problem.matrices:condorcet_winner",

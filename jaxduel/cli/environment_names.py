@@ -12,7 +12,7 @@ from jaxduel.data.read import read_preferences
 from jaxduel.environments import adversaries, instances
 from jaxduel.environments.base import Environment
 from jaxduel.environments.contextual import Contextual
-from jaxduel.environments.switching import Switching
+from jaxduel.environments.plain import Switching
 from jaxduel.learners.catalogue import settings_of
 from jaxduel.problem.checks import InputError
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from jaxduel.data.preferences import Preferences
 from jaxduel.problem.lotteries import maximal_lottery
-from jaxduel.problem.matrices import borda_scores
+from jaxduel.problem.matrices import borda_scores, is_strongly_transitive
 from jaxduel.problem.objectives import gaps
-from jaxduel.problem.transitivity import is_strongly_transitive
 
 MOST_IN_A_LOTTERY = 1000
 """The most arms for which the maximal lottery is computed. With more, it takes longer than a few seconds."""

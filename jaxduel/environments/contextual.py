@@ -1,4 +1,7 @@
-"""An environment whose preferences are computed from features that change every round."""
+"""An environment whose preferences are computed from features that change every round.
+
+The features, or contexts, are given as one [K, d] array, a [T, K, d] array, or a function of the round.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
-from jaxduel.environments.contexts import as_contexts, check_rounds, features_at
-from jaxduel.numerics.pytree import is_rbg, pytree
+from jaxduel.numerics.pytree import as_pytree_function, is_rbg, pytree
 from jaxduel.problem.checks import InputError, as_key, compiled_result, whole_number
 from jaxduel.problem.matrices import as_numbers
 
@@ -79,3 +81,22 @@ class Contextual(Environment):
 
 def _normal(key: Array, scales: Array, t: Array) -> Array:
     return scales * jax.random.normal(jax.random.fold_in(key, t), scales.shape)
+
+
+def as_contexts(given: Any) -> Any:
+    return as_pytree_function(given) if callable(given) else jnp.asarray(as_numbers(given, "Features"), float)
+
+
+def features_at(contexts: Any, t: ArrayLike) -> Array:
+    """Returns the [K, d] features of round t."""
+    if callable(contexts):
+        return jnp.asarray(contexts(jnp.asarray(t, jnp.int32)), float)
+    return contexts[t - 1] if contexts.ndim == 3 else contexts
+
+
+def check_rounds(contexts: Any, horizon: int) -> None:
+    if not callable(contexts) and contexts.ndim == 3 and len(contexts) < horizon:
+        raise InputError(
+            f"There are features for {len(contexts):,} rounds, but the horizon is {horizon:,}; "
+            "give more, or shorten the horizon."
+        )

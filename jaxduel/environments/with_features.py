@@ -9,7 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
-from jaxduel.environments.contexts import as_contexts, check_rounds, features_at
+from jaxduel.environments.contextual import as_contexts, check_rounds, features_at
 from jaxduel.environments.plain import as_environment
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError, compiled_result

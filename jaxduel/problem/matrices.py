@@ -1,15 +1,16 @@
-"""Preference matrices: their validation, and their Condorcet, Borda and Copeland winners."""
+"""Preference matrices: their validation, their winners, and their transitivity."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.pytree import is_concrete
-from jaxduel.problem.checks import InputError, within
+from jaxduel.problem.checks import InputError, check_number, within
 
 # How far P[i, j] + P[j, i] may be from 1. This allows for float32, and for rounding to six decimals.
 _TOLERANCE = 1e-5
@@ -152,3 +153,23 @@ def first_or_none(mask: Array) -> Array:
 
 def _mean_over_opponents(table: Array) -> Array:
     return jnp.where(jnp.eye(len(table), dtype=bool), 0, table).sum(-1) / (len(table) - 1)
+
+
+def is_strongly_transitive(matrix: ArrayLike, *, tolerance: ArrayLike = 1e-6) -> Array:
+    """Whether P[i, k] >= max(P[i, j], P[j, k]) wherever P[i, j] and P[j, k] are at least 1/2.
+
+    This is strong stochastic transitivity, under which a Condorcet winner is a Borda winner too.
+
+    Args:
+        matrix: [K, K].
+        tolerance: How far P[i, k] may fall short. The default allows for rounding.
+    """
+    check_number("tolerance", tolerance, 0)
+    P = as_matrix(matrix)
+
+    def holds_through(j: Array) -> Array:
+        into, onward = P[:, j, None], P[None, j]
+        chained = (into >= 0.5) & (onward >= 0.5)
+        return (~chained | (jnp.maximum(into, onward) - tolerance <= P)).all()
+
+    return jax.lax.map(holds_through, jnp.arange(len(P))).all()

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.switching import Switching
+from jaxduel.environments.plain import Switching
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, as_round, check_number, whole_number

@@ -1,0 +1,172 @@
+"""Preferences: published matrices, and random ones with a chosen property.
+
+The published ones are NumPy arrays, in which arm 0 is the Condorcet winner. They are the benchmarks of
+Komiyama, Honda, Kashima and Nakagawa (2015).
+
+The random matrices have their property by construction, so they can be drawn inside `jit` and `vmap`. `key`
+is an int or a JAX key. The arms come in a random order.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxduel.environments.plain import Switching
+from jaxduel.environments.with_features import WithFeatures
+from jaxduel.problem.checks import InputError, as_key, as_switch, check_number, whole_number
+from jaxduel.problem.features import LINEAR, LOGISTIC, find_link
+
+__all__ = [
+    "arithmetic",
+    "arxiv",
+    "cyclic",
+    "random_bradley_terry",
+    "random_condorcet_not_borda",
+    "random_intransitive",
+    "random_no_condorcet",
+    "random_pair_features",
+    "random_switching",
+]
+
+# Each lead over 1/2 is uniform in one of these ranges.
+_ANY, _CLEAR, _NARROW, _WIDE = (-0.4, 0.4), (0.05, 0.4), (0.02, 0.08), (0.3, 0.45)
+
+Wins = list[tuple[int, int, tuple[float, float]]]  # (winner, loser, the range of the winner's lead)
+
+_LENGTHS = {LINEAR: 0.5, LOGISTIC: 2.5}  # Of the hidden weights in `random_pair_features`.
+
+
+def arxiv() -> np.ndarray:
+    """Six rankers of the arXiv.org search engine, compared by interleaving (Yue and Joachims 2011)."""
+    return _from_percentages([55, 55, 54, 61, 61], [55, 55, 58, 60], [54, 51, 56], [54, 50], [51])
+
+
+def cyclic() -> np.ndarray:
+    """Four arms. Arm 0 beats the others with probability 0.6, and they beat one another in a cycle."""
+    return _from_percentages([60, 60, 60], [90, 10], [90])
+
+
+def arithmetic() -> np.ndarray:
+    """Eight arms in a line: P[i, j] = 0.5 + 0.05 (j - i)."""
+    arms = np.arange(8)
+    return (50 + 5 * (arms - arms[:, None])) / 100
+
+
+def _from_percentages(*rows: list[int]) -> np.ndarray:
+    """The matrix whose upper triangle has these rows."""
+    margins = np.zeros((len(rows) + 1,) * 2)
+    margins[np.triu_indices_from(margins, 1)] = np.concatenate(rows) - 50
+    return (50 + margins - margins.T) / 100
+
+
+def random_bradley_terry(key: int | Array, num_arms: int, *, spread: ArrayLike = 1.0) -> Array:
+    """P[i, j] = sigmoid(s_i - s_j), with normal strengths s whose standard deviation is `spread`."""
+    check_number("spread", spread, 0)
+    strengths = spread * jax.random.normal(as_key(key), (whole_number("num_arms", num_arms, least=2),))
+    return _bradley_terry(strengths)
+
+
+@jax.jit
+def _bradley_terry(strengths: Array) -> Array:
+    return 0.5 + jnp.tanh((strengths[:, None] - strengths[None]) / 2) / 2
+
+
+def random_intransitive(key: int | Array, num_arms: int) -> Array:
+    """Draws a matrix with a Condorcet winner, and a cycle among the other arms. It needs 4 arms or more."""
+    size = whole_number("num_arms", num_arms, least=4)
+    cycle = [(1, 2, _CLEAR), (2, 3, _CLEAR), (3, 1, _CLEAR)]
+    return _draw(key, size, [*((0, loser, _CLEAR) for loser in range(1, size)), *cycle])
+
+
+def random_condorcet_not_borda(key: int | Array, num_arms: int) -> Array:
+    """Draws a matrix whose Condorcet winner wins too narrowly to be the Borda winner.
+
+    It needs 3 arms or more.
+    """
+    size = whole_number("num_arms", num_arms, least=3)
+    narrow = [(0, loser, _NARROW) for loser in range(1, size)]
+    return _draw(key, size, [*narrow, *((1, loser, _WIDE) for loser in range(2, size))])
+
+
+def random_no_condorcet(key: int | Array, num_arms: int) -> Array:
+    """Draws a matrix with a cycle through all the arms, so that each is beaten. It needs 3 arms or more."""
+    size = whole_number("num_arms", num_arms, least=3)
+    return _draw(key, size, [(arm, (arm + 1) % size, _CLEAR) for arm in range(size)])
+
+
+def _draw(key: int | Array, size: int, wins: Wins) -> Array:
+    """Draws a matrix in which the given `wins` hold, and shuffles its arms."""
+    for_leads, for_order = jax.random.split(as_key(key))
+    ranges = np.tile(_ANY, (size, size, 1))
+    for winner, loser, (low, high) in wins:
+        ranges[winner, loser], ranges[loser, winner] = (low, high), (-high, -low)
+    leads = jnp.triu(jax.random.uniform(for_leads, (size, size), float, ranges[..., 0], ranges[..., 1]), 1)
+    order = jax.random.permutation(for_order, size)
+    return (0.5 + (leads - leads.T))[order][:, order]
+
+
+def random_switching(
+    key: int | Array,
+    num_arms: int,
+    horizon: int,
+    *,
+    switches: int = 3,
+    ratio: ArrayLike = 0.5,
+    even: bool = True,
+) -> Switching:
+    """Draws phases that each rank the arms at random, with a different winner from the phase before.
+
+    An arm's strength is ratio**rank, and it wins in proportion to its strength. Use the objective "dynamic".
+
+    Args:
+        switches: How often the winner changes within the horizon.
+        ratio: The nearer to 1, the harder the arms are to tell apart.
+        even: Whether the phases are equally long. Otherwise the switches come at random rounds.
+
+    Example:
+        >>> random_switching(key=0, num_arms=5, horizon=1000).after.tolist()
+        [250, 500, 750]
+    """
+    size, horizon = whole_number("num_arms", num_arms, least=2), whole_number("horizon", horizon, least=1)
+    if (switches := whole_number("switches", switches, least=0)) >= horizon:
+        raise InputError(f"{switches:,} switches do not fit in {horizon:,} rounds; give fewer.")
+    check_number("ratio", ratio, 0, 1, strict=True)
+    for_winners, for_ranks, for_rounds = jax.random.split(as_key(key), 3)
+
+    # The first winner is uniform. Each later one is 1 to K - 1 places after the previous one, modulo K.
+    steps = jax.random.randint(for_winners, (switches + 1,), np.minimum(np.arange(switches + 1), 1), size)
+    first = jax.nn.one_hot(steps.cumsum() % size, size, dtype=bool)
+    ranks = jnp.where(first, -1, jax.random.uniform(for_ranks, first.shape)).argsort().argsort()
+    margins = (ranks[:, :, None] - ranks[:, None]).astype(float) * jnp.log(jnp.asarray(ratio, float))
+
+    counted = np.arange(1, switches + 1)
+    if as_switch("even", even):
+        return Switching(jax.nn.sigmoid(margins), after=counted * horizon // (switches + 1))
+    spare = jax.random.randint(for_rounds, (switches,), 0, horizon - switches, jnp.int32)
+    return Switching(jax.nn.sigmoid(margins), after=spare.sort() + counted.astype(np.int32))
+
+
+def random_pair_features(
+    key: int | Array, num_arms: int, dimension: int, *, link: str = LINEAR
+) -> WithFeatures:
+    """Draws preferences that depend on features of the pairs, which the learner is shown.
+
+    P[i, j] is 1/2 + pairs[i, j] . w, or sigmoid(pairs[i, j] . w) with the link "logistic". A pair's features
+    are the difference of its arms' normal vectors, plus noise of the same size, which creates cycles. They
+    are scaled so that the longest has length 1. The hidden w has a uniform direction, and length 1/2, or 2.5
+    with the logistic link. Use the objective "borda".
+
+    Example:
+        >>> random_pair_features(key=0, num_arms=10, dimension=3).pair_features.shape
+        (10, 10, 3)
+    """
+    size, d = whole_number("num_arms", num_arms, least=2), whole_number("dimension", dimension, least=1)
+    preference, (for_arms, for_pairs, for_w) = find_link(link), jax.random.split(as_key(key), 3)
+    halves = jax.random.normal(for_arms, (size, 1, d)) + jax.random.normal(for_pairs, (size, size, d))
+    pairs = jnp.where(jnp.eye(size, dtype=bool)[..., None], 0, halves - halves.swapaxes(0, 1))
+    pairs /= jnp.linalg.norm(pairs, axis=-1).max()
+    w = jax.random.normal(for_w, (1, 1, d))
+    margins = (pairs * w).sum(-1) * _LENGTHS[link] / jnp.linalg.norm(w)
+    return WithFeatures(jnp.clip(preference(margins), 0, 1), pairs=pairs)

@@ -15,10 +15,9 @@ from jax.experimental import topologies
 
 import jaxduel as jd
 from jaxduel.cli.learner_names import find_learner
-from jaxduel.engine import loop
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.game import game_of
-from jaxduel.engine.platforms import batching_on
+from jaxduel.engine.fast import loop
+from jaxduel.engine.fast.traced_round import inputs_for_all_runs
 
 _H100 = {
     "core_count": 132,
@@ -73,14 +72,14 @@ def innermost_loops(text: str) -> list[Loop]:
 
 
 def loops_of(learner: jd.Learner, P: jax.Array) -> dict[str, list[Loop]]:
-    """Those of `simulate` inside a caller's `jit`, and those of the program that Python calls."""
-    game = jax.eval_shape(game_of, prepare(learner, P, **_SIZE))
-    batching = batching_on("gpu", game.rules)
-    progress = jax.eval_shape(partial(loop.start, batching), game)
+    """Returns the loops of `simulate` inside a caller's `jit`, and those of the program that Python calls."""
+    inputs = jax.eval_shape(inputs_for_all_runs, prepare(learner, P, **_SIZE))
+    batching = loop.batching_on("gpu", inputs.traced)
+    carry = jax.eval_shape(partial(loop.start, batching), inputs)
     rounds, count = np.zeros(100, np.int32), np.int32(100)
     texts = {
         "inside jit": compiled_text(lambda P: jd.simulate(learner, P, **_SIZE).regret, P),
-        "from Python": compiled_text(partial(loop.advance, batching), game, progress, rounds, count),
+        "from Python": compiled_text(partial(loop.advance, batching), inputs, carry, rounds, count),
     }
     return {way: innermost_loops(text) for way, text in texts.items()}
 

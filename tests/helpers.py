@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxduel as jd
-from jaxduel.engine import programs
+from jaxduel.engine import cache
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -42,8 +42,7 @@ every_learner = pytest.mark.parametrize(
 
 def forget_programs(monkeypatch):
     """As a new process would. They are back after the test."""
-    for name in ("_TUNED", "_QUICK"):
-        monkeypatch.setattr(programs, name, programs._Recent(getattr(programs, name).capacity))
+    monkeypatch.setattr(cache, "programs", cache.ProgramCache(cache.programs.capacity))
 
 
 def shared_file(name):

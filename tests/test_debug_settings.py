@@ -10,7 +10,7 @@ import pytest
 import jaxduel as jd
 from jaxduel.cli.learner_names import find_learner
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.game import game_of
+from jaxduel.engine.fast.traced_round import inputs_for_all_runs
 from jaxduel.learners.catalogue import CATALOGUE
 from tests.authors import scripted, with_methods
 from tests.helpers import LADDER, LEARNERS, ROCK_PAPER_SCISSORS
@@ -38,8 +38,10 @@ def test_every_learner_can_be_traced(name, x64):
     learner = EVERY[name]
     with jax.enable_x64(x64):
         options = {"key": 0, "objective": "static", "counts": True, "track": learner.recommend}
-        game = jax.eval_shape(game_of, prepare(learner, P, **SMALL, **options, shuffle_arms=True))
-    assert game.rules.record.result.tracked.shape == ()
+        inputs = jax.eval_shape(
+            inputs_for_all_runs, prepare(learner, P, **SMALL, **options, shuffle_arms=True)
+        )
+    assert inputs.traced.measure.result["tracked"].shape == ()
 
 
 @pytest.mark.slow

@@ -9,9 +9,10 @@ from typer import Option
 
 from jaxduel.cli.data_options import DataOptions, Source, with_data_options
 from jaxduel.cli.learner_names import find_learners
-from jaxduel.cli.options import Key, NoCache, Overwrite, Seeds, ShuffleArms
+from jaxduel.cli.options import Engine, Key, NoCache, Overwrite, Seeds, ShuffleArms
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.learners.catalogue import CATALOGUE
 from jaxduel.problem.checks import whole_number
 from jaxduel.problem.objectives import IDENTIFY
@@ -49,11 +50,12 @@ def identify(
     ),
     overwrite: Overwrite = False,
     no_cache: NoCache = False,
+    engine: Engine = AUTO,
 ) -> None:
     """Run learners until they stop, and report their duels and errors."""
     add_cpu_devices()
     env, source = data.load(preferences), printable(Path(preferences).name)
-    with keeping_programs(not no_cache):
+    with using_engine(engine), keeping_programs(not no_cache):
         request = make_request(
             find_learners(learner or ["certified-ts"], m=2, every=_STOPPING),
             {source: env},

@@ -19,7 +19,7 @@ from jaxduel.cli.run import run
 from jaxduel.cli.study import study
 from jaxduel.cli.sweep import sweep
 from jaxduel.cli.terminal import say
-from jaxduel.engine.limits import is_shortage
+from jaxduel.engine.memory import is_shortage
 from jaxduel.problem.checks import InputError
 
 # Click's UsageError. Typer does not export it, and some versions of Typer bundle their own Click.

@@ -12,6 +12,10 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that are a
 NoCache = Annotated[
     bool, Option("--no-cache", help="Compile afresh, and keep no compiled programs for next time.")
 ]
+Engine = Annotated[
+    str,
+    Option(metavar="NAME", help="auto for the fast engine, or plain for the slower one in public JAX only."),
+]
 Seeds = Annotated[int, Option(help="The number of independent runs.")]
 Key = Annotated[int, Option(help="The random seed of the whole experiment.")]
 ShuffleArms = Annotated[

@@ -10,9 +10,10 @@ from rich.table import Table
 from rich.text import Text
 from typer import Option
 
-from jaxduel.cli.options import NoCache, Overwrite
+from jaxduel.cli.options import Engine, NoCache, Overwrite
 from jaxduel.cli.terminal import print_lines
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.paper import report
 from jaxduel.problem.checks import as_key
 from jaxduel.storage.files import claim_folder
@@ -29,6 +30,7 @@ def reproduce(
     key: Annotated[int, Option(help="The random seed of all the experiments.")] = 0,
     overwrite: Overwrite = False,
     no_cache: NoCache = False,
+    engine: Engine = AUTO,
 ) -> None:
     """Put the paper's theorems and lemmas to the test."""
     root_key = as_key(key)
@@ -37,6 +39,7 @@ def reproduce(
     results = {}
     studies = report.run_studies(key=root_key, **_QUICK if quick else _FULL)
     with (
+        using_engine(engine),
         keeping_programs(not no_cache),
         progress_bar(len(report.STUDIES), "studies") as bar,
         closing(studies),

@@ -7,9 +7,10 @@ from typer import Option
 
 from jaxduel.cli.data_options import DataOptions, Source, with_data_options
 from jaxduel.cli.learner_names import DEFAULT_M, find_learners, misjudged, overrides_m
-from jaxduel.cli.options import Key, Logarithmic, NoCache, Overwrite, Quantiles, Seeds, ShuffleArms
+from jaxduel.cli.options import Engine, Key, Logarithmic, NoCache, Overwrite, Quantiles, Seeds, ShuffleArms
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError, whole_number
 from jaxduel.problem.choice_model import CHOICE_MODELS, PAIRWISE
@@ -61,13 +62,14 @@ def run(
     log: Logarithmic = False,
     overwrite: Overwrite = False,
     no_cache: NoCache = False,
+    engine: Engine = AUTO,
 ) -> None:
     """Run learners on a preference matrix, and report their regret."""
     if objective == IDENTIFY.name:
         raise InputError("run measures regret; for duels until stopping, use jaxduel identify.")
     add_cpu_devices()
     env, source = data.load(preferences), printable(Path(preferences).name)
-    with keeping_programs(not no_cache):
+    with using_engine(engine), keeping_programs(not no_cache):
         learners = find_learners(learner or _DEFAULT_LEARNERS, m, batch)
         request = make_request(
             learners,
@@ -94,7 +96,7 @@ def run(
         title += f", {no_answer:g} unanswered"
     print_lines(f"{title}, {request.horizon:,} rounds", *(f"Note: {note}" for note in env.notes))
     print_table([[row[0], *row[2:4], *row[-2:]] for row in readable_rows(results)], text_columns=1)
-    if objective == "static" and not request.stages[0].winners.any():
+    if objective == "static" and not request.envs[0].winners.any():
         print_lines(
             "No arm is a winner to be found. Regret, divided by the rounds, is how exploitable the play is."
         )

@@ -11,10 +11,11 @@ from typer import Argument, Option
 
 from jaxduel.cli.cluster import join_cluster
 from jaxduel.cli.config import read_config
-from jaxduel.cli.options import NoCache
+from jaxduel.cli.options import Engine, NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.engine.cache import keeping_programs
-from jaxduel.engine.limits import in_words
+from jaxduel.engine.memory import in_words
+from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.results import RESULTS
 from jaxduel.sweeps.configuration import configuration_of
@@ -51,6 +52,7 @@ def sweep(
         bool, Option("--distributed", help="Share the work with the other tasks of a Slurm or MPI job.")
     ] = False,
     no_cache: NoCache = False,
+    engine: Engine = AUTO,
 ) -> None:
     """Run every learner of a TOML file on every environment, on all cores, resumably.
 
@@ -69,7 +71,7 @@ def sweep(
     add_cpu_devices()
     if distributed:
         join_cluster()
-    with _saving_on_sigterm(), as_one_job(), keeping_programs(cache or not no_cache):
+    with _saving_on_sigterm(), as_one_job(), using_engine(engine), keeping_programs(cache or not no_cache):
         request = read_config(config)
         if dry_run or out is None:
             _show(request, this_machine(memory), out)
@@ -123,7 +125,7 @@ def _show(request: Request, machine: Machine, out: Path | None) -> None:
         [
             *(entry.label for entry in request.entries_of(cell)),
             why(cell),
-            str(request.experiment(cell).stage.num_arms),
+            str(request.experiment(cell).env.num_arms),
             numbers.get(cell, ""),
             *(f"{runs:,}" for runs in (kept[cell], request.seeds - kept[cell])),
         ]

@@ -1,1 +1,1 @@
-"""Runs a learner against an environment: scanning, batching and recording."""
+"""Plays experiments. Read `round.py` first and then `reference.py`; docs/architecture.md has a map."""

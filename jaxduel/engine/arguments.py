@@ -1,6 +1,6 @@
-"""Checks the arguments of `simulate`, and puts them in the form that the loop takes."""
+"""Checks the arguments of `simulate` and `identify`, and turns them into an `Experiment`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -8,18 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.limits import require_room
-from jaxduel.engine.staging import NO_PATHWISE_GRADIENT, require_supported, stages_of
+from jaxduel.engine.environment import NO_PATHWISE_GRADIENT, PreparedEnv, prepare_envs, require_supported
+from jaxduel.engine.memory import Footprint, require_room
+from jaxduel.engine.metrics import metrics_for
+from jaxduel.engine.round import Experiment
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, assumption_warnings, check_feedback, require_learner
 from jaxduel.learners.reductions.shuffled import shuffled
-from jaxduel.learners.reductions.stopping_time import StoppingTime
-from jaxduel.numerics.pytree import as_pytree_function, is_concrete
+from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
+from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, as_key, as_switch, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
-from jaxduel.problem.objectives import IDENTIFY, Objective, find_objective
+from jaxduel.problem.objectives import Objective, find_objective
 
 _DEFAULT_POINTS = 100
 
@@ -39,45 +40,82 @@ def prepare(
     track: Callable[[Any], Any] | None = None,
     shuffle_arms: bool = False,
 ) -> Experiment:
+    """Returns the experiment that these arguments of `simulate` ask for, or raises an `InputError`."""
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
-    rule = objective if isinstance(objective, Objective) else find_objective(objective)
+    if not isinstance(objective, Objective):
+        objective = find_objective(objective)
     key, env = as_key(key), as_environment(env)
     if track is not None and not callable(track):
         raise InputError(f"track must be a function of the state, such as learner.recommend, not {track!r}.")
     env.validate(horizon)
     refuse_gradients(learner, NO_PATHWISE_GRADIENT)
-    stage = require_supported(*stages_of([env], rule, horizon))
-    check_fits(learner, stage.num_arms, horizon, told := Feedback.of(feedback, choice_model, no_answer))
-    fixed = {"this matrix": stage.matrix} if stage.is_fixed and is_concrete(stage) else {}
-    assumption_warnings([learner], fixed, told)
+    (prepared,) = prepare_envs([env], objective, horizon)
+    require_supported(prepared)
+    told = Feedback.of(feedback, choice_model, no_answer)
+    validate_learner(learner, prepared.num_arms, horizon, told)
+    warn_of_assumptions([learner], {"this matrix": prepared}, told)
     if counts:
-        _check_counts_fit(learner, key, stage.num_arms, horizon)
-    track = None if track is None else as_pytree_function(track)
-    learner = seated(learner, rule, as_switch("shuffle_arms", shuffle_arms))
-    return Experiment(learner, stage, key, track, told, horizon, seeds, bool(counts))
+        _check_counts_fit(learner, key, prepared.num_arms, horizon)
+    return make_experiment(
+        learner,
+        prepared,
+        key,
+        told,
+        horizon,
+        seeds,
+        counts=bool(counts),
+        track=track,
+        shuffle_arms=as_switch("shuffle_arms", shuffle_arms),
+    )
 
 
-def seated(learner: Learner, objective: Objective, shuffle_arms: bool) -> Learner:
-    """In the engine's own wrappers."""
-    learner = shuffled(learner, shuffle_arms)
-    return StoppingTime(learner) if objective is IDENTIFY else learner
+def make_experiment(
+    learner: Learner,
+    env: PreparedEnv,
+    key: Array,
+    feedback: Feedback,
+    horizon: int,
+    seeds: int,
+    *,
+    counts: bool = False,
+    track: Callable[[Any], Any] | None = None,
+    shuffle_arms: bool = False,
+) -> Experiment:
+    """Builds an experiment from checked arguments.
+
+    Shuffling the arms and counting the duels until a learner stops are done by wrappers around the learner,
+    so the loop needs to know of neither.
+    """
+    if shuffle_arms:
+        learner = shuffled(learner)
+    done = None
+    if env.objective.identifies:
+        learner, done = StoppingTime(learner), _has_stopped
+    metrics = metrics_for(env.objective.identifies, track)
+    return Experiment(learner, env, key, metrics, feedback, horizon, seeds, counts, done)
 
 
-def rounds_to_identify(record: Any, horizon: int) -> Any:
-    """Most runs stop long before the horizon, so by default the rounds are spread on a logarithmic scale."""
-    return np.geomspace(1, horizon, _DEFAULT_POINTS).round() if record is None else record
+def _has_stopped(state: StoppingTimeState) -> Array:
+    return state.stopped
 
 
-def recorded_rounds(record: Any, horizon: int, seeds: int = 1) -> np.ndarray:
-    """int32[points]: increasing, and ending at the horizon."""
+def recorded_rounds(record: Any, horizon: int, seeds: int = 1, *, logarithmic: bool = False) -> np.ndarray:
+    """Returns the rounds that `record` asks for: int32[points], increasing, and ending at the horizon.
+
+    Args:
+        logarithmic: Whether the default rounds are spread on a logarithmic scale. That suits an
+            identification, where most runs stop long before the horizon.
+    """
 
     def check_room(points: int) -> None:
-        """A regret for each run, and the rounds themselves while they are worked out."""
-        remedy = "use fewer seeds, or record fewer rounds"
-        require_room(f"{seeds:,} runs with {points:,} records need", {remedy: points * (4 * seeds + 12)})
+        # Each point takes a float for each run, and as much as three more while the rounds are worked out.
+        needs = Footprint(record=4).of_results(seeds + 3, points)
+        require_room(f"{seeds:,} runs with {points:,} records need", needs)
 
     if not is_concrete(record):
         raise InputError("record fixes the shape of the result, so it cannot be traced; pass a NumPy array.")
+    if record is None and logarithmic:
+        record = np.geomspace(1, horizon, _DEFAULT_POINTS).round()
     if isinstance(record, range):
         check_room(len(record))
         record = np.arange(record.start, record.stop, record.step)
@@ -90,18 +128,23 @@ def recorded_rounds(record: Any, horizon: int, seeds: int = 1) -> np.ndarray:
     rounds = np.asarray(record)
     if rounds.ndim != 1 or rounds.dtype.kind not in "iuf":
         raise InputError("record must be a number of points, or a flat list of rounds.")
-    for t in rounds[(rounds != np.floor(rounds)) | (rounds < 1) | (rounds > horizon)][:1]:
-        raise InputError(f"record holds {t:,}; give whole rounds from 1 to the horizon, {horizon:,}.")
+    invalid = rounds[(rounds != np.floor(rounds)) | (rounds < 1) | (rounds > horizon)]
+    if len(invalid):
+        raise InputError(
+            f"record holds {invalid[0]:,}; give whole rounds from 1 to the horizon, {horizon:,}."
+        )
     return np.union1d(rounds, [horizon]).astype(np.int32)
 
 
-def check_fits(learner: Any, num_arms: int, horizon: int, feedback: Feedback) -> None:
+def validate_learner(learner: Any, num_arms: int, horizon: int, feedback: Feedback) -> None:
+    """Raises an `InputError` unless the learner can play with these arms, horizon and feedback."""
     check_registered(learner)
     check_feedback(learner, feedback)
     learner.validate(num_arms, horizon)
 
 
 def check_registered(learner: Any) -> None:
+    """Raises an `InputError` unless the learner is a pytree whose leaves JAX can trace."""
     require_learner("learner", learner)
     for leaf in jax.tree.leaves(learner):
         if isinstance(leaf, Learner):
@@ -116,8 +159,20 @@ def check_registered(learner: Any) -> None:
             )
 
 
+def warn_of_assumptions(
+    learners: Sequence[Learner], envs: dict[str, PreparedEnv], feedback: Feedback
+) -> None:
+    """Warns where a fixed matrix voids a learner's guarantee. The warnings name each matrix by its key."""
+    matrices = {name: env.matrix for name, env in envs.items() if env.is_fixed and is_concrete(env)}
+    assumption_warnings(learners, matrices, feedback)
+
+
 def _check_counts_fit(learner: Learner, key: Array, num_arms: int, horizon: int) -> None:
-    choice = jax.eval_shape(lambda one: one.select(one.init(key, num_arms, horizon), key), learner)
+    def first_choice(learner: Learner) -> Any:
+        return learner.select(learner.init(key, num_arms, horizon), key)
+
+    is_eager = jax.config.jax_disable_jit  # type: ignore[attr-defined]
+    choice = first_choice(learner) if is_eager else jax.eval_shape(first_choice, learner)
     if len(choice.arms) * horizon > jnp.iinfo(jnp.int32).max:
         raise InputError(
             f"{len(choice.arms)} slots for {horizon:,} rounds would overflow the 32-bit play counts; "

@@ -1,6 +1,7 @@
-"""A folder that keeps compiled programs from one process to the next.
+"""The caches of compiled programs: one in memory for both engines, and a folder for the fast one.
 
-They are code that will be run, so only their owner may write there. Whatever goes wrong costs only time.
+The folder keeps programs from one process to the next. Its files hold code that will be run, so it is used
+only if nobody but its owner can write to it. A failure to read or write it only costs a compilation.
 """
 
 import functools
@@ -10,26 +11,105 @@ import platform
 import re
 import stat
 import tempfile
+import threading
 import warnings
-from collections.abc import Iterator
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, TypeVar
 
+import jax
+
+from jaxduel.numerics.pytree import kind_of, runs_now
 from jaxduel.problem.checks import InputError
+from jaxduel.provenance.edits import as_edited, current_edition
 
+T = TypeVar("T")
+
+LOOP_WEIGHT = 10
+"""In memory, a compiled loop counts as this many small programs."""
 CAPACITY = 500 * 10**6
-"""In bytes. Beyond it, the programs that were used longest ago are deleted."""
+"""The folder's size in bytes, beyond which the least recently used programs are deleted."""
 
-_OURS = re.compile(r"[0-9a-f]{64}(\.\w+\.part)?")
-_OF_THE_CPU = re.compile(
+_PROGRAM_FILE = re.compile(r"[0-9a-f]{64}(\.\w+\.part)?")
+_CPU_MODEL_LINES = re.compile(
     r"^(?:vendor_id|cpu family|model|flags|Features|CPU part|CPU implementer|isa)\s*:.*", re.M
 )
 
 
-class Cache:
-    """A file for each program, in a folder for each kind of machine."""
+@dataclass
+class _CacheEntry:
+    weight: int
+    program: Any = None
+    compiling: threading.Lock = field(default_factory=threading.Lock)
+
+
+class ProgramCache:
+    """Keeps the most recently used programs. Two threads that want the same one compile it only once."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity, self._lock = capacity, threading.Lock()
+        self._entries: OrderedDict[Hashable, _CacheEntry] = OrderedDict()
+
+    def get(self, key: Hashable, make: Callable[[], Any], weight: int) -> Any:
+        with self._lock:
+            if (entry := self._entries.get(key)) is None:
+                entry = self._entries[key] = _CacheEntry(weight)
+                while sum(one.weight for one in self._entries.values()) > self.capacity:
+                    self._entries.popitem(last=False)
+            else:
+                self._entries.move_to_end(key)
+        with entry.compiling:
+            if entry.program is None:
+                entry.program = make()
+        return entry.program
+
+
+programs = ProgramCache(capacity=1000)
+"""A loop holds some hundreds of memory mappings, and Linux allows a process about 65,000."""
+
+
+def jitted_for(
+    function: Callable[..., T], *arguments: Any, static_argnums: tuple[int, ...] = (), options: Any = None
+) -> Any:
+    """Returns `jax.jit(function)` for arguments of these types, with `options` as its compiler options.
+
+    A plain `jit` keeps every program that it has compiled, which would in time use up the process's memory
+    mappings. Here each program has a `jit` of its own, which is dropped when it leaves the cache.
+    """
+    if not runs_now():  # Inside a caller's trace, it is not compiled on its own.
+        return _nested_jit(function, static_argnums)
+
+    def make() -> Any:
+        return jax.jit(fresh_copy(function), static_argnums=static_argnums, compiler_options=options)
+
+    kinds = tuple(x if i in static_argnums else kind_of(x) for i, x in enumerate(arguments))
+    return programs.get((function, kinds, repr(options), current_edition()), make, LOOP_WEIGHT)
+
+
+def call_jitted(function: Callable[..., T], *arguments: Any, **jit_options: Any) -> T:
+    """Calls what `jitted_for` returns, so that any edit to the user's code is seen."""
+    jitted = jitted_for(function, *arguments, **jit_options)
+    with as_edited():
+        return jitted(*arguments)
+
+
+def fresh_copy(function: Callable[..., T]) -> Callable[..., T]:
+    """Returns a new function that does the same. JAX keeps programs for as long as their function lives."""
+    return functools.wraps(function)(lambda *arguments: function(*arguments))
+
+
+@functools.lru_cache(maxsize=32)
+def _nested_jit(function: Callable[..., T], static_argnums: tuple[int, ...]) -> Any:
+    return jax.jit(fresh_copy(function), static_argnums=static_argnums)
+
+
+class CacheFolder:
+    """Keeps each program in a file, within a subfolder for this kind of machine."""
 
     def __init__(self, root: Path) -> None:
         self._root, self._folder, self._grown = root, root / _kind_of_machine(), False
@@ -46,7 +126,7 @@ class Cache:
         return None
 
     def write(self, name: str, content: bytes) -> None:
-        """In one step, so that other processes see all of it or none."""
+        """Writes atomically, so that other processes see either the whole file or none."""
         path, self._grown = self._path(name), True
         with suppress(OSError):
             handle, draft = tempfile.mkstemp(".part", f"{path.name}.", self._folder)
@@ -58,7 +138,7 @@ class Cache:
                 Path(draft).unlink(missing_ok=True)
 
     def open(self) -> bool:
-        """Whether the folder can be used."""
+        """Makes the folder, and returns whether it can be used."""
         try:
             for folder in (self._root, self._folder):
                 folder.mkdir(0o700, parents=True, exist_ok=True)
@@ -74,11 +154,11 @@ class Cache:
         return True
 
     def trim(self) -> None:
-        """Those of other machines and versions count too. Files that are not programs are left alone."""
+        """Deletes the oldest programs beyond `CAPACITY`, including those of other machines and versions."""
         found = []
         for path in self._root.glob("jaxduel-*/*") if self._grown else ():
             with suppress(OSError):
-                if _OURS.fullmatch(path.name):
+                if _PROGRAM_FILE.fullmatch(path.name):
                     found.append(((status := path.stat()).st_mtime, status.st_size, path))
         room = CAPACITY
         for _, size, path in sorted(found, reverse=True):
@@ -90,18 +170,18 @@ class Cache:
         return self._folder / hashlib.sha256(name.encode()).hexdigest()
 
 
-in_use: ContextVar[Cache | None] = ContextVar("cache", default=None)
+in_use: ContextVar[CacheFolder | None] = ContextVar("cache", default=None)
 
 
 @contextmanager
 def keeping_programs(where: str | os.PathLike[str] | bool | None) -> Iterator[None]:
-    """In a folder, or with True in the user's cache folder. None and False change nothing."""
+    """Keeps compiled programs in the folder `where`, or in the user's cache folder if it is True."""
     if where is not None and not isinstance(where, str | os.PathLike | bool):
         raise InputError(f"cache must be a folder, or True for your own cache folder, not {where!r}.")
     cache = None
     if where:
         with suppress(RuntimeError):  # There is no home.
-            cache = Cache(_users_folder() if where is True else Path(where).expanduser())
+            cache = CacheFolder(_users_folder() if where is True else Path(where).expanduser())
     if cache is None or not cache.open():
         yield
         return
@@ -123,7 +203,7 @@ def _users_folder() -> Path:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """Windows has no such modes, and keeps each user's folders private by other means."""
+    """Whether only this user can write to the file. Windows keeps users' folders private by other means."""
     if not hasattr(os, "getuid"):
         return True
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
@@ -135,10 +215,10 @@ def _checksum(name: str, content: bytes) -> bytes:
 
 @functools.cache
 def _kind_of_machine() -> str:
-    """Where the CPU cannot be told, each host is a kind of its own."""
+    """Names the subfolder. If the CPU's model cannot be read, each host gets a subfolder of its own."""
     cpu = []
     with suppress(OSError):
-        cpu = sorted(set(_OF_THE_CPU.findall(Path("/proc/cpuinfo").read_text())))
+        cpu = sorted(set(_CPU_MODEL_LINES.findall(Path("/proc/cpuinfo").read_text())))
     system = platform.system(), platform.machine(), platform.python_version(), cpu or platform.node()
     kind = hashlib.sha256(repr((system, version("jaxlib"), version("numpy"))).encode()).hexdigest()[:12]
     return f"jaxduel-{version('jaxduel')}-jax-{version('jax')}-{kind}"

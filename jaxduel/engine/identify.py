@@ -1,6 +1,6 @@
-"""`identify`: runs that end when their learner stops."""
+"""`identify`: like `simulate`, but each run ends when its learner stops, and its answer is judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -8,18 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.engine.arguments import prepare, recorded_rounds, rounds_to_identify
-from jaxduel.engine.editions import as_edited, following_edits
-from jaxduel.engine.limits import explaining_shortage
-from jaxduel.engine.simulate import play
+from jaxduel.engine.arguments import prepare, recorded_rounds
+from jaxduel.engine.memory import explaining_shortage
+from jaxduel.engine.selection import AUTO, using_engine
+from jaxduel.engine.simulate import play_on_engine
 from jaxduel.learners.base import Learner
-from jaxduel.learners.reductions.stopping_time import verdicts
+from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState, Verdict
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.goals import has_no_arm
 from jaxduel.problem.objectives import IDENTIFY
+from jaxduel.provenance.edits import as_edited, following_edits
 
 
 @pytree
@@ -29,7 +30,7 @@ class Identification:
 
     Attributes:
         stopped: bool[seeds], whether each run stopped by the horizon.
-        duels: float[seeds], the rounds that it took; NaN if it did not stop, so that no mean takes it in.
+        duels: float[seeds], the rounds that it took; NaN if it did not stop.
         answer: int[seeds], or int[seeds, n] for a set or a ranking. For a run that did not stop, its guess.
         correct: bool[seeds], whether it stopped with an answer that is right in the learner's own sense.
         rounds: int[points], the recorded rounds. The last is the horizon.
@@ -74,15 +75,17 @@ def identify(
     no_answer: float = 0.0,
     record: Any = None,
     shuffle_arms: bool = False,
+    engine: str = AUTO,
 ) -> Identification:
     """Plays independent runs of a learner until all have stopped, or the horizon is reached.
 
-    The runs are those of `simulate`, whose other arguments it shares. It is pure, and works inside `jit` and
-    `vmap`. A generous horizon costs nothing once all have stopped.
+    The runs are those of `simulate`, which also describes `horizon`, `seeds`, `key`, `choice_model`,
+    `feedback`, `no_answer`, `shuffle_arms` and `engine`. It is pure, and works inside `jit` and `vmap`.
+    A generous horizon costs nothing once all runs have stopped.
 
     Args:
-        learner: A `StoppingLearner`, such as `CertifiedTS()`, also inside the library's wrappers. Any other
-            never stops, and shows only how `accurate` it becomes.
+        learner: A `StoppingLearner`, such as `CertifiedTS()`, which may be inside wrappers. Any other
+            learner never stops, and shows only how `accurate` it becomes.
         env: A [K, K] matrix, or an environment that does not change.
         record: The rounds at which to record `accurate`, or a number of evenly spaced ones. By default, up to
             100 on a logarithmic scale.
@@ -96,7 +99,7 @@ def identify(
         >>> bool(found.stopped.all()), found.answer.shape
         (True, (8,))
     """
-    with following_edits((learner, env)):
+    with using_engine(engine), following_edits((learner, env)):
         options: dict[str, Any] = {"choice_model": choice_model, "feedback": feedback, "no_answer": no_answer}
         experiment = prepare(
             learner,
@@ -108,16 +111,27 @@ def identify(
             shuffle_arms=shuffle_arms,
             **options,
         )
-        horizon, stage = experiment.horizon, experiment.stage
-        result = play(
-            experiment, recorded_rounds(rounds_to_identify(record, horizon), horizon, experiment.seeds)
-        )
-        with as_edited(), jax.debug_nans(False):
-            verdict = verdicts(experiment.learner, result.state, stage.matrix, result.regret[:, -1])
+        rounds = recorded_rounds(record, experiment.horizon, experiment.seeds, logarithmic=True)
+        states, records = play_on_engine(experiment, rounds)
+        verdict = verdicts(experiment.learner, states, experiment.env.matrix, records["accurate"][:, -1])
     return Identification(
         stopped=~jnp.isnan(verdict.duels),
         **verdict._asdict(),
-        rounds=result.rounds,
-        accurate=result.regret,
-        state=result.state.base,
+        rounds=jax.device_put(rounds),
+        accurate=records["accurate"],
+        state=states.base,
     )
+
+
+def verdicts(learner: Learner, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
+    """Judges each run's answer. A run whose accuracy is NaN played an invalid arm, and has not stopped."""
+    with as_edited(), jax.debug_nans(False):  # The duels of a run that has not stopped are NaN.
+        return _verdicts(learner, states, matrix, accurate)
+
+
+@jax.jit
+def _verdicts(learner: StoppingTime, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
+    states = replace(states, stopped=states.stopped & ~jnp.isnan(accurate))
+    if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        return jax.lax.map(lambda state: learner.verdict(state, matrix), states)
+    return jax.vmap(lambda state: learner.verdict(state, matrix))(states)

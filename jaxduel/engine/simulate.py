@@ -1,8 +1,7 @@
-"""`simulate`: a whole regret experiment."""
+"""`simulate`: checks the arguments, plays the runs on one of the two engines, and builds the result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,26 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.engine import loop
+from jaxduel.engine import reference
 from jaxduel.engine.arguments import prepare, recorded_rounds
-from jaxduel.engine.batching import Batching, stretches_for
-from jaxduel.engine.blocks import driver_for, play_in_blocks
-from jaxduel.engine.cpu.compiler import tuned_jit
-from jaxduel.engine.cpu.tiles import in_tiles, widest_tile
-from jaxduel.engine.editions import following_edits
-from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.faults import warn_of_faults
-from jaxduel.engine.game import Game, game_of
-from jaxduel.engine.limits import explaining_shortage, require_room
-from jaxduel.engine.memory import least_needs
-from jaxduel.engine.one_round import Records
-from jaxduel.engine.platforms import batching_on, on_its_platform
+from jaxduel.engine.cache import jitted_for
+from jaxduel.engine.diagnostics import warn_of_faults
+from jaxduel.engine.memory import Footprint, bytes_in, explaining_shortage, require_room
+from jaxduel.engine.round import Experiment
+from jaxduel.engine.selection import AUTO, on_engine, using_engine
 from jaxduel.learners.base import Learner
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, runs_now, unwrap_static
+from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, unwrap_static
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
+from jaxduel.provenance.edits import as_edited, following_edits
 
 
 @pytree
@@ -54,7 +47,7 @@ class Result:
     objective: str = field(metadata=STATIC)
 
     _switches = ()
-    """For plots. It is no field, so that the results of all environments have one structure."""
+    """The rounds after which the matrix changed, for plots. As a field, it would change the treedef."""
 
     def __repr__(self) -> str:
         if not (has_values(1, self.rounds) and has_values(2, self.regret)):
@@ -93,11 +86,13 @@ def simulate(
     counts: bool = False,
     track: Callable[[Any], Any] | None = None,
     shuffle_arms: bool = False,
+    engine: str = AUTO,
 ) -> Result:
     """Plays independent runs of a learner, and records their regret.
 
-    It is pure, and works inside `jit`, `vmap` and `shard_map`. Memory follows the recorded points,
-    not the horizon.
+    It is pure, and works inside `jit`, `vmap` and `shard_map`. Its memory grows with the number of
+    recorded rounds, and not with the horizon. Under `jax.disable_jit()` it plays one run at a time from
+    Python, so that `print`, `if` and breakpoints work inside the learner.
 
     Args:
         learner: Such as `MetaDueling(VersatileDB(), m=4)`.
@@ -123,6 +118,9 @@ def simulate(
             profits from where the winner stands. Regret, counts and `learner.recommend` are in your
             order. The states, and what `track` is given, are then pairs: the learner's own `base`, and
             `order`, which holds your arm for each of the run's.
+        engine: "plain" is `vmap` of `scan` in public JAX. "auto" is the fast engine, which plays the same
+            runs sooner, and falls back to the plain one with a warning if it fails. The environment
+            variable JAXDUEL_ENGINE=plain changes what "auto" means.
 
     Warns:
         UserWarning: If the learner's state holds NaN, or it plays an invalid arm, which makes that run's
@@ -138,7 +136,7 @@ def simulate(
         >>> result.rounds.tolist(), result.regret.shape
         ([250, 500, 750, 1000], (8, 4))
     """
-    with following_edits((learner, env, track)):
+    with using_engine(engine), following_edits((learner, env, track)):
         experiment = prepare(
             learner,
             env,
@@ -156,40 +154,44 @@ def simulate(
         return play(experiment, recorded_rounds(record, experiment.horizon, experiment.seeds))
 
 
-def play(experiment: Experiment, rounds: np.ndarray, reached: Callable[[int], None] | None = None) -> Result:
-    """`reached` is called with each of `rounds` as runs get there, unless `driver_for` gives no driver."""
-    if (driver := driver_for(experiment, len(rounds))) is None:
-        state, records = _in_one_program(experiment, rounds, stretches_for(rounds), runs_now())
-    else:
-        state, records = play_in_blocks(driver, experiment, rounds, reached)
-    warn_of_faults(experiment, rounds, records.regret, records.nan_state)
+def play(experiment: Experiment, rounds: np.ndarray, **fast_options: Any) -> Result:
+    """Plays a prepared regret experiment, and records it at `rounds`."""
+    state, records = play_on_engine(experiment, rounds, **fast_options)
     result = Result(
         rounds=jax.device_put(rounds),
-        regret=records.regret,
-        state=unwrap_static(state),
-        counts=records.counts,
-        tracked=records.tracked,
-        objective=experiment.stage.objective.name,
+        regret=records["regret"],
+        state=state,
+        counts=records["counts"],
+        tracked=records["tracked"],
+        objective=experiment.env.objective.name,
     )
-    vars(result)["_switches"] = tuple(experiment.stage.switches(experiment.horizon))
+    vars(result)["_switches"] = tuple(experiment.env.switches(experiment.horizon))
     return result
 
 
-@partial(tuned_jit, static_argnums=(2, 3))
-def _in_one_program(
-    experiment: Experiment, rounds: Any, stretches: tuple[int, ...], outermost: bool
-) -> tuple[Any, Records]:
-    def play_through(batching: Batching, game: Game) -> tuple[Any, Records]:
-        progress, records = loop.advance(batching, game, loop.start(batching, game), rounds, len(rounds))
-        return batching.restore(progress.runs).state, jax.tree.map(lambda x: jnp.swapaxes(x, 0, 1), records)
+def play_on_engine(
+    experiment: Experiment, rounds: np.ndarray, **fast_options: Any
+) -> tuple[Any, dict[str, Any]]:
+    """Returns the last states and the recorded metrics, and warns if the learner broke down.
 
-    def play_on(platform: str) -> tuple[Any, Records]:
-        through = partial(play_through, batching_on(platform, game.rules, stretches))
-        return in_tiles(through, game) if platform == "cpu" else through(game)
+    Args:
+        fast_options: The options of the fast engine's `play`. The plain engine ignores them.
+    """
+    state, records = on_engine(
+        lambda fast: fast.play(experiment, rounds, **fast_options), lambda: _play_plainly(experiment, rounds)
+    )
+    curve, nan_state = records[experiment.env.objective.curve], records["nan_state"]
+    if is_concrete(records) and (np.isnan(np.asarray(curve)[:, -1]).any() or np.asarray(nan_state).any()):
+        warn_of_faults(experiment, rounds, curve, nan_state)
+    return unwrap_static(state), records
 
-    game, seeds = game_of(experiment), experiment.seeds
-    # A caller's program may drop the states, and then only a tile of them is ever held.
-    states = seeds if outermost else min(seeds, widest_tile(experiment.stage, seeds))
-    require_room("The runs need", least_needs(game.rules, seeds, len(rounds), states))
-    state, records = on_its_platform(play_on)
-    return state, records._replace(regret=jnp.where(experiment.stage.supported, records.regret, jnp.nan))
+
+def _play_plainly(experiment: Experiment, rounds: np.ndarray) -> tuple[Any, dict[str, Any]]:
+    jitted = jitted_for(reference.play, experiment, rounds)
+    # A NaN in a whole program's output names no line, so `warn_of_faults` deals with `jax_debug_nans`.
+    with as_edited(), jax.debug_nans(False):
+        if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            seeds, (states, records) = experiment.seeds, jitted.eval_shape(experiment, rounds)
+            footprint = Footprint(bytes_in(states) // seeds, bytes_in(records) // (seeds * len(rounds)))
+            require_room("The runs need", footprint.of_results(seeds, len(rounds), states=seeds))
+        return jitted(experiment, rounds)

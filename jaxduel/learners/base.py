@@ -28,7 +28,6 @@ from jaxduel.numerics.pytree import (
     STATIC,
     either,
     is_concrete,
-    jit_with_static,
     key_words,
     pytree,
     unwrap_static,
@@ -36,7 +35,7 @@ from jaxduel.numerics.pytree import (
 )
 from jaxduel.problem.assumptions import Assumption, AssumptionWarning
 from jaxduel.problem.checks import InputError, warn, whole_number
-from jaxduel.problem.choice_model import LUCE, PAIRWISE, as_slots
+from jaxduel.problem.choice_model import LUCE, PAIRWISE
 from jaxduel.problem.feedback import NOBODY, WINNER, Feedback, Outcome, pairs_in_play, winner_table
 from jaxduel.problem.matrices import as_matrix
 
@@ -264,9 +263,11 @@ class Learner(abc.ABC, Generic[State]):
         no_answer: float = 0.0,
     ) -> tuple[State, Info]:
         """Plays one whole round against `matrix`. The arms are those of `select(state, key)`."""
+        from jaxduel.engine.round import step  # That module imports this one.
+
         check_feedback(self, told := Feedback.of(feedback, choice_model, no_answer))
         state = state if features is None else self.observe(state, features)
-        state, info, valid = _step(self, state, key, P := as_matrix(matrix), told)
+        state, info, valid = step(self, state, key, P := as_matrix(matrix), told)
         if is_concrete(valid) and not valid:
             warn(f"{name_of(self)} played {info.arms.tolist()}, but the arms go from 0 to {len(P) - 1}.")
         return state, info
@@ -481,30 +482,6 @@ def _margins(matrix: Any) -> np.ndarray:
 def first_state(learner: Learner[State], key: Array, num_arms: int, horizon: int, pairs: Any) -> State:
     """Returns the initial state of the run with this key, after it has seen the pairs' features."""
     return learner.observe_pairs(learner.init(jax.random.fold_in(key, 0), num_arms, horizon), pairs)
-
-
-def play(
-    learner: Learner[State], state: State, key: Array, P: Array, feedback: Feedback
-) -> tuple[Choice, Outcome]:
-    """The first half of a round: the learner's choice, and what comes of it."""
-    choice = learner.select(state, key)
-    return choice, feedback.draw(key, P, as_slots(choice.arms), slots_in_play(choice))
-
-
-def play_and_learn(
-    learner: Learner[State], state: State, key: Array, P: Array, feedback: Feedback
-) -> tuple[State, Choice, Outcome]:
-    choice, outcome = play(learner, state, key, P, feedback)
-    return apply_feedback(learner, state, choice, outcome), choice, outcome
-
-
-@partial(jit_with_static, static_argnums=4)
-def _step(
-    learner: Learner[State], state: State, key: Array, P: Array, feedback: Feedback
-) -> tuple[State, Info, Array]:
-    state, choice, outcome = play_and_learn(learner, state, key, P, feedback)
-    winner = jnp.int32(NOBODY) if outcome.winner is None else outcome.winner
-    return state, Info(choice.arms, winner, outcome.wins), is_valid(choice, len(P))
 
 
 def count_zero() -> Array:

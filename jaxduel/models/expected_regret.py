@@ -10,10 +10,12 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.cpu.compiler import tuned_jit
-from jaxduel.engine.editions import following_edits
-from jaxduel.engine.faults import warn_of_faults
-from jaxduel.engine.limits import explaining_shortage
+from jaxduel.engine.cache import call_jitted
+from jaxduel.engine.diagnostics import warn_of_faults
+from jaxduel.engine.drivers import LoggingLoop
+from jaxduel.engine.memory import explaining_shortage
+from jaxduel.engine.round import Experiment
+from jaxduel.engine.selection import on_engine, using_engine
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
@@ -27,6 +29,7 @@ from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_n
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
 from jaxduel.problem.matrices import as_numbers
+from jaxduel.provenance.edits import following_edits
 
 _MOST_GROUPS = 64
 _NOT_BY_LEARNER = (
@@ -144,7 +147,7 @@ def regret_gradient(
 def _grouped_regret(
     learner: Learner, env: Any, key: Any, size: int, options: dict[str, Any]
 ) -> tuple[Array, Array]:
-    """The total regret of each group of `size` runs, and each run's. Only the first has a gradient."""
+    """Returns the total regret of each group of `size` runs, which has a gradient, and each run's."""
     size, env = whole_number("seeds", size, least=1), as_environment(env)
     env.validate(whole_number("horizon", options["horizon"], least=1))
     refuse_gradients(learner, _NOT_BY_LEARNER)
@@ -159,12 +162,13 @@ def _grouped_regret(
     def _(primals: Any, tangents: Any) -> tuple[Any, Any]:
         learner, env, key = primals
         refuse_gradients(env, _NOT_TWICE)
-        with following_edits((learner, env)):
+        with using_engine(), following_edits((learner, env)):
             experiment = prepare(learner, env, key=key, **options)
             _warn_of_certain_outcomes(env)
-            regrets, nan_state, gradients = _estimator(experiment, size)
-        warn_of_faults(experiment, np.array([experiment.horizon]), regrets[:, None], nan_state[:, None])
-        products = jax.tree.map(_along, gradients, tangents[1], is_leaf=lambda x: x is None)
+            regrets, nan_state, gradients = _estimate(experiment, size)
+        if is_concrete((regrets, nan_state)):
+            warn_of_faults(experiment, np.array([experiment.horizon]), regrets[:, None], nan_state[:, None])
+        products = jax.tree.map(_directional_derivative, gradients, tangents[1], is_leaf=lambda x: x is None)
         sums = in_groups(regrets, size).sum(1)
         return (sums, regrets), (
             sum(jax.tree.leaves(products), jnp.zeros_like(sums)),
@@ -174,10 +178,19 @@ def _grouped_regret(
     return totals(learner, without_closures(env), as_key(key))
 
 
-_estimator = tuned_jit(regrets_and_gradients, static_argnums=1)
+def _estimate(experiment: Experiment, group_size: int) -> tuple[Array, Array, Any]:
+    """Calls `regrets_and_gradients` on the selected engine."""
+    return on_engine(
+        lambda fast: fast.call_tuned(
+            regrets_and_gradients, experiment, group_size, fast.LoggingLoop, static_argnums=(1, 2)
+        ),
+        lambda: call_jitted(
+            regrets_and_gradients, experiment, group_size, LoggingLoop, static_argnums=(1, 2)
+        ),
+    )
 
 
-def _along(gradients: Array | None, direction: Any) -> Array | None:
+def _directional_derivative(gradients: Array | None, direction: Any) -> Array | None:
     if gradients is None:
         return None
     return jnp.tensordot(gradients, direction, gradients.ndim - 1, precision="highest")

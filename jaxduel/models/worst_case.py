@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.cpu.compiler import tuned_jit
-from jaxduel.engine.editions import following_edits
-from jaxduel.engine.limits import explaining_shortage, require_room
+from jaxduel.engine.cache import call_jitted
+from jaxduel.engine.memory import explaining_shortage, require_room
+from jaxduel.engine.selection import on_engine, using_engine
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
 from jaxduel.models.descent import all_finite, check_optimizer, standard_promotion
@@ -24,9 +24,10 @@ from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
+from jaxduel.provenance.edits import following_edits
 
 _BYTES_A_STEP = 12
-"""Its key and its regret."""
+"""Each step keeps its key and its regret."""
 
 
 @pytree
@@ -67,7 +68,7 @@ def worst_case(
 ) -> WorstCase:
     """Climbs the gradient of `expected_regret` from `model`, towards a local maximum.
 
-    The arguments from `horizon` to `no_answer` are those of `simulate`.
+    `simulate` describes `horizon`, `seeds`, `key`, `objective`, `choice_model`, `feedback` and `no_answer`.
 
     Args:
         learner: Any learner.
@@ -85,14 +86,17 @@ def worst_case(
     options: dict[str, Any] = {"objective": objective} | Feedback.of(
         feedback, choice_model, no_answer
     ).options
-    with following_edits((learner, model)):
+    with using_engine(), following_edits((learner, model)):
         first = prepare(learner, model, horizon=horizon, seeds=seeds, key=key, **options)
         options |= {"horizon": first.horizon, "seeds": first.seeds}
         steps = whole_number("steps", steps, least=1)
         require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
-        result = _search(optimizer, steps, **options)(learner, model, first.key)
+        search, arguments = _search(optimizer, steps, **options), (learner, model, first.key)
+        result = on_engine(
+            lambda fast: fast.call_tuned(search, *arguments), lambda: call_jitted(search, *arguments)
+        )
     if is_concrete(result):
-        # The search is traced, so it takes plain runs to warn of a learner that breaks down.
+        # Traced code cannot warn of a learner that breaks down, so play the last model once more.
         expected_regret(learner, result.model, key=first.key, **options)
         if np.isnan(result.regret).any():
             warn(
@@ -107,7 +111,7 @@ def _search(optimizer: Any, steps: int, **options: Any) -> Callable[[Learner, Mo
     import optax
 
     if optimizer is None:
-        # A short memory, since the gradient's scale changes many times over on the way up.
+        # The moments decay quickly, since the size of the gradient changes greatly during the search.
         optimizer = optax.adam(optax.cosine_decay_schedule(0.1, steps), b1=0.5, b2=0.9)
 
     def search(learner: Learner, model: Model, key: Array) -> WorstCase:
@@ -129,4 +133,4 @@ def _search(optimizer: Any, steps: int, **options: Any) -> Callable[[Learner, Mo
         )
         return WorstCase(model=with_parameters(model, last), regret=regret)
 
-    return tuned_jit(search)
+    return search

@@ -9,7 +9,7 @@ from pathlib import Path
 import jax
 from jax import Array
 
-from jaxduel.engine.limits import cores
+from jaxduel.engine.memory import cores
 from jaxduel.paper.borda import borda, detection, elimination, false_alarms
 from jaxduel.paper.condorcet import condorcet, scaling, subset_size
 from jaxduel.paper.findings import Finding, PaperResult

@@ -69,7 +69,9 @@ class Runner:
             track=track,
         )
         rounds = horizon / np.logspace(3, 0, 31) if rounds is None else rounds
-        return play(experiment, np.unique(np.ceil(rounds - 1e-3)).astype(np.int32), self._raise_if_stopped)
+        return play(
+            experiment, np.unique(np.ceil(rounds - 1e-3)).astype(np.int32), reached=self._raise_if_stopped
+        )
 
     def _raise_if_stopped(self, _: int) -> None:
         if self.stop.is_set():

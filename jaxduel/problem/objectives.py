@@ -36,6 +36,7 @@ class Objective:
         hindsight: Whether the cost of the best fixed arm so far is subtracted.
         has_rivals: Whether the result of `costs` has an axis of rivals.
         slots: Whether a round costs the "mean", the "min" or the "max" of its slots.
+        identifies: Whether runs end when their learner stops, and record its accuracy in place of regret.
     """
 
     name: str
@@ -44,6 +45,12 @@ class Objective:
     hindsight: bool = False
     has_rivals: bool = False
     slots: str = "mean"
+    identifies: bool = False
+
+    @property
+    def curve(self) -> str:
+        """The name of the metric that is this objective's result."""
+        return "accurate" if self.identifies else "regret"
 
 
 def _condorcet_gaps(P: Array, winner: Array) -> Array:
@@ -80,7 +87,7 @@ OBJECTIVES = {
         Objective("strong", _condorcet_gaps, Needs.ONE_WINNER, slots="max"),
     )
 }
-IDENTIFY = Objective("identify", _shortfalls(copeland_scores), hindsight=True)
+IDENTIFY = Objective("identify", _shortfalls(copeland_scores), identifies=True)
 """Not regret: runs end when their learner stops, and record whether it recommends a Copeland winner."""
 
 FOR_CYCLES = (

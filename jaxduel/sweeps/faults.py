@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxduel.engine.faults import debug_first_nan, faults_of
+from jaxduel.engine.diagnostics import debug_first_nan, describe_faults
 from jaxduel.problem.goals import NO_ARM
 from jaxduel.storage.blocks import RunResults
 from jaxduel.sweeps.request import Request
@@ -23,7 +23,9 @@ def faults_in(request: Request, tally: RunResults) -> list[str]:
     found = []
     for cell in cells[:_CELLS_NAMED]:
         debug_first_nan(request.experiment(cell), nan_since[cell])
-        faults = list(faults_of(request.experiment(cell), request.rounds, regret[cell], nan_since[cell]))
+        faults = list(
+            describe_faults(request.experiment(cell), request.rounds, regret[cell], nan_since[cell])
+        )
         if no_arm[cell].any():
             faults.append(
                 f"recommends {recommended[cell][no_arm[cell]][0]}, which is not an arm; "

@@ -73,7 +73,7 @@ class Folder:
             name in self._results.coords and _plain(self._results[name]) == values
             for name, (_, values) in now.labels.items()
         )
-        judged = "winner" in self._results.attrs or not self._request.first.stage.objective.has_rivals
+        judged = "winner" in self._results.attrs or not self._request.objective.has_rivals
         same_runs = was.blocks(self.path) == self.files and was.configuration["seeds"] == self._request.seeds
         marked = json.loads(self._results.attrs.get("switches", "{}")) == now.configuration.get(
             "switches", {}

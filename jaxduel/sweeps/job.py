@@ -147,11 +147,11 @@ def _gather(hosts: Hosts, tally: RunResults, filled: np.ndarray) -> None:
 
 
 def _completed(request: Request, tally: RunResults, results: "xarray.Dataset") -> "xarray.Dataset":
-    if request.first.stage.objective.has_rivals:  # An older block may have been judged by the last round.
+    if request.objective.has_rivals:  # An older block may have been judged by the last round.
         for cell in range(request.cells):
             rows = rows_of(Block(cell, 0, request.seeds - 1), request.seeds)
             tally.found_winner[rows] = are_among(
-                tally.recommended[rows], request.experiment(cell).stage.winners
+                tally.recommended[rows], request.experiment(cell).env.winners
             )
     if faults := faults_in(request, tally):
         results.attrs["warnings"] = "\n".join(faults)

@@ -16,7 +16,7 @@ def labels_of(request: Request) -> Labels:
     axes = {
         side: dict.fromkeys(name for e in entries for name in e.settings) for side, entries in sides.items()
     }
-    variables = variables_of(request.first.stage.objective.name)
+    variables = variables_of(request.objective.name)
     taken = {*NOT_FROM_GRIDS, *variables, *(axes["learner"].keys() & axes["environment"].keys())}
     for side, entries in sides.items():
         labels[side] = side, [entry.label for entry in entries]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax
 
-from jaxduel.engine.limits import USABLE, cores, device_memory, host_memory
+from jaxduel.engine.memory import USABLE, cores, device_memory, host_memory
 from jaxduel.problem.checks import InputError, warn, whole_number
 
 _CALLS_AT_ONCE = 32 if jax.__version_info__ < (0, 12) else 2**31

@@ -1,4 +1,8 @@
-"""Which cells share a program, how their runs are cut into blocks, and how many blocks share the lanes."""
+"""Plans a sweep: which cells share a compiled program, and how their runs are split into blocks and batches.
+
+A cell is one learner on one environment. A block is a range of one cell's runs, and is what a folder saves.
+A batch is one or more blocks that are played side by side.
+"""
 
 import itertools
 import math
@@ -10,47 +14,61 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxduel.engine.cpu.tiles import LANES, NARROWEST, WIDEST, even_width, widest_tile
-from jaxduel.engine.equations import bytes_in
-from jaxduel.engine.lanes import WIDEST_ON_ACCELERATOR, Lanes, example_of, usual_width, varied_leaves
-from jaxduel.engine.limits import host_memory, in_words
-from jaxduel.engine.memory import narrowed
-from jaxduel.problem.checks import InputError
+from jaxduel.engine.batches import (
+    NARROWEST,
+    WIDEST,
+    WIDEST_ON_ACCELERATOR,
+    BatchSpec,
+    batch_width,
+    ceil_div,
+    example_of,
+    narrow_to_fit,
+    padded_width,
+    round_up,
+    varied_leaves,
+    widest_on_cpu,
+)
+from jaxduel.engine.drivers import driver_for
+from jaxduel.engine.memory import Footprint, bytes_in, require_room
 from jaxduel.storage.blocks import Block
 from jaxduel.sweeps.machine import Machine
 from jaxduel.sweeps.request import Request
 
 _COPIES_OF_RESULTS = 3
-"""The arrays themselves, and the copies that writing a file or sending to other hosts takes."""
-_BYTES_A_LANE = 2**12
-"""Settings that differ by more, such as long schedules, are not copied into every lane."""
-_PIECES_TO_BALANCE = 8
-"""With so many pieces of work for each worker, it no longer matters that some get one more."""
+"""The arrays themselves, and the copies that are made to write a file or to send them to other hosts."""
+_BYTES_OF_SETTINGS_A_RUN = 2**12
+"""Cells whose settings differ by more than this, as long schedules do, get batches of their own."""
+_BATCHES_TO_BALANCE = 8
+"""With this many batches for each worker, it no longer matters that some workers get one more."""
 
 
 class Work(NamedTuple):
-    """Runs to be played.
+    """The runs that are to be played.
 
     Attributes:
-        free: Stretches of seeds that may be cut into blocks.
-        fixed: Blocks that must stay as they are, since they have begun or have been dealt out.
+        free: Ranges of seeds that may be split into blocks in any way.
+        fixed: Blocks that must stay as they are, because they have begun or have been assigned to a host.
     """
 
     free: list[Block]
     fixed: list[Block]
 
+    @property
+    def size(self) -> int:
+        return len(self.free) + len(self.fixed)
+
 
 @dataclass(frozen=True)
 class Program:
-    """Cells that differ only in numbers.
+    """The work of cells that differ only in numbers, and so share a compiled program.
 
     Attributes:
-        batches: The blocks of each are played side by side.
-        memory: The bytes that a batch needs, at most.
+        batches: The blocks of each batch.
+        memory: The most bytes that one batch needs.
     """
 
     batches: list[list[Block]]
-    lanes: Lanes
+    spec: BatchSpec
     memory: int
 
     @property
@@ -63,7 +81,7 @@ class Plan:
     """How a request will be run.
 
     Attributes:
-        threads: The machine's, or fewer if their batches would not fit.
+        threads: How many batches are played at once. It is fewer than the machine's if they would not fit.
         memory: An estimate of the bytes that this host needs, beside JAX itself.
     """
 
@@ -79,74 +97,100 @@ class Plan:
 
 
 def room_for_results(request: Request, machine: Machine) -> int:
-    """The bytes that they take. Refuses them if they do not fit."""
-    per_run = (len(request.rounds) + 2) * jnp.zeros(()).itemsize
-    results = _COPIES_OF_RESULTS * request.cells * request.seeds * per_run
-    if results >= machine.memory:
-        raise _too_large("The results need", results, machine.memory, "use fewer seeds or records")
-    return results
+    """Returns the bytes that the results take, or raises an `InputError` if they exceed the budget."""
+    footprint = Footprint(record=_COPIES_OF_RESULTS * jnp.zeros(()).itemsize)
+    points = len(request.rounds) + 2  # What is kept of a run's end takes about as much as two records.
+    needs = footprint.of_results(request.cells * request.seeds, points)
+    require_room("The results need", needs, machine.memory)
+    return sum(needs.values())
 
 
 def make_plan(request: Request, machine: Machine, hosts: int = 1, work: Work | None = None) -> Plan:
-    """By default, for all of the request."""
+    """Plans `work`, or by default all the runs of the request."""
     results, on_cpu = room_for_results(request, machine), machine.device_memory is None
-    work = work or Work([Block(cell, 0, request.seeds - 1) for cell in range(request.cells)], [])
+    if work is None:
+        work = Work([Block(cell, 0, request.seeds - 1) for cell in range(request.cells)], [])
     room = machine.device_memory or machine.memory - results
-    each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
+    room_each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
     programs = []
-    for cells in _alike(request):
+    for cells in _cells_by_program(request):
         members = set(cells)
-        if any(own := Work(*([one for one in blocks if one.cell in members] for blocks in work))):
-            programs.append(_program(request, cells, own, sum(map(len, work)), machine, each, workers))
+        own = Work(*([one for one in blocks if one.cell in members] for blocks in work))
+        if own.size:
+            programs.append(_plan_program(request, cells, own, work.size, machine, room_each, workers))
     if not programs:
         return Plan(request, machine, [], 1, results)
 
     largest = max(programs, key=lambda program: program.memory)
-    if largest.memory > room:
-        needed, budget = (results + largest.memory, machine.memory) if on_cpu else (largest.memory, room)
-        raise _too_large(f"{request.name_of(largest.blocks[0].cell)} needs", needed, budget, "use fewer arms")
-    threads = min(machine.threads, room // largest.memory) if on_cpu else machine.threads
-    return Plan(request, machine, programs, threads, results + threads * largest.memory * on_cpu)
+    subject = f"{request.name_of(largest.blocks[0].cell)} needs"
+    if not on_cpu:
+        require_room(subject, {"use fewer arms": largest.memory}, room)
+        return Plan(request, machine, programs, machine.threads, results)
+    require_room(subject, {"use fewer arms": results + largest.memory}, machine.memory)
+    threads = min(machine.threads, room // largest.memory)
+    return Plan(request, machine, programs, threads, results + threads * largest.memory)
 
 
-def _program(
-    request: Request, cells: list[int], work: Work, pieces: int, machine: Machine, room: int, workers: int
+def _plan_program(
+    request: Request, cells: list[int], work: Work, total: int, machine: Machine, room: int, workers: int
 ) -> Program:
-    """`work` is these cells' share of so many `pieces`.
+    """Plans the work of cells that share a program. `total` is the size of the work of all programs.
 
-    Rounding follows whether cells share lanes, and the number of lanes if they are few. So neither depends
-    on the workers, nor on what a folder already holds.
+    XLA may round differently if cells share a batch, or if a batch is narrow. So that the results are the
+    same every time, neither choice depends on the number of workers, or on what a folder already holds.
     """
-    of_learners, of_stages = zip(*(divmod(cell, len(request.stages)) for cell in cells), strict=True)
-    learners = [request.learners[number].value for number in set(of_learners)]
-    stages, seeds = [request.stages[number] for number in set(of_stages)], request.seeds
+    learner_numbers, env_numbers = zip(*(divmod(cell, len(request.envs)) for cell in cells), strict=True)
+    learners = [request.learners[number].value for number in set(learner_numbers)]
+    envs, seeds = [request.envs[number] for number in set(env_numbers)], request.seeds
     example = example_of(list(map(request.experiment, cells)))
     on_cpu = machine.device_memory is None
-    widest = min(WIDEST, widest_tile(stages[0], seeds)) if on_cpu else WIDEST_ON_ACCELERATOR
+    widest = min(WIDEST, widest_on_cpu(envs[0], seeds)) if on_cpu else WIDEST_ON_ACCELERATOR
     varied, settings = varied_leaves(learners), jax.tree.leaves(example.learner)
-    shares = len(cells) > 1 and 2 * seeds <= widest and bytes_in(settings[i] for i in varied) <= _BYTES_A_LANE
-    fewest = min(NARROWEST, seeds * len(cells) if shares else seeds)
+    has_small_settings = bytes_in([settings[i] for i in varied]) <= _BYTES_OF_SETTINGS_A_RUN
+    cells_share = len(cells) > 1 and 2 * seeds <= widest and has_small_settings
+    narrowest = min(NARROWEST, seeds * len(cells) if cells_share else seeds)
 
-    def cut(most: int) -> tuple[list[list[Block]], Lanes]:
-        blocks = work.fixed + [one for free in work.free for one in _cut(free, pieces, workers, most)]
-        width, runs = max(one.runs for one in blocks), sum(one.runs for one in blocks)
-        own_workers = -(-workers * sum(map(len, work)) // pieces)
-        capacity = width * _together(-(-runs // width), width, own_workers, most) if shares else width
-        batches = _packed(sorted(blocks), capacity) if shares else [[one] for one in sorted(blocks)]
-        places = min(max(map(len, batches)), len(stages)) if shares and len(stages) > 1 else None
-        lanes = min(usual_width(max(capacity, fewest), stages[0].num_arms), max(most, width))
-        return batches, Lanes(example, lanes, varied if shares else frozenset(), places)
+    def split(most: int) -> tuple[list[list[Block]], BatchSpec]:
+        """Returns the batches, and their spec, if none may hold more than `most` runs."""
+        blocks = sorted(
+            work.fixed + [one for free in work.free for one in _blocks(free, total, workers, most)]
+        )
+        capacity = longest = max(one.runs for one in blocks)
+        batches, num_envs = [[one] for one in blocks], None
+        if cells_share:
+            count, own_workers = (
+                ceil_div(sum(one.runs for one in blocks), longest),
+                ceil_div(workers * work.size, total),
+            )
+            capacity = longest * _blocks_a_batch(count, longest, own_workers, most)
+            batches = _packed(blocks, capacity)
+            if len(envs) > 1:
+                num_envs = min(max(map(len, batches)), len(envs))
+        width = min(padded_width(max(capacity, narrowest), envs[0].num_arms), max(most, longest))
+        return batches, BatchSpec(example, width, varied if cells_share else frozenset(), num_envs)
 
-    most, memory = narrowed(lambda most: cut(most)[1], widest, machine.devices[0], room)
-    return Program(*cut(most), memory)
+    most, memory = narrow_to_fit(lambda most: driver_for(split(most)[1], machine.devices[0]), widest, room)
+    return Program(*split(most), memory)
 
 
-def _cut(free: Block, pieces: int, workers: int, most: int) -> Iterator[Block]:
-    for first in range(free.first, free.last + 1, width := _width(free.runs, pieces, workers, most)):
+def _blocks(free: Block, total: int, workers: int, most: int) -> Iterator[Block]:
+    """Splits a range of seeds into blocks that are as long as is allowed, unless workers would be idle."""
+    is_scarce = total * ceil_div(free.runs, most) < _BATCHES_TO_BALANCE * workers
+    width = batch_width(free.runs, most, workers // math.gcd(workers, total) if is_scarce else 1)
+    for first in range(free.first, free.last + 1, width):
         yield Block(free.cell, first, min(first + width - 1, free.last))
 
 
+def _blocks_a_batch(blocks: int, length: int, workers: int, most: int) -> int:
+    """Returns as many as fit, or fewer if workers would be idle and batches would stay wide enough."""
+    batches = ceil_div(blocks, max(1, most // length))
+    if batches < _BATCHES_TO_BALANCE * workers:
+        batches = max(batches, min(round_up(batches, workers), blocks * length // NARROWEST))
+    return ceil_div(blocks, batches)
+
+
 def _packed(blocks: list[Block], capacity: int) -> list[list[Block]]:
+    """Packs the blocks, in order, into batches of at most `capacity` runs."""
     batches: list[list[Block]] = []
     room = 0
     for block in blocks:
@@ -158,40 +202,16 @@ def _packed(blocks: list[Block], capacity: int) -> list[list[Block]]:
     return batches
 
 
-def _too_large(subject: str, needed: int, budget: int, remedy: str) -> InputError:
-    more = ", or raise the sweep's option memory" * (needed < host_memory())
-    return InputError(
-        f"{subject} about {in_words(needed)} of memory, and the budget is {in_words(budget)}; {remedy}{more}."
-    )
+def _cells_by_program(request: Request) -> list[list[int]]:
+    """Groups the cells whose learners and environments have the same structures and shapes."""
 
-
-def _alike(request: Request) -> list[list[int]]:
     def kinds(trees: Sequence[Any]) -> list[int]:
         numbers: dict[Any, int] = {}
         shapes = ((structure, *map(jnp.shape, leaves)) for leaves, structure in map(jax.tree.flatten, trees))
         return [numbers.setdefault(shape, len(numbers)) for shape in shapes]
 
     learners = kinds([entry.value for entry in request.learners])
-    environments, groups = kinds([stage.env for stage in request.stages]), defaultdict(list)
+    environments, groups = kinds([env.source for env in request.envs]), defaultdict(list)
     for cell, kind in enumerate(itertools.product(learners, environments)):
         groups[kind].append(cell)
     return list(groups.values())
-
-
-def _width(seeds: int, cells: int, workers: int, most: int) -> int:
-    """As wide as is allowed, unless workers would idle."""
-    if most < NARROWEST or seeds <= NARROWEST:
-        return -(-seeds // -(-seeds // most))
-    pieces = -(-seeds // (most // LANES * LANES))
-    if cells * pieces < _PIECES_TO_BALANCE * workers:
-        even = workers // math.gcd(workers, cells)
-        pieces = min(-(-pieces // even) * even, -(-seeds // NARROWEST))
-    return seeds if pieces == 1 else max(NARROWEST, even_width(seeds, pieces))
-
-
-def _together(blocks: int, width: int, workers: int, most: int) -> int:
-    """As many as fit, unless workers would idle. No batch is cut to below the narrowest tile for them."""
-    batches = -(-blocks // max(1, most // width))
-    if batches < _PIECES_TO_BALANCE * workers:
-        batches = max(batches, min(-(-batches // workers) * workers, blocks * width // NARROWEST))
-    return -(-blocks // batches)

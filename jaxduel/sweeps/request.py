@@ -2,24 +2,22 @@
 
 import functools
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxduel.engine.arguments import check_fits, recorded_rounds, rounds_to_identify, seated
-from jaxduel.engine.experiment import Experiment
-from jaxduel.engine.game import run_keys
-from jaxduel.engine.stage import Stage
-from jaxduel.engine.staging import require_supported, stages_of
+from jaxduel.engine.arguments import make_experiment, recorded_rounds, validate_learner, warn_of_assumptions
+from jaxduel.engine.environment import PreparedEnv, prepare_envs, require_supported
+from jaxduel.engine.reference import run_keys
+from jaxduel.engine.round import Experiment
 from jaxduel.environments.plain import as_environment
-from jaxduel.learners.base import assumption_warnings
 from jaxduel.numerics.pytree import is_concrete, kind_of, runs_now
 from jaxduel.problem.checks import InputError, as_key, as_switch, whole_number, within
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
-from jaxduel.problem.objectives import IDENTIFY, find_objective
+from jaxduel.problem.objectives import Objective, find_objective
 from jaxduel.sweeps.grid import Entry, entries
 
 
@@ -28,15 +26,19 @@ class Request:
     """Every learner on every environment. The cells are numbered with the environment changing fastest.
 
     Attributes:
-        stages: One for each environment.
-        first: An experiment from which the cells differ in learner, stage and key alone.
+        learners, environments: As the user gave them, with their labels.
+        envs: The environments, prepared for play.
+        rounds: The rounds to record.
         own_streams: Whether each environment has a key of its own.
     """
 
     learners: list[Entry]
     environments: list[Entry]
-    stages: list[Stage]
-    first: Experiment
+    envs: list[PreparedEnv]
+    key: jax.Array
+    feedback: Feedback
+    horizon: int
+    seeds: int
     rounds: np.ndarray
     shuffle_arms: bool
     own_streams: bool
@@ -46,39 +48,35 @@ class Request:
         return len(self.learners) * len(self.environments)
 
     @property
-    def seeds(self) -> int:
-        return self.first.seeds
-
-    @property
-    def horizon(self) -> int:
-        return self.first.horizon
+    def objective(self) -> Objective:
+        return self.envs[0].objective
 
     @property
     def arms(self) -> list[int]:
-        return [stage.num_arms for stage in self.stages]
+        return [env.num_arms for env in self.envs]
 
     @property
     def streams(self) -> list[int]:
-        """What each environment folds into the key. It follows the label, so it lasts as a sweep grows."""
+        """The number that each environment folds into the key. It hashes the label, so a sweep can grow."""
         return [zlib.crc32(entry.label.encode()) for entry in self.environments]
 
     @functools.cached_property
     def keys(self) -> list[jax.Array]:
-        """One for each environment."""
+        """The key of each environment's cells."""
         if not self.own_streams:
-            return [self.first.key] * len(self.stages)
-        return list(run_keys(self.first.key, np.array(self.streams, np.uint32)))
+            return [self.key] * len(self.envs)
+        return list(run_keys(self.key, np.array(self.streams, np.uint32)))
 
     @functools.cached_property
-    def sights(self) -> list[tuple[str, tuple[int, Any, Any]]]:
-        """What a learner is shown in each environment: in words, and as the arms and the features' types."""
-        found, kinds = {}, [kind_of(stage.env) for stage in self.stages]
-        for kind, stage in dict(zip(kinds, self.stages, strict=True)).items():
-            features, pairs = jax.eval_shape(lambda env: (env.features(1), env.pair_features), stage.env)
+    def observation_specs(self) -> list[tuple[str, tuple[int, Any, Any]]]:
+        """For each environment, what a learner is shown: a name for it, and (K, features, pairs) as types."""
+        found, kinds = {}, [kind_of(env.source) for env in self.envs]
+        for kind, env in dict(zip(kinds, self.envs, strict=True)).items():
+            features, pairs = jax.eval_shape(lambda one: (one.features(1), one.pair_features), env.source)
             shapes = "" if features is None else f", {jax.tree.map(np.shape, features)}"
             shapes += "" if pairs is None else f", pairs {pairs.shape}"
-            found[kind] = f"{stage.num_arms} arms{shapes}", (stage.num_arms, features, pairs)
-        return list(map(found.__getitem__, kinds))
+            found[kind] = f"{env.num_arms} arms{shapes}", (env.num_arms, features, pairs)
+        return [found[kind] for kind in kinds]
 
     def entries_of(self, cell: int) -> tuple[Entry, Entry]:
         learner, environment = divmod(cell, len(self.environments))
@@ -88,9 +86,16 @@ class Request:
         return " on ".join(repr(entry.label) for entry in self.entries_of(cell))
 
     def experiment(self, cell: int) -> Experiment:
-        learner, stage = divmod(cell, len(self.stages))
-        player = seated(self.learners[learner].value, self.first.stage.objective, self.shuffle_arms)
-        return replace(self.first, learner=player, stage=self.stages[stage], key=self.keys[stage])
+        learner, env = divmod(cell, len(self.envs))
+        return make_experiment(
+            self.learners[learner].value,
+            self.envs[env],
+            self.keys[env],
+            self.feedback,
+            self.horizon,
+            self.seeds,
+            shuffle_arms=self.shuffle_arms,
+        )
 
 
 def make_request(
@@ -108,33 +113,30 @@ def make_request(
     shuffle_arms: bool = False,
     own_streams: bool = False,
 ) -> Request:
+    """Returns the request that these arguments of `sweep` make, or raises an `InputError`."""
     if not runs_now() or not is_concrete((learners, environments, key)):
         raise InputError("sweep cannot run inside jit, vmap or grad; use simulate or expected_regret there.")
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
     key, rule = as_key(key), find_objective(objective, may_identify=True)
-    rounds = recorded_rounds(
-        rounds_to_identify(record, horizon) if rule is IDENTIFY else record, horizon, seeds
-    )
+    rounds = recorded_rounds(record, horizon, seeds, logarithmic=rule.identifies)
     told = Feedback.of(feedback, choice_model, no_answer)
-    players, places = entries("learner", learners), entries("environment", environments)
+    learners, environments = entries("learner", learners), entries("environment", environments)
 
-    envs = []
-    for place in places:
-        with within(repr(place.label)):
-            envs.append(as_environment(place.value))
-            envs[-1].validate(horizon)
-    stages = stages_of(envs, rule, horizon)
-    for place, stage in zip(places, stages, strict=True):
-        with within(repr(place.label)):
-            require_supported(stage)
-    sizes = sorted({stage.num_arms for stage in stages})
-    for player in players:
-        with within(repr(player.label)):
+    sources = []
+    for entry in environments:
+        with within(repr(entry.label)):
+            sources.append(as_environment(entry.value))
+            sources[-1].validate(horizon)
+    envs = prepare_envs(sources, rule, horizon)
+    named = {repr(entry.label): env for entry, env in zip(environments, envs, strict=True)}
+    for name, env in named.items():
+        with within(name):
+            require_supported(env)
+    sizes = sorted({env.num_arms for env in envs})
+    for entry in learners:
+        with within(repr(entry.label)):
             for size in sizes:
-                check_fits(player.value, size, horizon, told)
-    named = {repr(place.label): stage for place, stage in zip(places, stages, strict=True)}
-    fixed = {name: one.matrix for name, one in named.items() if one.is_fixed and is_concrete(one)}
-    assumption_warnings([player.value for player in players], fixed, told)
-    first = Experiment(players[0].value, stages[0], key, None, told, horizon, seeds, counts=False)
-    switches = as_switch("shuffle_arms", shuffle_arms), as_switch("own_streams", own_streams)
-    return Request(players, places, stages, first, rounds, *switches)
+                validate_learner(entry.value, size, horizon, told)
+    warn_of_assumptions([entry.value for entry in learners], named, told)
+    shuffle_arms, own_streams = as_switch("shuffle_arms", shuffle_arms), as_switch("own_streams", own_streams)
+    return Request(learners, environments, envs, key, told, horizon, seeds, rounds, shuffle_arms, own_streams)

@@ -7,11 +7,13 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from jaxduel.provenance.descriptions import without_code
+from jaxduel.provenance.digests import package_digest
 from jaxduel.storage.manifest import SIDES, CellRecord, ComponentRecord, Manifest, json_digest
 from jaxduel.storage.results import library_versions
-from jaxduel.sweeps.configuration import differences, nearly_equal, without_code
-from jaxduel.sweeps.evidence import check_of, is_same, own_source, parts_of, still_holds
+from jaxduel.sweeps.configuration import differences, nearly_equal
 from jaxduel.sweeps.labels import labels_of
+from jaxduel.sweeps.provenance import check_of, is_same, parts_of, still_holds
 from jaxduel.sweeps.request import Request
 
 _NAMED = 4
@@ -54,7 +56,7 @@ def revise(old: Manifest | None, request: Request, configuration: dict[str, Any]
     numbers, current = itertools.count(max([free, *(cell.number + 1 for cell in cells)])), []
     for learner, environment in pairs:
         pair, part = (places[learner], places[environment]), wanted[learner]
-        check = check_of(part, request.sights[environment - learners][0] if part.traces else "")
+        check = check_of(part, request.observation_specs[environment - learners][0] if part.traces else "")
         usable = (at for at in known[pair] if still_holds(cells[at].check, check, part.opaque))
         current.append(at := next(usable, len(cells)))
         cells += [CellRecord(next(numbers), *pair, devices=[])] if at == len(cells) else []
@@ -62,7 +64,7 @@ def revise(old: Manifest | None, request: Request, configuration: dict[str, Any]
 
     stamp = uuid.uuid4().hex if old is None else old.stamp
     new = Manifest(
-        stamp, library_versions(), own_source(), configuration, labels_of(request), parts, cells, current
+        stamp, library_versions(), package_digest(), configuration, labels_of(request), parts, cells, current
     )
     return Revision(new, {} if old is None else _edits(old, new), unchecked)
 

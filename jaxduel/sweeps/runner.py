@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,10 +12,11 @@ from typing import Any
 
 import jax
 
-from jaxduel.engine.driver import Driver, rules_for
+from jaxduel.engine.drivers import Driver, driver_for
+from jaxduel.engine.selection import on_engine
 from jaxduel.storage.archives import UnreadableError
 from jaxduel.storage.blocks import Block, BlockFiles, RunResults
-from jaxduel.sweeps.batch import Batch, Playing
+from jaxduel.sweeps.batch import Batch, Checkpoint
 from jaxduel.sweeps.hosts import SECONDS_A_LOOK
 from jaxduel.sweeps.notices import warn_of_damage
 from jaxduel.sweeps.plan import Plan, Program
@@ -59,8 +60,8 @@ class Runner:
         """This thread is free to call `meanwhile`, and then `check` now and then, which may raise."""
         batches = []
         for program in self.plan.programs:
-            pace, length = _Pace(program), rules_for(program.lanes).length
-            batches += [((at > 0, -length), pace, blocks) for at, blocks in enumerate(program.batches)]
+            pace, size = _Pace(program), driver_for(program.spec, self.plan.machine.devices[0]).size
+            batches += [((at > 0, -size), pace, blocks) for at, blocks in enumerate(program.batches)]
         # Each program's first batch goes ahead, so that programs compile side by side and fail early. The
         # longest go first, so that none is left to compile alone at the end.
         queue = deque(sorted(batches, key=lambda batch: batch[0]))
@@ -71,7 +72,9 @@ class Runner:
             all_begun.wait()
             with jax.disable_jit(False), _Writer(self.files) as writer:
                 while not self._stop.is_set() and (batch := _take(queue)):
-                    self._play(device, writer, *batch[1:])
+                    _, pace, blocks = batch
+                    for started in self._start(device, pace.program, blocks):
+                        self._play(started, writer, pace)
 
         with ThreadPoolExecutor(self.plan.threads) as pool:
             try:
@@ -89,12 +92,27 @@ class Runner:
         for worker in workers:
             worker.result()
 
-    def _play(self, device: Any, writer: "_Writer", pace: _Pace, blocks: list[Block]) -> None:
-        request, driver = self.plan.request, Driver(pace.program.lanes, device)
-        driver.compile()  # First, since threads that all began with the shared pieces would wait in line.
-        batch = Batch(request, driver, blocks)
-        if (files := self.files) is not None and any(files.path(one, True).exists() for one in blocks):
-            self.resumed(batch.resume([self._stored(files, *fresh) for fresh in batch.playing().items()]))
+    def _start(self, device: Any, program: Program, blocks: list[Block]) -> Iterator[Batch]:
+        """Yields the blocks as one batch on the fast engine, or as a batch each on the plain one."""
+        request = self.plan.request
+
+        def on_fast_engine(fast: Any) -> Batch:
+            driver = fast.Driver(program.spec, device)
+            driver.compile()  # First, or all threads would begin by waiting for the programs that they share.
+            return Batch(request, driver, blocks)
+
+        def plainly(block: Block) -> Batch:
+            return Batch(request, Driver(program.spec, device), [block])
+
+        yield (first := on_engine(on_fast_engine, lambda: plainly(blocks[0])))
+        for block in blocks[len(first.blocks) :]:
+            if not self._stop.is_set():
+                yield plainly(block)
+
+    def _play(self, batch: Batch, writer: "_Writer", pace: _Pace) -> None:
+        request, files = self.plan.request, self.files
+        if files is not None and any(files.path(one, unfinished=True).exists() for one in batch.blocks):
+            self.resumed(batch.resume([self._stored(files, *fresh) for fresh in batch.checkpoints().items()]))
 
         saved = time.monotonic()
         while (before := batch.round) < request.horizon:
@@ -105,21 +123,21 @@ class Runner:
                     return
             began = time.monotonic()
             played = batch.advance(pace.rounds_a_call)
-            if not batch.has_stopped:
+            if not batch.is_done:
                 pace.learn(
                     batch.round - before, time.monotonic() - began, min(_SECONDS_A_CALL, self.save_every)
                 )
             self.played(played)
 
-        writer.write(tallies := batch.tallies(), unfinished=False)
-        for block, tally in tallies.items():
-            self.finished(block, tally)
+        writer.write(results := batch.results(), unfinished=False)
+        for block, own in results.items():
+            self.finished(block, own)
 
     def _save(self, writer: "_Writer", batch: Batch) -> None:
         if self.files is not None:
-            writer.write(batch.playing(), unfinished=True)
+            writer.write(batch.checkpoints(), unfinished=True)
 
-    def _stored(self, files: BlockFiles, block: Block, fresh: Playing) -> Playing:
+    def _stored(self, files: BlockFiles, block: Block, fresh: Checkpoint) -> Checkpoint:
         try:
             return files.read(block, fresh, unfinished=True)
         except UnreadableError:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import jax
 
 from jaxduel.engine.cache import keeping_programs
-from jaxduel.engine.editions import following_edits
+from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
+from jaxduel.provenance.edits import following_edits
 from jaxduel.sweeps.grid import entries
 from jaxduel.sweeps.hosts import as_one_job
 from jaxduel.sweeps.job import SAVE_EVERY, run_request
@@ -40,12 +41,13 @@ def sweep(
     memory: int | str | None = None,
     cache: str | os.PathLike[str] | bool | None = None,
     progress: bool | None = None,
+    engine: str = AUTO,
 ) -> "xarray.Dataset":
     """Simulates every learner on every environment, on all cores, devices and hosts.
 
-    Each cell is `simulate(learner, environment, ...)` with the same key, unless `own_streams` is set. The
-    arguments from `horizon` to `shuffle_arms` are those of `simulate`. With `objective="identify"`, each
-    cell is `identify` instead.
+    Each cell is `simulate(learner, environment, ...)` with the same key, unless `own_streams` is set. With
+    `objective="identify"`, each cell is `identify` instead. `simulate` describes `horizon`, `seeds`, `key`,
+    `objective`, `choice_model`, `feedback`, `no_answer`, `record`, `shuffle_arms` and `engine`.
 
     Args:
         learners: From a name to a learner, or to a `grid` of them.
@@ -70,12 +72,17 @@ def sweep(
             another experiment.
     """
     saves = out is not None or jax.process_count() > 1
-    with as_one_job(), raising_on_sigterm(SystemExit) if saves else nullcontext(), keeping_programs(cache):
-        players, places = entries("learner", learners), entries("environment", environments)
-        with following_edits([entry.value for entry in players + places], afresh=out is not None):
+    with (
+        as_one_job(),
+        using_engine(engine),
+        raising_on_sigterm(SystemExit) if saves else nullcontext(),
+        keeping_programs(cache),
+    ):
+        all_learners, all_envs = entries("learner", learners), entries("environment", environments)
+        with following_edits([entry.value for entry in all_learners + all_envs], afresh=out is not None):
             request = make_request(
-                players,
-                places,
+                all_learners,
+                all_envs,
                 horizon=horizon,
                 seeds=seeds,
                 key=key,

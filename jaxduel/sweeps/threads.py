@@ -9,10 +9,10 @@ import jax
 
 T = TypeVar("T")
 
-_NOT_CARRIED = (jax.default_device, jax.thread_guard)
-"""A thread is told its device, and is not the one that the guard belongs to."""
+_NOT_COPIED = ("default_device", "thread_guard")
+"""A thread is told which device to use, and is not the thread that the guard belongs to."""
 _SETTINGS = [
-    one for one in vars(jax).values() if type(one) is type(jax.enable_x64) and one not in _NOT_CARRIED
+    x for name, x in vars(jax).items() if type(x) is type(jax.enable_x64) and name not in _NOT_COPIED
 ]
 
 

@@ -1,4 +1,6 @@
 import random
+import subprocess
+import sys
 
 import jax.numpy as jnp
 import pytest
@@ -6,10 +8,23 @@ import pytest
 import jaxduel as jd
 from tests.authors import with_methods
 
+COUNT = """
+import jax, jaxduel as jd
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda event, *_, **__: events.append(event))
+jd.check_learner(jd.RUCB())
+print(events.count("/jax/core/compile/backend_compile_duration"))
+"""
+
 
 @pytest.mark.slow
 def test_a_sound_learner_passes():
     assert jd.check_learner(with_methods()) is None
+
+
+def test_it_compiles_few_programs_in_a_new_process():
+    finished = subprocess.run([sys.executable, "-c", COUNT], capture_output=True, text=True, check=True)
+    assert 0 < int(finished.stdout) <= 40
 
 
 NOISE = random.Random(0)

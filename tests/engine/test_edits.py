@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
+from jaxduel.engine import cache
 from tests.authors import scripted
 
 P = jd.instances.cyclic()
@@ -86,17 +87,18 @@ def test_a_sweep_of_220_programs_ends():
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="It counts Linux's memory mappings")
-def test_a_loop_over_programs_that_are_compiled_whole_keeps_few_of_them():
+def test_a_loop_over_programs_that_are_compiled_whole_keeps_few_of_them(monkeypatch):
     def play(arm, horizon):
         jax.debug.callback(lambda: None)
         return [arm, 0]
 
+    monkeypatch.setattr(cache, "programs", cache.ProgramCache(4 * cache.LOOP_WEIGHT))
     learner, counts = scripted(lambda t: play(1, t)), []
-    for horizon in range(1, 50):
+    for horizon in range(1, 20):
         jd.simulate(learner, P, horizon=horizon, seeds=2, record=1)
         counts.append(mappings())
-    each = (counts[8] - counts[2]) / 6
-    assert max(counts[25:]) - max(counts[:25]) < 8 * max(each, 20)
+    each = (counts[3] - counts[1]) / 2
+    assert max(counts[6:]) - max(counts[:6]) < 4 * max(each, 20)
 
 
 def test_an_object_that_cannot_be_looked_into_does_no_harm():

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxduel as jd
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.one_round import cost_of
+from jaxduel.engine.round import cost_of
 from jaxduel.problem.objectives import find_objective
 from tests.authors import FirstToLead
 from tests.helpers import assert_same_mean

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.engine import blocks, limits
-from jaxduel.engine.driver import Driver
+from jaxduel.engine import memory
+from jaxduel.engine.fast import Driver, entry_points
 from tests.helpers import assert_frequencies, assert_same_trees, keys, random_matrix
 
 CAPPED = """
@@ -31,6 +31,7 @@ for line in sys.argv[1:]:
 REFUSED = {
     "jd.simulate(U, P, horizon=100, seeds=10**9)": "at least 400 GB of memory, .*fewer seeds",
     "jd.simulate(U, P, horizon=100, seeds=10**9, record=1)": "at least 17 GB of memory, .*fewer seeds",
+    "jd.simulate(jd.RUCB(), large, horizon=9, seeds=100, engine='plain')": "at least 13.4 GB .*fewer seeds",
     "jd.simulate(U, P, horizon=10**9, record=10**9, seeds=1)": "at least 16 GB .*record fewer rounds",
     "jd.simulate(U, P, horizon=10**9, record=range(1, 10**9))": "at least 1.0 TB .*record fewer rounds",
     "jd.simulate(U, large, horizon=10**4, record=10**4, counts=True)": "at least 42 GB .*less of each",
@@ -82,10 +83,10 @@ def test_blocks_narrow_to_what_the_results_leave_of_the_host(monkeypatch):
         return jd.simulate(jd.RUCB(), random_matrix(60), horizon=50, seeds=48, objective="borda")
 
     whole, widths, start = run(), [], Driver.start
-    monkeypatch.setattr(blocks, "ALWAYS_FITS", 0)
-    monkeypatch.setattr(blocks, "host_memory", lambda swap: 3_300_000)  # A run holds 29 kB.
+    monkeypatch.setattr(entry_points, "ALWAYS_FITS", 0)
+    monkeypatch.setattr(entry_points, "host_memory", lambda swap: 3_300_000)  # A run holds 29 kB.
     monkeypatch.setattr(
-        Driver, "start", lambda self, game: widths.append(len(game.keys)) or start(self, game)
+        Driver, "start", lambda self, inputs: widths.append(len(inputs.keys)) or start(self, inputs)
     )
     assert_same_trees(run(), whole)
     assert widths == [16, 16, 16]
@@ -93,7 +94,7 @@ def test_blocks_narrow_to_what_the_results_leave_of_the_host(monkeypatch):
 
 def test_a_shortage_that_the_estimate_missed_is_explained():
     with pytest.raises(jd.InputError, match=r"ran out, as 8.00 PiB more were needed; ask for less"):  # noqa: SIM117
-        with limits.explaining_shortage("ask for less"):
+        with memory.explaining_shortage("ask for less"):
             np.empty(2**50)
 
 

@@ -14,7 +14,7 @@ import xarray
 from jax.example_libraries.optimizers import piecewise_constant
 
 import jaxduel as jd
-from jaxduel.engine.digests import of_source
+from jaxduel.provenance.digests import of_source
 from jaxduel.sweeps import evidence, revision
 from tests.authors import scripted, with_methods
 from tests.helpers import ROOT
@@ -211,7 +211,7 @@ def test_new_names_and_whole_numbers_cost_nothing_but_new_numbers_are_named(tmp_
 def test_an_edit_to_jaxduel_itself_keeps_the_runs_and_is_said_once(tmp_path, played, monkeypatch):
     small_sweep(out=tmp_path)
     played.clear()
-    monkeypatch.setattr(revision, "own_source", lambda: "edited")
+    monkeypatch.setattr(revision, "package_digest", lambda: "edited")
     with pytest.warns(UserWarning, match="jaxduel's own code has changed"):
         small_sweep(out=tmp_path)
     small_sweep(out=tmp_path)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from jaxduel.engine import limits
+from jaxduel.engine import memory
 from jaxduel.sweeps.machine import this_machine, warn_of_idle_cores
 
 V1 = "4:memory:/job/step\n2:cpu,cpuacct:/job/step\n0::/\n"
@@ -37,7 +37,7 @@ def test_a_sweep_plans_for_its_control_groups_limits(tmp_path, monkeypatch, grou
     ).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n" * (not text.endswith("\n")))
-    monkeypatch.setattr(limits, "_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_ROOT", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     assert (this_machine().threads, this_machine().memory) == (3, 400_000_000)
 

@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.engine.driver import Driver
-from jaxduel.engine.memory import at_most
+from jaxduel.engine.fast import Driver
 from jaxduel.storage.blocks import Block
 from jaxduel.sweeps.machine import this_machine
 from jaxduel.sweeps.plan import Work, make_plan
@@ -41,7 +40,7 @@ def test_blocks_cover_every_seed_once_and_occupy_the_workers(seeds, threads, hos
 
 
 @pytest.mark.parametrize(
-    ("cells", "seeds", "threads", "together", "lanes"),
+    ("cells", "seeds", "threads", "together", "width"),
     [
         (1024, 1, 2, 256, 256),
         (128, 8, 8, 16, 128),
@@ -50,20 +49,20 @@ def test_blocks_cover_every_seed_once_and_occupy_the_workers(seeds, threads, hos
         (10, 100, 1, 2, 208),
     ],
 )
-def test_cells_with_few_seeds_share_the_lanes(cells, seeds, threads, together, lanes):
+def test_cells_with_few_seeds_share_a_batch(cells, seeds, threads, together, width):
     (program,) = plan_for(jd.grid(jd.RUCB, alpha=range(cells)), 3, seeds, threads).programs
-    assert (program.blocks[0].runs, len(program.batches[0]), program.lanes.width) == (seeds, together, lanes)
+    assert (program.blocks[0].runs, len(program.batches[0]), program.spec.width) == (seeds, together, width)
 
 
-def test_long_schedules_are_not_copied_into_every_lane():
+def test_long_schedules_are_not_copied_into_every_run():
     schedules = {size: jd.Scheduled(jd.Uniform(m=3), np.full(2000, size)) for size in (2, 3)}
     (program,) = plan_for(jd.grid(lambda one: one, one=schedules), 3, 8).programs
-    assert (len(program.batches[0]), program.lanes.varied) == (1, set())
+    assert (len(program.batches[0]), program.spec.varied) == (1, set())
 
 
 def test_an_accelerator_takes_a_whole_grid_at_once():
     (program,) = plan_for(jd.grid(jd.RUCB, alpha=range(40)), 3, 1000, 1, device_memory=10**10).programs
-    assert (len(program.batches[0]), program.lanes.width) == (40, 40_000)
+    assert (len(program.batches[0]), program.spec.width) == (40, 40_000)
 
 
 def test_blocks_shrink_to_what_the_compiler_allots_and_then_the_request_is_refused():
@@ -71,7 +70,8 @@ def test_blocks_shrink_to_what_the_compiler_allots_and_then_the_request_is_refus
     roomy, tight = (plan_for(jd.RUCB(), 100, 256, 1, device_memory=size) for size in (10**9, 6 * 10**6))
     (program,) = tight.programs
     assert (width_of(roomy), width_of(tight)) == (256, 32)
-    assert Driver(program.lanes, jax.devices()[0]).memory < program.memory <= 6e6 < at_most(program.lanes)
+    driver = Driver(program.spec, jax.devices()[0])
+    assert driver.loop_memory() < program.memory <= 6e6 < driver.footprint.of_batch(program.spec.width)
     with pytest.raises(jd.InputError, match=r"'a' on 'b' needs about .* budget is 400 kB"):
         plan_for(jd.RUCB(), 100, 256, memory="0.4MB")
 
@@ -91,12 +91,12 @@ def test_blocks_shrink_to_fit_the_host_and_then_fewer_threads_play():
 @pytest.mark.filterwarnings("ignore:SA-MiDEX")
 def test_the_estimate_covers_what_the_compiler_allots(learner):
     (only,) = plan_for(learner, 48, 128, threads=1).programs
-    allotted = Driver(only.lanes, jax.devices()[0]).memory
+    allotted = Driver(only.spec, jax.devices()[0]).loop_memory()
     assert allotted <= only.memory <= 20 * allotted
 
 
 @pytest.mark.parametrize(
-    ("cells", "seeds", "free", "lanes"),
+    ("cells", "seeds", "free", "width"),
     [
         (1, 260, [Block(0, 256, 259)], 64),
         (1, 6, [Block(0, 5, 5)], 8),
@@ -104,8 +104,8 @@ def test_the_estimate_covers_what_the_compiler_allots(learner):
         (51, 100, [*(Block(cell, 99, 99) for cell in range(50)), Block(50, 0, 99)], 208),
     ],
 )
-def test_what_is_missing_takes_few_lanes_but_rounds_as_the_whole_would(cells, seeds, free, lanes):
+def test_what_is_missing_takes_a_narrow_batch_but_rounds_as_the_whole_would(cells, seeds, free, width):
     whole = plan_for(jd.grid(jd.RUCB, alpha=range(cells)), 3, seeds, threads=1)
     (program,) = make_plan(whole.request, whole.machine, work=Work(free, [])).programs
-    assert (program.batches, program.lanes.width) == ([free], lanes)
-    assert program.lanes.varied == whole.programs[0].lanes.varied
+    assert (program.batches, program.spec.width) == ([free], width)
+    assert program.spec.varied == whole.programs[0].spec.varied

@@ -47,8 +47,8 @@ class _Shuffled(Wrapper[Any]):
         return self.base.recommend(state)
 
 
-def shuffled(learner: Learner, shuffle_arms: bool) -> Learner:
-    return _Shuffled(learner) if shuffle_arms else learner
+def shuffled(learner: Learner) -> Learner:
+    return _Shuffled(learner)
 
 
 def unshuffled(learner: Learner) -> Learner:

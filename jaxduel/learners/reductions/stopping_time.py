@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -88,13 +87,6 @@ class StoppingTime(Wrapper[StoppingTimeState]):
         if isinstance(innermost(self.base)[0], StoppingLearner) and not traits_of(self.base).keeps_its_answer:
             base = unwrap_static(either(state.stopped, wrap_static(state.base), wrap_static(base)))
         return replace(state, base=base)
-
-
-@jax.jit
-def verdicts(learner: StoppingTime, states: StoppingTimeState, P: Array, last_records: Array) -> Verdict:
-    """Of each run. One that has played an invalid arm, so that its record is NaN, counts as not stopped."""
-    sound = replace(states, stopped=states.stopped & ~jnp.isnan(last_records))
-    return jax.vmap(lambda state: learner.verdict(state, P))(sound)
 
 
 def _as_boolean(learner: Learner, method: str, value: Any) -> Array:

@@ -1,0 +1,71 @@
+"""Runs a traced function one equation at a time, with its constants passed as arguments.
+
+This is for a learner's `init`, which takes the horizon as a Python int. Compiled whole, it would be compiled
+again for each horizon. Compiled by equation, horizons share all their programs, and learners share most.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxduel.engine.fast.compiler import Compiler, as_types
+from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr
+from jaxduel.engine.host import copied_to
+from jaxduel.numerics.pytree import is_key
+
+
+def _broadcast(x: np.ndarray, shape: tuple[int, ...], params: dict[str, Any]) -> np.ndarray:
+    kept = params["broadcast_dimensions"]
+    new_axes = tuple(axis for axis in range(len(shape)) if axis not in kept)
+    return np.broadcast_to(np.expand_dims(x.transpose(np.argsort(kept).astype(int)), new_axes), shape)
+
+
+# These only move numbers, so NumPy does them exactly, and with nothing to compile.
+_MOVES: dict[str, Callable[[np.ndarray, tuple[int, ...], dict[str, Any]], np.ndarray]] = {
+    "broadcast_in_dim": _broadcast,
+    "squeeze": lambda x, shape, _: x.reshape(shape),
+    "transpose": lambda x, _, params: x.transpose(params["permutation"]),
+}
+
+
+def call_by_equation(compiler: Compiler, function: FlatJaxpr, *arguments: Any) -> Any:
+    """Returns `function(*arguments)` as new arrays on the compiler's device, so that they can be donated."""
+    pieces = _pieces(function)
+
+    def apply(equation: Equation, inputs: list[Any]) -> list[Any]:
+        piece = pieces[id(equation)]
+        if (move := _MOVES.get(equation.primitive.name)) is None or is_key(piece.types[0]):
+            return compiler.compile_jaxpr(piece)(inputs)
+        return [move(np.asarray(inputs[0], piece.types[0].dtype), piece.types[-1].shape, equation.params)]
+
+    if _can_be_split(function):
+        with jax.debug_infs(False):  # A later piece may mask an earlier one's infinity.
+            found = function.evaluate(jax.tree.leaves(arguments), apply)
+    else:
+        found = jax.tree.leaves(compiler.compile_jaxpr(function)(*arguments))
+    typed = as_types(found, jax.tree.leaves(function.result))
+    return function.unflatten(copied_to(compiler.device, typed))
+
+
+def _can_be_split(function: FlatJaxpr) -> bool:
+    """False if it has effects, or has 64-bit numbers that JAX would narrow when they became arguments."""
+    if function.has_effects:
+        return False
+    dtypes = {kind.dtype for kind in function.types if not is_key(kind)}
+    return all(jax.dtypes.canonicalize_dtype(dtype) == dtype for dtype in dtypes)
+
+
+@functools.lru_cache(maxsize=64)
+def _pieces(function: FlatJaxpr) -> dict[int, FlatJaxpr]:
+    """Makes each equation a function of its own, found by the equation's `id`."""
+
+    def alone(one: Equation) -> FlatJaxpr:
+        types = [function.types[name] for name in one.inputs + one.outputs]
+        inputs, outputs = [*range(len(one.inputs))], [*range(len(one.inputs), len(types))]
+        renamed = one._replace(inputs=tuple(inputs), outputs=tuple(outputs))
+        return FlatJaxpr(types, {}, inputs, [renamed], outputs, types[len(inputs) :])
+
+    return {id(one): alone(one) for one in function.equations}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxduel as jd
-from jaxduel.data.formats import csv_logs
+from jaxduel.data.formats import delimited
 
 NAMES = ("007", "NA", "None")
 LOG = """model_a,model_b,winner
@@ -45,8 +45,8 @@ def test_every_form_gives_the_same_counts(read, content):
 
 
 def test_pieces_join_up_and_keep_their_row_numbers(read, monkeypatch):
-    monkeypatch.setattr(csv_logs, "ROWS_IN_PIECE", 10)
-    monkeypatch.setattr(csv_logs, "BLOCK", 12)
+    monkeypatch.setattr(delimited, "ROWS_IN_PIECE", 10)
+    monkeypatch.setattr(delimited, "BLOCK", 12)
     for content in (LOG, LOG.replace("\n", ",\n")):
         assert read(content.replace("model_a,model_b,", "a,b,")).counts.tolist() == COUNTS
     with pytest.raises(jd.InputError, match="Row 6 has more cells"):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from jaxduel.data.battles.flags import flags_in
 from jaxduel.data.cells import folded, label_key
-from jaxduel.data.columns.cleaning import arms_in, warn_if_distinct, weights_in
+from jaxduel.data.columns.cleaning import arms_in, flags_in, warn_if_distinct, weights_in
 from jaxduel.data.columns.labels import TIE, A, B, given_labels, is_tie
 from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import TableKind

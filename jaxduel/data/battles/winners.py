@@ -1,32 +1,67 @@
-"""Logs with two sides and a column that gives the winner as a label, a name or a scoreline."""
+"""Logs in which each row is one battle between two arms.
+
+The winner is given by a column of winners beside one of losers, by a 0/1 flag for each side, by a score for
+each side, or by a column of labels, names or scorelines.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from jaxduel.data.battles.flags import flags_in
 from jaxduel.data.battles.pairs import PairedRows
 from jaxduel.data.cells import folded, is_blank, label_key, listed, quoted
 from jaxduel.data.columns import samples
+from jaxduel.data.columns.cleaning import flags_in
 from jaxduel.data.columns.labels import TIE, UNKNOWN, A, B, given_labels, is_tie, scoreline, side_meanings
 from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Layout, TableKind, given_columns
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
 
+_SCORES = ("a_score", "b_score")
 _UNPLAYED = ("*", "?", "v", "vs", "-:-", "p-p", "tbd", "postponed", "cancelled", "canceled")
 
 
-def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
+def _read_winner_loser(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = PairedRows.of(records, options)
+    return pairs.count_outcomes(np.where(flags_in(pairs.records, "tie"), np.int8(TIE), np.int8(A)))
+
+
+def _read_flags(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    pairs = PairedRows.of(records, options)
+    a, b, tie = (flags_in(pairs.records, role) for role in ("a_won", "b_won", "tie"))
+    invalid = np.flatnonzero(a + b + tie != 1)
+    if len(invalid):
+        i = invalid[0]
+        raise InputError(
+            f"Row {pairs.records.rows[i]:,} marks {a[i] + b[i] + tie[i]} outcomes; mark exactly one with a 1."
+        )
+    return pairs.count_outcomes(b * B + tie * TIE)
+
+
+def _read_matches(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    lacking = [np.isnan(records.numbers[role]) for role in _SCORES]
+    for role, gaps, other_gaps in zip(_SCORES, lacking, lacking[::-1], strict=True):
+        digits = records.lookup(role, (any(map(str.isdigit, text)) for text in records.texts))
+        records.refuse(role, gaps & (~other_gaps | digits), "give both scores as numbers, or neither")
+    options.count_skipped(lacking[0], "Fixtures without a score")
+    pairs = PairedRows.of(records.only(~lacking[0]), options)
+    a, b = (pairs.records.numbers[role] for role in (_SCORES[::-1] if options.transpose else _SCORES))
+    if "weight" in records.numbers and np.array_equal(a + b, pairs.records.numbers["weight"]):
+        raise InputError(
+            "The scores add up to the weights, so they look like wins. Name them as a_wins and b_wins in the "
+            "option columns, or if they are not, pass columns={'weight': None}."
+        )
+    drawn = (a == b) | flags_in(pairs.records, "tie").astype(bool)
+    return pairs.count_outcomes(np.where(drawn, TIE, np.where(a > b, A, B)).astype(np.int8))
+
+
+def _read_winners(records: CodedRecords, options: ReadOptions) -> ParseResult:
     drawn = flags_in(records, "tie").astype(bool)
     if drawn.any():
-        records = records.with_text("winner", drawn, _FLAGGED)
+        records = records.with_text("winner", drawn, "tie (flagged)")
     pairs = PairedRows.of(_played(records, options), options)
     return pairs.count_outcomes(_outcomes(pairs.records, pairs.names, options))
-
-
-_FLAGGED = "tie (flagged)"
-WINNERS = TableKind("battles", ("a", "b", "winner"), ("tie", "weight"), _read, verdict="winner")
 
 
 def _played(records: CodedRecords, options: ReadOptions) -> CodedRecords:
@@ -138,3 +173,11 @@ def _not_understood(records: CodedRecords, options: ReadOptions) -> InputError:
         heading = records.layout.heading("winner")
         message += f" For a scale from 1 to 2, pass columns={{'preference': {heading!r}}}."
     return InputError(message)
+
+
+WINNERS = TableKind("battles", ("a", "b", "winner"), ("tie", "weight"), _read_winners, verdict="winner")
+WINNER_LOSER = TableKind(
+    "battles", ("winner", "loser"), ("tie", "weight"), _read_winner_loser, verdict="winner"
+)
+FLAGS = TableKind("battles", ("a", "b", "a_won", "b_won"), ("tie", "weight"), _read_flags)
+MATCHES = TableKind("battles", ("a", "b", *_SCORES), ("tie", "weight"), _read_matches, transposable=True)

@@ -1,4 +1,4 @@
-"""Cleans a table's rows, and extracts their arms, counts and weights."""
+"""Cleans a table's rows, and extracts their arms, counts, weights and flags."""
 
 import re
 from collections import defaultdict
@@ -6,18 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxduel.data.cells import folded, is_blank, is_summary, is_units, listed
+from jaxduel.data.cells import as_flag, folded, heading_key, is_blank, is_summary, is_units, listed
+from jaxduel.data.columns.labels import SKIP, given_labels, is_tie
 from jaxduel.data.columns.records import NO_VOTES, CodedRecords
-from jaxduel.data.columns.roles import ROLES, CellType
+from jaxduel.data.columns.roles import ROLES, CellType, given_columns
+from jaxduel.data.columns.spellings import RESULTS
 from jaxduel.data.columns.unused import warn_of_tallies
 from jaxduel.data.limits import check_arms
 from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
 _ARM_ROLES = ("a", "b", "winner", "loser", "options", "ranking")
+_FLAG_REMEDIES = {
+    "tie": "put 1 or 0 there, or if the column does not mark ties, pass columns={'tie': None}",
+    **dict.fromkeys(
+        ("a_won", "b_won"), "put 1 or 0 there, or name tallies as a_wins and b_wins in the option columns"
+    ),
+}
 
 
-def data_rows(records: CodedRecords, options: ReadOptions) -> CodedRecords:
+def clean(records: CodedRecords, options: ReadOptions) -> CodedRecords:
+    """Runs the steps that every kind of table needs before it is read."""
+    records = _data_rows(records, options)
+    records = _with_whole_ids(_without_padding(records))
+    return _without_skipped(_without_false_ties(records, options), options)
+
+
+def _data_rows(records: CodedRecords, options: ReadOptions) -> CodedRecords:
     """Drops empty rows, comments, totals, horizontal rules, units and repeats of the header."""
     layout, texts = records.layout, records.texts
     columns = [
@@ -69,6 +84,59 @@ def _starts_with_units(records: CodedRecords) -> bool:
     return len(records.rows) > 1 and not any(
         np.isin(cells[1:], names).any() for cells in records.cells.values()
     )
+
+
+def _with_whole_ids(records: CodedRecords) -> CodedRecords:
+    """Merges 3 and 3.0, which pandas writes in a column with gaps, if all arms are whole numbers."""
+    roles = [role for role in records.cells if role in _ARM_ROLES]
+    if not any(text.endswith(".0") for text in records.texts):
+        return records
+    arms = set(records.seen(*(role for role in roles if role != "winner" or "loser" in roles))) - {""}
+    if not all(re.fullmatch(r"\d+(\.0)?", name) for name in arms) or not any(map(str.isdigit, arms)):
+        return records
+    codes = {text: code for code, text in enumerate(records.texts)}
+    same = [codes.setdefault(re.sub(r"^(\d+)\.0$", r"\1", text), len(codes)) for text in records.texts]
+    cells = {role: records.lookup(role, same, np.int16) for role in roles}
+    return replace(records, texts=list(codes), cells=records.cells | cells)
+
+
+def _without_padding(records: CodedRecords) -> CodedRecords:
+    """Blanks the NA with which R pads short rows of names. NA stays an arm if it ever comes first or wins."""
+    for role in records.cells.keys() & {"options", "ranking"}:
+        codes = [code for code, text in enumerate(records.texts) if text and is_blank(text)]
+        named = [records.cells[role][:, 0], records.cells.get("winner", ())]
+        if padding := [code for code in codes if not any(code in cells for cells in named)]:
+            cells = np.where(np.isin(records.cells[role], padding), np.int16(0), records.cells[role])
+            records = replace(records, cells=records.cells | {role: cells})
+    return records
+
+
+def _without_false_ties(records: CodedRecords, options: ReadOptions) -> CodedRecords:
+    """Drops a guessed tie column if its later rows are not flags. A column "draw" may hold betting odds."""
+    layout = records.layout
+    if not {"a", "winner", "tie"} <= layout.columns.keys() or "tie" in given_columns(options):
+        return records
+    if heading_key(layout.heading("tie")) in RESULTS or None not in map(as_flag, records.seen("tie")):
+        return records
+    columns = {role: held for role, held in layout.columns.items() if role != "tie"}
+    cells = {role: held for role, held in records.cells.items() if role != "tie"}
+    return replace(records, layout=layout._replace(columns=columns), cells=cells)
+
+
+def _without_skipped(records: CodedRecords, options: ReadOptions) -> CodedRecords:
+    """Drops the rows whose verdict the option `outcomes` maps to "skip"."""
+    labels = [label for label, outcome in given_labels(options).items() if outcome == SKIP]
+    if not labels or (role := records.layout.kind.verdict) is None:
+        return records
+    skipped = records.labelled(role, labels)
+    if "tie" in records.cells:
+        skipped &= ~(flags_in(records, "tie").astype(bool) & records.labelled(role, [""]))
+    if skipped.all():
+        raise InputError("The option outcomes skips every row; have it skip fewer labels.")
+    options.count_skipped(skipped, "Rows with a verdict to leave out")
+    if not skipped.any():
+        options.note("The option outcomes skips labels that no row has.")
+    return records.only(~skipped)
 
 
 def arms_in(
@@ -132,26 +200,14 @@ def warn_if_distinct(rows: np.ndarray, records: CodedRecords, options: ReadOptio
         warn_of_tallies(records.layout, options)
 
 
-def with_whole_ids(records: CodedRecords) -> CodedRecords:
-    """Merges 3 and 3.0, which pandas writes in a column with gaps, if all arms are whole numbers."""
-    roles = [role for role in records.cells if role in _ARM_ROLES]
-    if not any(text.endswith(".0") for text in records.texts):
-        return records
-    arms = set(records.seen(*(role for role in roles if role != "winner" or "loser" in roles))) - {""}
-    if not all(re.fullmatch(r"\d+(\.0)?", name) for name in arms) or not any(map(str.isdigit, arms)):
-        return records
-    codes = {text: code for code, text in enumerate(records.texts)}
-    same = [codes.setdefault(re.sub(r"^(\d+)\.0$", r"\1", text), len(codes)) for text in records.texts]
-    cells = {role: records.lookup(role, same, np.int16) for role in roles}
-    return replace(records, texts=list(codes), cells=records.cells | cells)
-
-
-def without_padding(records: CodedRecords) -> CodedRecords:
-    """Blanks the NA with which R pads short rows of names. NA stays an arm if it ever comes first or wins."""
-    for role in records.cells.keys() & {"options", "ranking"}:
-        codes = [code for code, text in enumerate(records.texts) if text and is_blank(text)]
-        named = [records.cells[role][:, 0], records.cells.get("winner", ())]
-        if padding := [code for code in codes if not any(code in cells for cells in named)]:
-            cells = np.where(np.isin(records.cells[role], padding), np.int16(0), records.cells[role])
-            records = replace(records, cells=records.cells | {role: cells})
-    return records
+def flags_in(records: CodedRecords, role: str) -> np.ndarray:
+    """Returns a role's column as 0s and 1s. If the table has no such column, all are 0."""
+    if role not in records.cells:
+        return np.zeros(len(records.rows), np.int8)
+    if heading_key(records.layout.heading(role)) in RESULTS:
+        return records.lookup(role, map(is_tie, records.texts), np.int8)
+    flags = records.lookup(
+        role, (-1 if (flag := as_flag(text)) is None else flag for text in records.texts), np.int8
+    )
+    records.refuse(role, flags < 0, _FLAG_REMEDIES[role])
+    return flags

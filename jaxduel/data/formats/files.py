@@ -11,11 +11,10 @@ from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from jaxduel.data import history
+from jaxduel.data.formats.array_files import read_matlab, read_npy, read_npz
 from jaxduel.data.formats.delimited import read_delimited
 from jaxduel.data.formats.encodings import BLOCK, as_utf8, lines_of
 from jaxduel.data.formats.json_files import read_json
-from jaxduel.data.formats.matlab import read_matlab
-from jaxduel.data.formats.numpy_files import read_npy, read_npz
 from jaxduel.data.formats.parquet import read_parquet
 from jaxduel.data.formats.workbooks import read_workbook
 from jaxduel.data.limits import check_size

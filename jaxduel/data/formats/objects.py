@@ -1,6 +1,6 @@
 """Data in memory: DataFrames, arrays, and the lists and dicts of JSON."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from operator import itemgetter
@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxduel.data.cells import as_text, folded, heading_key, is_word, listed
-from jaxduel.data.columns.roles import TableHead
+from jaxduel.data.cells import Row, as_text, folded, heading_key, is_word, listed
+from jaxduel.data.columns import samples
+from jaxduel.data.columns.roles import WHOLE_ROW, Layout, TableHead
 from jaxduel.data.columns.spellings import ARM_WORDS, QUERIES
-from jaxduel.data.formats.frames import read_named, read_unnamed
-from jaxduel.data.formats.tables import NumberedRow, read_table
+from jaxduel.data.formats.tables import NumberedRow, as_row, read_table
+from jaxduel.data.kinds import read_records
 from jaxduel.data.limits import check_arms, check_cells
 from jaxduel.data.matrices.values import read_square
 from jaxduel.data.options import ParseResult, ReadOptions
-from jaxduel.data.recognition.search import known_layout, must_be_log
+from jaxduel.data.recognition.advice import not_understood
+from jaxduel.data.recognition.search import by_cells, by_options, known_layout, must_be_log
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 from jaxduel.problem.checks import InputError
 
@@ -50,19 +52,19 @@ def read_array(array: np.ndarray, options: ReadOptions, names: list[str] | None 
         return _read_list(array.tolist(), options)
     tall = len(array) > array.shape[1] and array.shape[1] in (2, 3) and array.dtype.kind in "iu"
     if must_be_log(options) or (tall and options.kind is None):
-        return read_unnamed(pd.DataFrame(array), options)
+        return _read_unnamed(pd.DataFrame(array), options)
     return read_square(array, names, options)
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> ParseResult:
     header = list(map(as_text, frame.columns))
     unnamed = header == [str(column) for column in range(len(header))]
-    if found := read_named(frame, options):
+    if found := _read_named(frame, options):
         return found
     if unnamed and isinstance(frame.index, pd.RangeIndex):
         return read_array(frame.to_numpy(), options)
     if must_be_log(options):
-        return read_unnamed(frame, options, () if unnamed else header)
+        return _read_unnamed(frame, options, () if unnamed else header)
     indexed = not isinstance(frame.index, pd.RangeIndex)
     if indexed:
         header = ["loser" if folded(str(frame.index.name)) == "loser" else "", *header]
@@ -212,3 +214,40 @@ def _is_list(value: Any) -> bool:
 def _is_table(value: Any) -> bool:
     inside: Iterable[Any] = value.values() if isinstance(value, Mapping) else value if _is_list(value) else ()
     return any(_is_list(item) or isinstance(item, Mapping) for item in inside)
+
+
+def _read_named(frame: pd.DataFrame, options: ReadOptions) -> ParseResult | None:
+    """Reads a frame by its headings, and if need be its index's names. Returns None if they are unknown."""
+    indexed = options.kind == "scores" and not isinstance(frame.index, pd.RangeIndex)
+    layout = None if indexed else _frame_layout(frame, options)
+    if layout is None and (indexed or any(frame.index.names)):
+        names = ["" if name is None else name for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+        layout = _frame_layout(frame, options)
+    return layout and _read_columns(frame, layout, options)
+
+
+def _read_unnamed(frame: pd.DataFrame, options: ReadOptions, header: Sequence[str] = ()) -> ParseResult:
+    """Reads a frame by the order of its columns. `header` is its unrecognised header, if it has one."""
+    top = list(map(as_row, enumerate(frame.head(ROWS_SEARCHED).itertuples(False, None), 1)))
+    over_numbers = header and top and samples.are_words(list(header)) and samples.are_numbers(top[0].cells)
+    start = None if over_numbers and options.kind == "rankings" else by_cells(top, options)
+    usual = len(header) < 5 and not options.columns and options.kind in (None, "battles")
+    if start is None and header and not usual:
+        raise not_understood([Row(0, list(header)), *top], options)
+    return _read_columns(frame, (start or by_options(top, options)).layout, options)
+
+
+def _frame_layout(frame: pd.DataFrame, options: ReadOptions) -> Layout | None:
+    def sample(column: int) -> list[str]:
+        return list(map(as_text, frame.iloc[:ROWS_SEARCHED, column]))
+
+    return known_layout(TableHead(list(map(as_text, frame.columns)), frame.shape[1], sample), options)
+
+
+def _read_columns(frame: pd.DataFrame, layout: Layout, options: ReadOptions) -> ParseResult:
+    if layout.used == [WHOLE_ROW]:
+        piece = {WHOLE_ROW: list(frame.itertuples(False, None)) if frame.shape[1] > 1 else frame.iloc[:, 0]}
+    else:
+        piece = {column: frame.iloc[:, column] for column in layout.used}
+    return read_records([(np.arange(1, len(frame) + 1), piece)], layout, options)

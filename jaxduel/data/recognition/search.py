@@ -1,18 +1,22 @@
 """Searches for a table's layout: first by its header, then by its cells, and lastly by the options."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxduel.data.cells import Row, heading_key, is_word
+from jaxduel.data.battles.winners import WINNER_LOSER, WINNERS
+from jaxduel.data.cells import Row, folded, heading_key, is_word, listed
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.roles import Layout, TableHead, given_columns
+from jaxduel.data.columns.labels import is_label
+from jaxduel.data.columns.roles import WHOLE_ROW, Layout, TableHead, TableKind, given_columns
 from jaxduel.data.columns.spellings import OUTCOME_HEADINGS, labels_rows
 from jaxduel.data.kinds import kinds_allowed
 from jaxduel.data.options import ReadOptions
+from jaxduel.data.rankings.lists import LISTS
+from jaxduel.data.rankings.scores import LONG, WIDE
 from jaxduel.data.recognition.advice import not_understood
 from jaxduel.data.recognition.layouts import layout_of
-from jaxduel.data.recognition.positions import describe_positions, evident_layout, usual_layout, verdicts
-from jaxduel.data.recognition.tops import has_header, head_of, without_titles
+from jaxduel.data.recognition.tops import has_header, head_of, verdicts, without_titles
 
 
 class TableStart(NamedTuple):
@@ -68,7 +72,7 @@ def by_cells(rows: Sequence[Row], options: ReadOptions) -> TableStart | None:
     if any(given_columns(options).values()):
         layout = layout_of(head_of((), rows), kinds_allowed(options), options)
         return layout and TableStart(layout, rows[0].number - 1)
-    layout = evident_layout(rows, options)
+    layout = _evident_layout(rows, options)
     return layout and _start_with_notes(layout, every, rows[0], options)
 
 
@@ -79,7 +83,7 @@ def must_be_log(options: ReadOptions) -> bool:
 def by_options(rows: Sequence[Row], options: ReadOptions) -> TableStart:
     """Falls back on the default layout for battles, or raises an error if the rows do not fit it."""
     every, rows = rows, without_titles(rows)
-    layout = usual_layout(head_of((), rows))
+    layout = _usual_layout(head_of((), rows))
     if (
         layout is None
         or options.kind not in (None, "battles", "matrix")
@@ -105,5 +109,105 @@ def _start_with_notes(layout: Layout, rows: Sequence[Row], first: Row, options: 
         ballot = "ranking" in layout.columns and sum(map(bool, row.cells)) > 1
         tell = options.warn if ballot or {*" ".join(row.cells).split()} & {*first.cells} else options.note
         tell(f"Row {row.number:,} was skipped as a title.")
-    options.note(f"There is no known header, so {describe_positions(layout)}.")
+    options.note(f"There is no known header, so {_describe_positions(layout)}.")
     return TableStart(layout, first.number - 1)
+
+
+def _evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
+    """Returns the layout that the cells alone make clear, or None."""
+    head = head_of((), rows)
+    if options.kind == "scores":
+        return None if has_header(rows) else _scores_layout(head)
+    if options.kind != "battles" and not options.outcomes and _are_rankings(rows, head, options):
+        return Layout(LISTS, {"ranking": [WHOLE_ROW]}, head)
+    if options.kind not in (None, "battles"):
+        return None
+    for first in range(min(2, head.width - 2)):
+        sides, is_verdict = (
+            (head.sample(first), head.sample(first + 1)),
+            verdicts(head, first, first + 1, first + 2, options),
+        )
+        numbered = len(rows) > head.width + 2 and all(map(samples.are_whole, sides))
+        if (
+            is_verdict[0]
+            and sum(is_verdict) > 0.7 * len(is_verdict)
+            and (numbered or all(map(samples.are_words, sides)))
+        ):
+            if first:
+                return _in_order(WINNERS, ("a", "b", "winner"), head, first)
+            if head.width == 3 or (head.width == 4 and samples.are_numbers(head.sample(3))):
+                return _usual_layout(head)
+    return None
+
+
+def _usual_layout(head: TableHead) -> Layout | None:
+    """Returns the default layout for battles: (winner, loser), or (a, b, winner) with an optional weight."""
+    if head.width == 2:
+        return _in_order(WINNER_LOSER, ("winner", "loser"), head)
+    return (
+        _in_order(WINNERS, ("a", "b", "winner", "weight")[: head.width], head)
+        if head.width in (3, 4)
+        else None
+    )
+
+
+def _in_order(kind: TableKind, roles: Sequence[str], head: TableHead, first: int = 0) -> Layout:
+    return Layout(kind, {role: [column] for column, role in enumerate(roles, first)}, head)
+
+
+def _scores_layout(head: TableHead) -> Layout | None:
+    numeric = [samples.are_numbers(head.sample(column)) for column in range(head.width)]
+    if numeric[1:] == [False, True]:
+        return _in_order(LONG, ("query", "arm", "score"), head)
+    if head.width < 2 or not all(numeric[1:]):
+        return None
+    first = not numeric[0] or (head.width > 2 and samples.are_row_numbers(head.sample(0)))
+    return Layout(WIDE, {"score": list(range(first, head.width))} | ({"query": [0]} if first else {}), head)
+
+
+def _are_rankings(rows: Sequence[Row], head: TableHead, options: ReadOptions) -> bool:
+    """Whether each row is a ranking.
+
+    No arm may appear twice in a row, and neither end may be a column of something else, such as voters.
+    """
+    asked, lists = options.kind == "rankings", [[cell for cell in row.cells if cell] for row in rows]
+    if head.width == 1:
+        counted = any(re.match(r"\d+ ?: ", cells[0]) for cells in lists)
+        return (
+            samples.are_lists(head.sample(0), "<>,;|" if asked else "<>")
+            and not counted
+            and (asked or bool({"<", ">"} & {*lists[0][0]}))
+        )
+    columns = [head.sample(column) for column in range(head.width)]
+    if any(re.fullmatch(r"[\[{]('.*'|\d+(, \d+)+)[\]}]", cell) for cells in lists for cell in cells):
+        return not has_header(rows) or len(rows) < 4
+    if (has_header(rows) and (len(rows) > 3 or samples.are_numbers(columns[0][1:]))) or len(
+        {samples.are_words(c) for c in columns if samples.filled(c)}
+    ) > 1:
+        return False
+    firsts, others = set(columns[0]), {cell for cells in lists for cell in cells[1:]}
+    if asked:
+        return not (
+            len(firsts) == len(rows) > 3
+            and not firsts & others
+            and len(others) < len(rows) * (head.width - 1)
+        )
+    lasts, earlier = {cells[-1] for cells in lists}, {cell for cells in lists for cell in cells[:-1]}
+    apart = (len(firsts) > 1 and not firsts & others) or (len(lasts) > 1 and not lasts & earlier)
+    distinct = all(len(set(map(folded, cells))) == len(cells) for cells in lists)
+    labelled = any(map(is_label, lasts - earlier))
+    return (
+        head.width > 2
+        and len(rows) > 1
+        and samples.are_words(columns[0])
+        and distinct
+        and not (apart or labelled or has_header(rows))
+    )
+
+
+def _describe_positions(layout: Layout) -> str:
+    roles = layout.roles
+    if WHOLE_ROW in roles:
+        return "each row was read as a ranking, best first"
+    names = [roles.get(column, "unused") for column in range(layout.head.width)]
+    return f"the columns were read as {', '.join(names) if len(names) < 9 else listed(names)}"

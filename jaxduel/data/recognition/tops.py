@@ -1,13 +1,15 @@
-"""Inspects the first rows of a table, for titles, a header or the shape of a matrix."""
+"""Inspects the first rows of a table, for titles, a header, a column of winners or the shape of a matrix."""
 
 import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
 
-from jaxduel.data.cells import Row, folded, is_number, is_units, is_word
+from jaxduel.data.cells import Row, folded, is_number, is_units, is_word, label_key
 from jaxduel.data.columns import samples
+from jaxduel.data.columns.labels import given_labels, is_label
 from jaxduel.data.columns.roles import TableHead
+from jaxduel.data.options import ReadOptions
 
 ROWS_SEARCHED = 100
 """How many rows are searched for a header, and sampled to guess what each column holds."""
@@ -82,3 +84,12 @@ def is_matrix(head: TableHead) -> bool:
     height = len(head.sample(0)) if head.width else 0
     square = height == head.width or ROWS_SEARCHED - 10 < height < head.width
     return sum(map(numeric, arms[:20])) > 1 or (square and all(map(numeric, range(min(head.width, 20)))))
+
+
+def verdicts(head: TableHead, a: int, b: int, winner: int, options: ReadOptions) -> list[bool]:
+    """Returns, for each of the first rows, whether the column `winner` could say which of a and b won."""
+    given, rows = given_labels(options), zip(*map(head.sample, (a, b, winner)), strict=True)
+    return [
+        label_key(won) in given or is_label(won) or bool(won and folded(won) in (folded(x), folded(y)))
+        for x, y, won in rows
+    ]

@@ -1,18 +1,25 @@
-"""NumPy's .npy and .npz. Nothing is ever unpickled."""
+"""NumPy's .npy and .npz, and MATLAB's .mat (versions 5 to 7). Nothing is ever unpickled."""
 
+import io
 import math
+import struct
 import warnings
 import zipfile
+import zlib
 from collections.abc import Mapping
 from typing import IO
 
 import numpy as np
 
 from jaxduel.data.cells import as_text, listed
+from jaxduel.data.formats.encodings import BLOCK
+from jaxduel.data.formats.external import run_in_subprocess
 from jaxduel.data.formats.objects import read_array
-from jaxduel.data.limits import check_arms, check_size
+from jaxduel.data.limits import MOST_ARMS, check_arms, check_size
 from jaxduel.data.options import ParseResult, ReadOptions, parsing
 from jaxduel.problem.checks import InputError
+
+_MAT_HEADER, _MAT_COMPRESSED = 128, 15
 
 
 def read_npy(file: IO[bytes], options: ReadOptions) -> ParseResult:
@@ -29,10 +36,10 @@ def read_npz(file: IO[bytes], options: ReadOptions) -> ParseResult:
         for name in archive.namelist():
             with archive.open(name) as member:
                 arrays[name.removesuffix(".npy")] = _load(member)
-    return read_arrays(arrays, options)
+    return _read_arrays(arrays, options)
 
 
-def read_arrays(arrays: Mapping[str, np.ndarray], options: ReadOptions) -> ParseResult:
+def _read_arrays(arrays: Mapping[str, np.ndarray], options: ReadOptions) -> ParseResult:
     """Reads the only table among named arrays. If just one list of texts fits it, those are the names."""
     tables = [
         name
@@ -73,3 +80,25 @@ def _load(file: IO[bytes]) -> np.ndarray:
         check_size(math.prod(max(1, length) for length in shape) * max(1, dtype.itemsize))
         file.seek(0)
         return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def read_matlab(content: bytes, options: ReadOptions) -> ParseResult:
+    """Reads a .mat file. SciPy's reader runs in a subprocess, since it can crash on a damaged file."""
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError("This .mat file is of version 7.3; save it with MATLAB's option -v7.")
+    with parsing(".mat file"):
+        _check_decoded_size(content)
+        converted = run_in_subprocess("matlab_to_npz.py", content, str(MOST_ARMS))
+    return read_npz(io.BytesIO(converted), options)
+
+
+def _check_decoded_size(content: bytes) -> None:
+    order, position, size = "<" if content[_MAT_HEADER - 2 : _MAT_HEADER] == b"IM" else ">", _MAT_HEADER, 0
+    while position < len(content):
+        kind, length = struct.unpack_from(order + "II", content, position)
+        position += 8 + length
+        if kind == _MAT_COMPRESSED:
+            stream, rest = zlib.decompressobj(), content[position - length : position]
+            while rest and not stream.eof:
+                check_size(size := size + len(stream.decompress(rest, BLOCK)))
+                rest = stream.unconsumed_tail

@@ -158,6 +158,5 @@ def quoted(text: str) -> str:
 
 def listed(texts: Iterable[str], most: int = 8) -> str:
     every = list(texts)
-    return ", ".join(map(quoted, every[:most])) + (
-        f" and {len(every) - most:,} more" if len(every) > most else ""
-    )
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more

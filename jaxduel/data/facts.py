@@ -35,15 +35,14 @@ def facts_about(preferences: Preferences) -> dict[str, Any]:
         "comparisons": [None] * size if counts is None else (counts + counts.T).sum(1).tolist(),
         "never_met": missing.sum(1).tolist(),
     }
-    posterior = (
-        None
-        if counts is None or size > MOST_ARMS_FOR_POSTERIOR
-        else winner_posterior(preferences._posterior, size)
-    )
+    posterior = worth_more_votes = None
+    if counts is not None and size <= MOST_ARMS_FOR_POSTERIOR:
+        posterior = winner_posterior(preferences._posterior, size)
+        worth_more_votes = [
+            {"arms": [i, j], "wins": _rounded(counts[[i, j], [j, i]])} for i, j in posterior.pairs
+        ]
     for kind in ("condorcet", "borda", "copeland"):
-        columns[f"{kind}_probability"] = (
-            [None] * size if posterior is None else _rounded(getattr(posterior, kind))
-        )
+        columns[f"{kind}_probability"] = _rounded(getattr(posterior, kind)) if posterior else [None] * size
     cycles = int(((beats @ beats) * beats.T).sum(dtype=float)) // 3
     return {
         "description": preferences.description,
@@ -57,9 +56,7 @@ def facts_about(preferences: Preferences) -> dict[str, Any]:
         "strongly_transitive": cycles == 0 and bool(is_strongly_transitive(P)),
         "missing_pairs": int(missing.sum()) // 2,
         "unknown_pairs": np.argwhere(np.triu(missing)).tolist(),
-        "worth_more_votes": None
-        if posterior is None
-        else [{"arms": [i, j], "wins": _rounded(counts[[i, j], [j, i]])} for i, j in posterior.pairs],  # type: ignore[index]
+        "worth_more_votes": worth_more_votes,
         "columns": [{"name": name, "role": role} for name, role in preferences.columns or ()],
         "notes": list(preferences.notes),
         "arms": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],

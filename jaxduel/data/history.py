@@ -112,9 +112,8 @@ class History:
     def found(self, options: ReadOptions) -> ParseResult:
         earlier = "" if self.start is None else " and an earlier log"
         description = f"a study of {self.answers:,} answers{earlier}"
-        return ParseResult.from_counts(
-            description, list(self.names), options.with_ties(*self.tables())
-        )._replace(is_growing=True)
+        counts = options.with_ties(*self.tables())
+        return ParseResult.from_counts(description, list(self.names), counts)._replace(is_growing=True)
 
     def check_new(self, name: Any) -> None:
         if not isinstance(name, str) or not name.strip():
@@ -148,18 +147,14 @@ def read_history(lines: Iterable[bytes]) -> tuple[History, bytes]:
             elif line.strip():
                 history.add(json.loads(line))
         except (ValueError, LookupError, TypeError, RecursionError) as error:
-            if (
-                history is not None
-                and not line.endswith(b"\n")
-                and isinstance(error, json.JSONDecodeError | UnicodeError)
-            ):
-                return history, line
             if isinstance(error, InputError):
                 raise
             if history is None:
                 raise InputError(
                     "The first line is not that of a study's log; restore it, as text in UTF-8."
                 ) from None
+            if not line.endswith(b"\n") and isinstance(error, json.JSONDecodeError | UnicodeError):
+                return history, line
             raise InputError(
                 f"Line {number:,} is damaged, or does not follow from those before it; restore it, or "
                 "keep a copy of the log and cut it off before that line."

@@ -48,21 +48,16 @@ class MatrixPosterior:
         self._counts = counts = np.asarray(counts, float)
         self._met = np.nonzero(np.triu(counts + counts.T, 1))
         self._record = counts[self._met], counts.T[self._met]
-        fits = (
-            self._likely_fits()
-            if len(counts) <= _MOST_ARMS_FOR_A_GRID
-            else [self._fit(*_MIDDLE, np.zeros(len(counts)))]
-        )
-        self._fits, self._weights = fits, softmax([fit.log_weight for fit in fits])
+        self._fits = self._likely_fits()
+        self._weights = softmax([fit.log_weight for fit in self._fits])
 
     def among(self, arms: list[int]) -> "MatrixPosterior":
         """Returns the marginal posterior of these arms. Their duels with the other arms still inform it."""
 
         def marginal(fit: _LaplaceFit) -> _LaplaceFit:
             spread = solve_triangular(fit.root, np.eye(len(fit.root))[:, arms], trans="T")
-            return fit._replace(
-                strengths=fit.strengths[arms], root=cholesky(np.linalg.inv(spread.T @ spread))
-            )
+            precision = np.linalg.inv(spread.T @ spread)
+            return fit._replace(strengths=fit.strengths[arms], root=cholesky(precision))
 
         part = copy.copy(self)
         part._counts, part._fits = self._counts[np.ix_(arms, arms)], list(map(marginal, self._fits))
@@ -86,6 +81,8 @@ class MatrixPosterior:
 
     def _likely_fits(self) -> list[_LaplaceFit]:
         """Fits grid points outwards from the middle and from Bradley-Terry, until weights are negligible."""
+        if len(self._counts) > _MOST_ARMS_FOR_A_GRID:
+            return [self._fit(*_MIDDLE, np.zeros(len(self._counts)))]
         starts = _MIDDLE, (_MIDDLE[0], len(_CONCENTRATIONS) - 1)
         fits = {point: self._fit(*point, np.zeros(len(self._counts))) for point in starts}
         waiting, likely = set(fits), []

@@ -111,12 +111,9 @@ class Preferences:
         for little.
         """
         count = whole_number("The number of top arms", count, least=2, most=len(self.names))
-        met = (
-            None
-            if self.counts is None
-            else (self.counts + self.counts.T)[np.triu_indices(len(self.names), 1)]
-        )
-        matrix = self.matrix if met is None or met.min() >= _ENOUGH_DUELS else self._posterior.mean_matrix
+        matrix, pairs = self.matrix, np.triu_indices(len(self.names), 1)
+        if self.counts is not None and (self.counts + self.counts.T)[pairs].min() < _ENOUGH_DUELS:
+            matrix = self._posterior.mean_matrix
         return self.subset(np.argsort(-matrix.sum(1), kind="stable")[:count].tolist())
 
     def draw(self, key: Any) -> np.ndarray:

@@ -14,9 +14,8 @@ from jax.typing import ArrayLike
 from jaxduel.models.base import ArmModel, Model
 from jaxduel.models.descent import check_optimizer, minimise
 from jaxduel.models.observations import (
-    Contests,
     Counts,
-    Tables,
+    Observations,
     as_contests,
     as_counts,
     as_tables,
@@ -132,12 +131,7 @@ def fit(
 
 @jax.jit(static_argnames="optimizer")
 def _fit(
-    model: Model,
-    data: Counts | Contests | Tables,
-    penalty: Any,
-    tolerance: Any,
-    max_steps: Any,
-    optimizer: Any,
+    model: Model, data: Observations, penalty: Any, tolerance: Any, max_steps: Any, optimizer: Any
 ) -> Fit:
     import optax
 
@@ -196,7 +190,7 @@ def _centred(model: Any, groups: Array) -> Any:
 
 def _observations(
     wins: Any, ties: Any, arms: Any, winners: Any, rounds: Any, feedback: Feedback
-) -> Counts | Contests | Tables:
+) -> Observations:
     by_contest = wins is not None and arms is not None and as_numbers(wins).ndim != 2
     if by_contest and ties is None and winners is None:
         return as_tables(arms, wins, rounds, feedback)
@@ -224,7 +218,7 @@ def _observations(
     )
 
 
-def _starting_model(model: Any, data: Counts | Contests | Tables, names: Sequence[str] | None) -> Model:
+def _starting_model(model: Any, data: Observations, names: Sequence[str] | None) -> Model:
     seen: int | None
     if isinstance(data, Counts):
         seen, rounds = len(data.wins), None

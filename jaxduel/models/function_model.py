@@ -60,16 +60,13 @@ class FunctionModel(Model):
             _is_array(x) and (on or at in visible) for x, at, on in zip(leaves, paths, chosen, strict=True)
         ]
         trained = tuple(compress(chosen, numbers))
+        static = tuple(None if number else x for x, number in zip(leaves, numbers, strict=True))
+        inputs = as_pytree_function(features) if callable(features) else jax.tree.map(jnp.asarray, features)
         vars(self).update(
             arrays=list(map(jnp.asarray, compress(leaves, numbers))),
-            inputs=as_pytree_function(features)
-            if callable(features)
-            else jax.tree.map(jnp.asarray, features),
+            inputs=inputs,
             apply=apply,
-            skeleton=(
-                structure,
-                tuple(None if number else x for x, number in zip(leaves, numbers, strict=True)),
-            ),
+            skeleton=(structure, static),
             trained=None if all(trained) else trained,
         )
         compiled_result("The model", self.margins)

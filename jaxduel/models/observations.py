@@ -59,11 +59,8 @@ class Contests:
     def meetings(self, num_arms: int) -> Array:
         best = jnp.take_along_axis(self.arms, self.winners[:, None], 1)
         beaten = (self.arms >= 0) & (self.arms != best)
-        wins = (
-            jnp.zeros((num_arms, num_arms))
-            .at[best, self.arms]
-            .add(jnp.where(beaten, self.weights[:, None], 0))
-        )
+        weights = jnp.where(beaten, self.weights[:, None], 0)
+        wins = jnp.zeros((num_arms, num_arms)).at[best, self.arms].add(weights)
         return wins + wins.T
 
 
@@ -80,15 +77,17 @@ class Tables:
     def log_likelihood(self, model: Model) -> Array:
         def of_contest(arms: Array, wins: Array, t: Array | None) -> Array:
             outcome = Outcome(jnp.where(wins.any(), wins.sum(-1).argmax(), NOBODY), wins)
-            return self.feedback.log_likelihood(
-                model(1 if t is None else t), arms, (arms >= 0).sum(), outcome
-            )
+            P = model(1 if t is None else t)
+            return self.feedback.log_likelihood(P, arms, (arms >= 0).sum(), outcome)
 
         return jax.vmap(of_contest)(self.arms, self.wins, self.rounds).sum()
 
     def meetings(self, num_arms: int) -> Array:
         wins = jnp.zeros((num_arms, num_arms)).at[self.arms[:, :, None], self.arms[:, None]].add(self.wins)
         return jnp.where(jnp.eye(num_arms, dtype=bool), 0, wins + wins.T)
+
+
+Observations = Counts | Contests | Tables
 
 
 def as_tables(arms: Any, wins: Any, rounds: Any, feedback: Feedback) -> Tables:
@@ -171,9 +170,8 @@ def describe_groups(groups: Any, names: Sequence[str] | None) -> str:
     listed = [
         some([str(arm) if names is None else repr(names[arm]) for arm in arms], ", ") for arms in members
     ]
-    return f"{len(members):,} groups that were never compared with each other: " + some(
-        [f"{{{text}}}" for text in listed], "; "
-    )
+    sets = some([f"{{{text}}}" for text in listed], "; ")
+    return f"{len(members):,} groups that were never compared with each other: {sets}"
 
 
 def _count_table(name: str, counts: Any) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxduel.data.cells import folded, label_key
+from jaxduel.data.cells import label_key
 from jaxduel.data.columns.cleaning import arms_in, flags_in, warn_if_distinct, weights_in
 from jaxduel.data.columns.labels import TIE, A, B, given_labels, is_tie
 from jaxduel.data.columns.records import CodedRecords
@@ -44,24 +44,24 @@ CHOICES = TableKind("choices", ("options", "winner"), ("tie", "weight"), _read, 
 
 def _chosen_slots(records: CodedRecords, arms: list[str], options: ReadOptions) -> np.ndarray:
     """Returns each round's chosen slot, or `_TIED`. Choices must be all arms' names, or all slot labels."""
-    loose: dict[str, int] = {}
-    keys = np.array([loose.setdefault(folded(text), len(loose)) for text in records.texts], np.int16)
+    keys = records.loose_codes()
     shown, chosen = records.cells["options"], records.cells["winner"][:, None]
     match = ((shown == chosen).astype(np.int8) + (keys[shown] == keys[chosen])) * (shown > 0)
     labels, given = _slot_labels(records, shown.shape[1]), given_labels(options)
     labels |= {label: side for label, side in given.items() if side in (A, B)}
     taken = {*map(label_key, arms), *labels}
-    ties = [
-        given.get(key, TIE if is_tie(t, key in taken) else None) == TIE
-        for t in records.texts
-        for key in [label_key(t)]
-    ]
-    tied = (records.lookup("winner", ties) & ~match.any(1)) | flags_in(records, "tie").astype(bool)
+
+    def means_tie(text: str) -> bool:
+        key = label_key(text)
+        return given[key] == TIE if key in given else is_tie(text, sure=key in taken)
+
+    tied = (records.lookup("winner", map(means_tie, records.texts)) & ~match.any(1)) | flags_in(
+        records, "tie"
+    ).astype(bool)
     slots = np.where(match.any(1), match.argmax(1), _UNKNOWN)
     if (slots[~tied] < 0).any() and options.outcomes != "names":
-        by_label = records.lookup(
-            "winner", (labels.get(label_key(t), _UNKNOWN) for t in records.texts), np.int16
-        )
+        meanings = [labels.get(label_key(text), _UNKNOWN) for text in records.texts]
+        by_label = records.lookup("winner", meanings, np.int16)
         by_label[shown[np.arange(len(shown)), by_label] == 0] = _UNKNOWN
         if (by_label[~tied] < 0).sum() < (slots[~tied] < 0).sum():
             slots = by_label

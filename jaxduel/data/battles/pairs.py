@@ -66,9 +66,8 @@ class PairedRows(NamedTuple):
     def table(self, values: np.ndarray | float) -> np.ndarray:
         """Returns [K, K]: the sum of `values` over the rows in which arm i is side a and arm j is side b."""
         size = len(self.names)
-        sums = np.bincount(
-            self.a.astype(np.int32) * size + self.b, np.broadcast_to(values, len(self.a)), size**2
-        )
+        cells = self.a.astype(np.int32) * size + self.b
+        sums = np.bincount(cells, np.broadcast_to(values, len(self.a)), size**2)
         return sums.reshape(size, size).astype(float)
 
     def counts(self, role: str, blank: float = np.nan) -> np.ndarray:
@@ -82,9 +81,8 @@ class PairedRows(NamedTuple):
         """
         if wins.any() and np.array_equal(wins, wins.T):
             return True
-        if wins.max() > 2 or any(
-            self.table(outcomes == outcome).max() > 1 for outcome in np.unique(outcomes)
-        ):
+        repeats = (self.table(outcomes == outcome).max() > 1 for outcome in np.unique(outcomes))
+        if wins.max() > 2 or any(repeats):
             return False
         return self.table(1).max() > 1 or (wins.max() == 1 and (wins * wins.T).any())
 

@@ -20,10 +20,8 @@ def _read_both(records: CodedRecords, options: ReadOptions) -> ParseResult:
     """Reads rows that give the wins of both sides."""
     pairs = PairedRows.of(records, options)
     won, lost, tied = (pairs.counts(role, blank=0) for role in ("a_wins", "b_wins", "ties"))
-    sums, named_as_rate = (
-        won + lost + tied,
-        re.search("rate|%", records.layout.heading("a_wins"), re.IGNORECASE),
-    )
+    sums = won + lost + tied
+    named_as_rate = re.search("rate|%", records.layout.heading("a_wins"), re.IGNORECASE)
     if named_as_rate or (sums.max() < 1.011 and (won % 0.5).any()) or "%" in records.texts:
         whole = 100 if sums.max() > 1.011 else 1
         pairs.records.refuse("a_wins", sums > 1.011 * whole, f"the row's shares sum to more than {whole}")
@@ -66,9 +64,8 @@ def _read_rates(records: CodedRecords, options: ReadOptions) -> ParseResult:
     guessed = options.values is None and not signed.any() and np.mean(rates > 1) > np.mean(rates < 1) / 2
     if guessed:
         options.note("The win rates were read as percentages.")
-    flags = pairs.records.lookup(
-        "win_rate", (None if is_blank(text) else as_flag(text) for text in texts), float
-    )
+    flag_by_text = [None if is_blank(text) else as_flag(text) for text in texts]
+    flags = pairs.records.lookup("win_rate", flag_by_text, float)
     rates = np.where(signed | guessed | (options.values == "percentages"), rates / 100, rates)
     shares = _shares(pairs, "win_rate", np.where(np.isnan(rates), flags, rates), "from 0 to 1, or to 100%")
     return _from_rates(pairs, shares)

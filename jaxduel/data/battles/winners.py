@@ -72,9 +72,9 @@ def _played(records: CodedRecords, options: ReadOptions) -> CodedRecords:
     if not results:
         return records
     labels = set(records.seen("winner")) - {text for text in records.seen("a", "b") if text}
-    unplayed = (
-        {text for text in blank & labels if label_key(text) not in given} if results & labels else set()
-    )
+    if not results & labels:
+        return records
+    unplayed = {text for text in blank & labels if label_key(text) not in given}
     skipped = records.lookup("winner", (text in unplayed for text in records.texts))
     options.count_skipped(skipped, "Fixtures without a result")
     return records.only(~skipped)
@@ -93,9 +93,8 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
     all_named, sides_given = UNKNOWN not in names, bool({A, B} & set(given.values()))
     headings = records.layout.heading("a"), records.layout.heading("b")
     if not all_named and options.outcomes != "names":
-        _check_order(
-            records.layout, [text for text in seen if scoreline(text) in (A, B) and text not in own], options
-        )
+        scorelines = [text for text in seen if scoreline(text) in (A, B) and text not in own]
+        _check_order(records.layout, scorelines, options)
     meanings = side_meanings(seen, headings, given, sure=all_named and not sides_given)
     lone = [text for text in "aA" if meanings.get(text) == B and "home" in headings[0].lower()]
     if lone and "a" not in given and {*map(label_key, seen), *given}.isdisjoint("hd"):
@@ -112,14 +111,13 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
     else:
         outcomes = np.minimum(sides, names)
         invalid = np.flatnonzero((sides != names) & (sides != UNKNOWN) & (names != UNKNOWN))
-        if len(invalid):
+        if len(invalid) and UNKNOWN not in outcomes:
             i = invalid[0]
-            if UNKNOWN not in outcomes:
-                raise InputError(
-                    f"In row {records.rows[i]:,}, the winner {quoted(records.text('winner', i))} could be "
-                    "an arm's name or a label; set the option outcomes to 'names', or have it map each label "
-                    "to a, b or tie."
-                )
+            raise InputError(
+                f"In row {records.rows[i]:,}, the winner {quoted(records.text('winner', i))} could be "
+                "an arm's name or a label; set the option outcomes to 'names', or have it map each label "
+                "to a, b or tie."
+            )
     if UNKNOWN in outcomes:
         raise _not_understood(records.only(outcomes == UNKNOWN), options)
     return outcomes
@@ -141,12 +139,11 @@ def _check_order(layout: Layout, scorelines: list[str], options: ReadOptions) ->
 
 def _by_name(records: CodedRecords, otherwise: np.ndarray) -> np.ndarray:
     """Returns A or B where the winner is that side's name. An exact match beats one that ignores case."""
-    loose: dict[str, int] = {}
-    keys = np.array([loose.setdefault(folded(text), len(loose)) for text in records.texts], np.int16)
+    keys = records.loose_codes()
     exact = tuple(records.cells[role] for role in ("a", "b", "winner"))
     outcomes = otherwise.copy()
     candidates = [exact]
-    if len(loose) < len(keys):
+    if len(set(keys)) < len(keys):
         candidates.insert(0, tuple(keys[cells] for cells in exact))
     for a, b, winner in candidates:
         outcomes[winner == b] = B

@@ -81,9 +81,8 @@ def _starts_with_units(records: CodedRecords) -> bool:
     if not is_units([records.texts[code] for code in first]) or not all(np.isnan(x).all() for x in numbers):
         return False
     names = [code for code in first if code and records.texts[code] != "%"]
-    return len(records.rows) > 1 and not any(
-        np.isin(cells[1:], names).any() for cells in records.cells.values()
-    )
+    recurring = (np.isin(cells[1:], names).any() for cells in records.cells.values())
+    return len(records.rows) > 1 and not any(recurring)
 
 
 def _with_whole_ids(records: CodedRecords) -> CodedRecords:
@@ -158,22 +157,19 @@ def arms_in(
 
 
 def check_named(records: CodedRecords, *roles: str) -> None:
-    invalid = np.flatnonzero(np.logical_or.reduce([records.cells[role] == 0 for role in roles]))
-    if len(invalid):
-        i = invalid[0]
+    unnamed = records.rows[np.logical_or.reduce([records.cells[role] == 0 for role in roles])]
+    if len(unnamed):
         raise InputError(
-            f"Row {records.rows[i]:,} lacks an arm's name; fill it in, or remove the row. (pandas turns a "
+            f"Row {unnamed[0]:,} lacks an arm's name; fill it in, or remove the row. (pandas turns a "
             "name such as NA into a gap, unless it reads with keep_default_na=False.)"
         )
 
 
 def counts_in(records: CodedRecords, role: str, blank: float = np.nan) -> np.ndarray:
     """Returns a role's numbers, after checking that they are valid counts. Empty cells become `blank`."""
-    counts = (
-        records.numbers[role]
-        if np.isnan(blank)
-        else np.where(records.blank(role), blank, records.numbers[role])
-    )
+    counts = records.numbers[role]
+    if not np.isnan(blank):
+        counts = np.where(records.blank(role), blank, counts)
     invalid = np.flatnonzero(~((counts >= 0) & (counts < 1e18)))
     if len(invalid):
         i = invalid[0]
@@ -206,8 +202,7 @@ def flags_in(records: CodedRecords, role: str) -> np.ndarray:
         return np.zeros(len(records.rows), np.int8)
     if heading_key(records.layout.heading(role)) in RESULTS:
         return records.lookup(role, map(is_tie, records.texts), np.int8)
-    flags = records.lookup(
-        role, (-1 if (flag := as_flag(text)) is None else flag for text in records.texts), np.int8
-    )
+    flag_by_text = [-1 if flag is None else flag for flag in map(as_flag, records.texts)]
+    flags = records.lookup(role, flag_by_text, np.int8)
     records.refuse(role, flags < 0, _FLAG_REMEDIES[role])
     return flags

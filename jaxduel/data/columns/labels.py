@@ -122,14 +122,9 @@ def _swapped_by_headings(headings: tuple[str, str], pair: tuple[str, str]) -> se
     marks, keys = _INITIALS.get(pair, pair), list(map(heading_key, headings))
     if pair == ("h", "a") and sum("home" in key for key in keys) == 1:
         return {"home" in keys[1]}
-    return {
-        swapped
-        for swapped in (False, True)
-        if keys[swapped].replace(marks[0], "", 1)
-        == keys[not swapped].replace(marks[1], "", 1)
-        != keys[swapped]
-        or (
-            keys[swapped].endswith(marks[0])
-            and keys[swapped].removesuffix(marks[0]) + marks[1] == keys[not swapped]
-        )
-    }
+
+    def in_order(first: str, second: str) -> bool:
+        same_stem = first.replace(marks[0], "", 1) == second.replace(marks[1], "", 1) != first
+        return same_stem or (first.endswith(marks[0]) and first.removesuffix(marks[0]) + marks[1] == second)
+
+    return {swapped for swapped in (False, True) if in_order(keys[swapped], keys[not swapped])}

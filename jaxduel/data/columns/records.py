@@ -9,6 +9,7 @@ import numpy as np
 from jaxduel.data.cells import (
     as_number,
     as_text,
+    folded,
     is_blank,
     is_number,
     label_key,
@@ -65,6 +66,11 @@ class CodedRecords:
             present[self.cells[role]] = True
         return [self.texts[code] for code in np.flatnonzero(present)]
 
+    def loose_codes(self) -> np.ndarray:
+        """Returns a code for each of `texts`. Texts that differ only in case or spacing share one."""
+        codes: dict[str, int] = {}
+        return np.array([codes.setdefault(folded(text), len(codes)) for text in self.texts], np.int16)
+
     def text(self, role: str, index: Any) -> str:
         number = self.numbers[role][index] if ROLES[role] in (CellType.NUMBER, CellType.NUMBERS) else None
         return self.texts[self.cells[role][index]] or as_text(number)
@@ -80,10 +86,8 @@ class CodedRecords:
         )
         if role not in self.numbers:
             return self.lookup(role, hits)
-        numbers, wanted = (
-            self.numbers[role],
-            [as_number(label, None) or 0 for label in labels if is_number(label)],
-        )
+        numbers = self.numbers[role]
+        wanted = [as_number(label, None) or 0 for label in labels if is_number(label)]
         return (self.lookup(role, hits) & np.isnan(numbers)) | np.isin(numbers, wanted)
 
     def with_text(self, role: str, rows: np.ndarray, text: str) -> "CodedRecords":

@@ -54,9 +54,8 @@ def are_lists(cells: list[str], separators: str) -> bool:
 def are_answers(*columns: list[str]) -> bool:
     """Whether the columns hold free text rather than arms' names. Free text has spaces, or seldom repeats."""
     cells = [cell for column in columns for cell in column if cell]
-    return any(len(cell.split()) > 1 or cell[0] in "[{" for cell in cells) or len(set(cells)) > 0.75 * len(
-        cells
-    )
+    seldom_repeat = len(set(cells)) > 0.75 * len(cells)
+    return seldom_repeat or any(len(cell.split()) > 1 or cell[0] in "[{" for cell in cells)
 
 
 def are_tallies(cells: list[str]) -> bool:
@@ -102,3 +101,8 @@ def are_counts(cells: list[str]) -> bool:
 def are_rising(cells: list[str]) -> bool:
     numbers = numbers_in(cells)
     return len(numbers) > 3 and all(before < after <= before + 3 for before, after in pairwise(numbers))
+
+
+def count_types(columns: list[list[str]]) -> int:
+    """Returns 1 if the filled columns are all words or all numbers, 2 if they are mixed, and 0 for none."""
+    return len({are_words(cells) for cells in columns if filled(cells)})

@@ -55,10 +55,9 @@ def warn_of_unused(layout: Layout, options: ReadOptions) -> None:
 def warn_of_tallies(layout: Layout, options: ReadOptions) -> None:
     """Warns of unused columns of whole numbers, which may be the counts of rows that look like tallies."""
     if "weight" not in layout.columns and "weight" not in given_columns(options):
+        doubt = "holds whole numbers, and may say how often a row happened"
         for column in list(_whole_numbers(layout))[:3]:
-            _warn(
-                layout, column, "weight", "holds whole numbers, and may say how often a row happened", options
-            )
+            _warn(layout, column, "weight", doubt, options)
 
 
 def roles_by_column(layout: Layout) -> tuple[tuple[str, str | None], ...]:

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import IO
 
 import numpy as np
+from numpy.lib import format as npy
 
 from jaxduel.data.cells import as_text, listed
 from jaxduel.data.formats.encodings import BLOCK
@@ -46,11 +47,9 @@ def _read_arrays(arrays: Mapping[str, np.ndarray], options: ReadOptions) -> Pars
         for name, array in arrays.items()
         if array.dtype.names or (array.ndim == 2 and min(array.shape) > 1)
     ]
-    chosen = (
-        [name for name in arrays if name == options.part]
-        if options.part is not None
-        else tables or list(arrays)
-    )
+    chosen = tables or list(arrays)
+    if options.part is not None:
+        chosen = [name for name in arrays if name == options.part]
     if len(chosen) != 1:
         remedy = (
             f"set the option part to one of {listed(tables or arrays)}" if arrays else "save a matrix in it"
@@ -68,10 +67,8 @@ def _read_arrays(arrays: Mapping[str, np.ndarray], options: ReadOptions) -> Pars
 def _load(file: IO[bytes]) -> np.ndarray:
     with parsing(".npy array"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        old = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(file)
+        old = npy.read_magic(file) == (1, 0)
+        shape, _, dtype = npy.read_array_header_1_0(file) if old else npy.read_array_header_2_0(file)
         if dtype.hasobject:
             raise InputError(
                 "The array holds Python objects, which are never unpickled; save numbers or str."
@@ -79,7 +76,7 @@ def _load(file: IO[bytes]) -> np.ndarray:
         check_arms(min(shape) if len(shape) > 1 else 0)
         check_size(math.prod(max(1, length) for length in shape) * max(1, dtype.itemsize))
         file.seek(0)
-        return np.lib.format.read_array(file, allow_pickle=False)
+        return npy.read_array(file, allow_pickle=False)
 
 
 def read_matlab(content: bytes, options: ReadOptions) -> ParseResult:

@@ -72,8 +72,6 @@ def _log_delimiter(tops: dict[str, list[Row]], has_outcomes: bool) -> str:
     """Returns the delimiter that splits the most rows most evenly. A space is the last resort.
 
     A row such as `x > y` does not count as split, unless the user has given the option `outcomes`.
-
-    They do not split `x > y`, unless the user has `has_outcomes` what labels there are.
     """
 
     def score(delimiter: str) -> tuple[bool, bool, int, int]:
@@ -81,11 +79,8 @@ def _log_delimiter(tops: dict[str, list[Row]], has_outcomes: bool) -> str:
         widths = Counter(
             len(cells) for cells in rows if len(cells) > 1 and (has_outcomes or not {"<", ">"} & {*cells})
         )
-        return (
-            2 * widths.total() >= len(rows) > 0,
-            delimiter != " ",
-            *max(((n, w) for w, n in widths.items()), default=(0, 0)),
-        )
+        count, usual_width = max(((n, width) for width, n in widths.items()), default=(0, 0))
+        return 2 * widths.total() >= len(rows) > 0, delimiter != " ", count, usual_width
 
     return max(_DELIMITERS, key=score)
 
@@ -107,11 +102,9 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
 def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
     """Returns the rows before any unreadable one, which may just be cut short or use another delimiter."""
     rows = []
-    try:
+    with suppress(InputError):
         for row in _rows(lines, delimiter):
             rows.append(row)
-    except InputError:
-        pass
     return rows
 
 
@@ -122,9 +115,7 @@ def _matrix_delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> tuple[bool, int, int]:
         rows = [row.cells for row in _first_rows(sample, delimiter) if len(row.cells) > 1]
         numbers = sum(is_number(cell) and " " not in cell.rstrip("% ") for cells in rows for cell in cells)
-        even = (
-            len(rows) > 1 and all(len(cells) == len(rows[0]) for cells in rows[1:-1]) and numbers >= len(rows)
-        )
+        even = numbers >= len(rows) > 1 and all(len(cells) == len(rows[0]) for cells in rows[1:-1])
         return even and delimiter in ";\t|", numbers, 0 if delimiter == " " else len(rows)
 
     return max(";\t| ,", key=score)
@@ -227,8 +218,7 @@ class _CsvLog:
                     for column in spare:
                         invalid = rows[frame[column].to_numpy().astype("S1") != b""]
                         if len(invalid):
-                            row = invalid[0]
-                            raise _too_long(row)
+                            raise _too_long(invalid[0])
                     yield rows, {column: frame[column] for column in self.layout.used}
             except pd.errors.EmptyDataError:
                 return

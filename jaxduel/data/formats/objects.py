@@ -135,11 +135,9 @@ def _read_mapping(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult:
             return _read_list(list(data.values()), options)
         if any(inner in data for value in data.values() for inner in value):
             return _read_nested(data, options)
-    tables = (
-        [key for key, value in data.items() if _is_table(value) and key != "schema"]
-        if options.part is None
-        else [options.part]
-    )
+    tables = [options.part]
+    if options.part is None:
+        tables = [key for key, value in data.items() if _is_table(value) and key != "schema"]
     if len(tables) != 1:
         remedy = f"set the option part to one of {listed(map(str, tables))}" if tables else _SHAPES
         raise InputError(f"The keys {listed(map(str, data))} hold {len(tables)} tables; {remedy}.")

@@ -60,7 +60,6 @@ def _pieces(rows: Iterator[NumberedRow], layout: Layout, options: ReadOptions) -
             continue
         if not layout.head.header and max(map(len, cells)) > width:
             invalid = [number for number, row in piece if any(map(as_text, row[width:]))]
-            if len(invalid):
-                number = invalid[0]
-                options.warn(f"Row {number:,} has more cells than the first rows; those were not read.")
+            if invalid:
+                options.warn(f"Row {invalid[0]:,} has more cells than the first rows; those were not read.")
         yield numbers, {c: [row[c] if c < len(row) else None for row in cells] for c in used}

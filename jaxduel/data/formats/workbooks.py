@@ -41,10 +41,8 @@ def _read_sheets(every: list[Any], options: ReadOptions) -> ParseResult:
             failures.append(f"Sheet {sheet.title!r}: {error}")
     if not read:
         raise InputError(" ".join(failures[:3]))
-    if (
-        len(read) > 1
-        and len(plain := [title for title in read if _is_matrix_or_winners(read[title][0])]) == 1
-    ):
+    plain = [title for title, (found, _) in read.items() if _is_matrix_or_winners(found)]
+    if len(read) > 1 and len(plain) == 1:
         options.warn(f"Of the sheets {listed(read)}, {plain[0]!r} was read; choose with the option part.")
         read = {plain[0]: read[plain[0]]}
     if len(read) > 1:

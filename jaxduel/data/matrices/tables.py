@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -53,21 +54,15 @@ def read_matrix_table(table: Iterable[Row], options: ReadOptions) -> ParseResult
     if names is None:
         numbers = _with_diagonal(numbers, options)
     percent = any(cell.endswith("%") for row in grid for cell in row.cells)
-    points = (
-        crossed
-        and np.isin(np.nan_to_num(numbers), (0, 0.5, 1)).all()
-        and not np.isnan(numbers + numbers.T).all()
-    )
+    points = crossed and np.isin(np.nan_to_num(numbers), (0, 0.5, 1)).all()
+    values = "percentages" if percent else None
+    if points and not percent and not np.isnan(numbers + numbers.T).all():
+        values = "counts"
     try:
-        found = read_square(
-            numbers, names, options, "percentages" if percent else "counts" if points else None
-        )
+        found = read_square(numbers, names, options, values)
     except InputError:
-        if (
-            not percent
-            and np.nanmax(numbers, initial=0) > 1
-            and (np.nan_to_num(numbers.diagonal()) == 0).all()
-        ):
+        empty_diagonal = (np.nan_to_num(numbers.diagonal()) == 0).all()
+        if not percent and empty_diagonal and np.nanmax(numbers, initial=0) > 1:
             refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), options.decimal)
         raise
     if found.counts is not None:
@@ -146,10 +141,8 @@ def _with_games_added(grid: list[Row]) -> list[Row] | None:
 
 def _numbers(row: Row, labelled: bool, decimal: str | None) -> list[float]:
     if decimal != "," and not any("_" in cell for cell in row.cells):
-        try:
+        with suppress(ValueError):
             return list(map(float, row.cells))
-        except ValueError:
-            pass
     numbers = []
     for column, cell in enumerate(row.cells, start=1 + labelled):
         if (number := as_number(cell, decimal)) is None:
@@ -254,12 +247,8 @@ def _without_crosses(rows: list[Row]) -> tuple[list[Row], bool]:
         marked = [
             c for c, cell in enumerate(cells[first:], first) if len(cell) < 4 and _CROSS.fullmatch(cell)
         ]
-        return (
-            marked
-            if marked
-            and not any(is_word(cell) for cell in cells[marked[0] : -1][1:3] if not _CROSS.fullmatch(cell))
-            else []
-        )
+        following = cells[marked[0] : -1][1:3] if marked else []
+        return [] if any(is_word(cell) and not _CROSS.fullmatch(cell) for cell in following) else marked
 
     first = int(not any(is_number(row.cells[0]) for row in rows[1:]))
     marks = [crosses(row.cells) for row in rows]
@@ -291,14 +280,11 @@ def _without_standings(rows: list[Row], options: ReadOptions) -> list[Row]:
 
 
 def _without_units(rows: list[Row], options: ReadOptions) -> list[Row]:
-    if (
-        len(rows) > 3
-        and set(rows[1].cells) <= {"", "-"}
-        and _mostly_words(rows[0].cells)
-        and not rows[1].cells[0]
-    ):
+    if len(rows) < 4:
+        return rows
+    if set(rows[1].cells) <= {"", "-"} and _mostly_words(rows[0].cells) and not rows[1].cells[0]:
         return [rows[0], *rows[2:]]
-    if len(rows) < 4 or any(map(is_number, rows[1].cells)) or not any(map(is_word, rows[1].cells[1:])):
+    if any(map(is_number, rows[1].cells)) or not any(map(is_word, rows[1].cells[1:])):
         return rows
     if is_units(rows[1].cells[1:]):
         options.note(f"Row {rows[1].number:,} was skipped, since it holds units.")

@@ -47,21 +47,21 @@ def read_square(
     not_ties = np.flatnonzero(~np.isin(diagonal, (0, 0.5, _WHOLE.get(values, 1) / 2)) & ~np.isnan(diagonal))
     if len(not_ties) and options.values != "counts":
         i = not_ties[0]
+        hint = "If these are votes or scores, set the option kind to 'battles' or 'scores'."
+        if values == "counts":
+            hint = "If these are win counts, pass values='counts' to ignore it."
         raise InputError(
-            f"{cell(i, i)}, but an arm ties with itself; make the diagonal 1/2, 0 or blank. "
-            + (
-                "If these are win counts, pass values='counts' to ignore it."
-                if values == "counts"
-                else "If these are votes or scores, set the option kind to 'battles' or 'scores'."
-            )
+            f"{cell(i, i)}, but an arm ties with itself; make the diagonal 1/2, 0 or blank. {hint}"
         )
 
     labels, description = names or [str(arm) for arm in range(len(table))], f"a matrix of {values}"
-    table = (
-        _as_counts(table, options) if values == "counts" else _as_probabilities(table, values, cell, options)
-    )
-    table = table.T.copy() if options.transpose else table
-    return (ParseResult.from_counts if values == "counts" else ParseResult)(description, labels, table)
+    if values != "counts":
+        P = _as_probabilities(table, values, cell, options)
+        return ParseResult(description, labels, P.T.copy() if options.transpose else P)
+    if blanks := np.isnan(table).sum() - len(table):
+        options.note(f"Blank cells, of which there are {blanks:,}, count as no wins.")
+    counts = np.nan_to_num(table)
+    return ParseResult.from_counts(description, labels, counts.T.copy() if options.transpose else counts)
 
 
 def _guess_values(table: np.ndarray, diagonal: np.ndarray, cell: DescribeCell) -> str:
@@ -96,12 +96,6 @@ def _triangle_of_zeros(table: np.ndarray) -> np.ndarray | None:
     """Returns a mask of the triangle that `np.triu` or `np.tril` seems to have zeroed, or None."""
     below = np.tri(len(table), k=-1, dtype=bool)
     return next((side for side in (below, below.T) if (table[side] == 0).all() and table[side.T].any()), None)
-
-
-def _as_counts(table: np.ndarray, options: ReadOptions) -> np.ndarray:
-    if blanks := np.isnan(table).sum() - len(table):
-        options.note(f"Blank cells, of which there are {blanks:,}, count as no wins.")
-    return np.nan_to_num(table)
 
 
 def _as_probabilities(table: np.ndarray, values: str, cell: DescribeCell, options: ReadOptions) -> np.ndarray:

@@ -45,9 +45,3 @@ def count_entries(
         ties = np.maximum(weights.sum() - wins - wins.T, 0)
     off_diagonal = 1 - np.eye(size)
     return np.maximum(wins, 0) * off_diagonal, ties * off_diagonal
-
-
-def repeats(arms: np.ndarray) -> np.ndarray:
-    """Returns which rows of an [n, m] table hold an arm twice."""
-    ordered = np.sort(arms, 1)
-    return ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any(1)

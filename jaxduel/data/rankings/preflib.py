@@ -156,9 +156,8 @@ def _count(
     lengths = np.array([len(places) for _, places in ballots])
     ranked = np.fromiter((arms[arm_id] for _, places in ballots for arm_id in places), np.int16)
     merits = np.fromiter((-place for _, places in ballots for place in places.values()), np.int32)
-    return count_entries(
-        lengths, ranked, merits, np.array([n for n, _ in ballots], float), len(arms), unranked
-    )
+    weights = np.array([count for count, _ in ballots], float)
+    return count_entries(lengths, ranked, merits, weights, len(arms), unranked)
 
 
 def _read_margins(

@@ -25,9 +25,8 @@ _LOSSES = re.compile(r"(.*[\W_])?(loss|error|err|rank|place|position|cost|regret
 def _read_wide(records: CodedRecords, options: ReadOptions) -> ParseResult:
     """Reads a table with a row for each query and a column for each arm."""
     records, columns = _without_summaries(records, options)
-    names = [
-        records.layout.head.name(column) for column in np.array(records.layout.columns["score"])[columns]
-    ]
+    layout = records.layout
+    names = [layout.head.name(column) for column in np.array(layout.columns["score"])[columns]]
     check_arms(len(names))
     check_names(names, len(names))
     if len(names) < 2:
@@ -35,20 +34,14 @@ def _read_wide(records: CodedRecords, options: ReadOptions) -> ParseResult:
             f"Only the column {listed(names)} holds scores. Give a column for each arm; or for a row for "
             f"each score, name the query, the arm and the score with the option columns."
         )
-    query = records.layout.heading("query")
-    if (
-        query
-        and not labels_rows(records.layout.head, records.layout.columns["query"][0])
-        and not options.columns
-    ):
+    query = layout.heading("query")
+    if query and not labels_rows(layout.head, layout.columns["query"][0]) and not options.columns:
         options.warn(
             f"Each row was read as a query; columns={{'query': {query!r}}} says so, and "
             f"columns={{'arm': {query!r}}} that each is an arm."
         )
     scores = _scores(records)[:, columns]
-    return _result(
-        np.broadcast_to(np.arange(len(names), dtype=np.int16), scores.shape), scores, names, options
-    )
+    return _result(np.arange(len(names), dtype=np.int16), scores, names, options)
 
 
 def _read_by_arm(records: CodedRecords, options: ReadOptions) -> ParseResult:
@@ -64,7 +57,7 @@ def _read_by_arm(records: CodedRecords, options: ReadOptions) -> ParseResult:
     if folded(heading := records.layout.heading("arm")) in _VAGUE and "arm" not in given_columns(options):
         options.warn(f"Each row was read as an arm; if it is a query, pass columns={{'query': {heading!r}}}.")
     scores = _scores(records)[:, columns].T
-    return _result(np.broadcast_to(arms, scores.shape), scores, names, options)
+    return _result(arms, scores, names, options)
 
 
 def _read_long(records: CodedRecords, options: ReadOptions) -> ParseResult:
@@ -111,12 +104,11 @@ def _without_summaries(records: CodedRecords, options: ReadOptions) -> tuple[Cod
     if skipped := np.array(headings)[~columns].tolist():
         tell = options.note if all(map(is_summary, skipped)) else options.warn
         tell(f"The columns {listed(skipped)} were skipped; {_NAME_THEM}.")
-    head, layout = records.layout.head, records.layout
-    for column in (
-        c for c, heading in enumerate(head.header) if heading and c not in layout.used and not chosen
-    ):
-        if samples.are_numbers(head.sample(column)) and not _IDS.fullmatch(folded(head.header[column])):
-            options.warn(f"The column {quoted(head.header[column])} was not read as scores; {_NAME_THEM}.")
+    head = records.layout.head
+    for column, heading in enumerate(head.header):
+        unread = heading and not chosen and column not in records.layout.used
+        if unread and samples.are_numbers(head.sample(column)) and not _IDS.fullmatch(folded(heading)):
+            options.warn(f"The column {quoted(heading)} was not read as scores; {_NAME_THEM}.")
     columns &= ~(np.isnan(records.numbers["score"]) & (records.cells["score"] == 0)).all(0) | chosen
     return records.only(~rows), columns
 
@@ -136,7 +128,7 @@ def _result(
     queries: np.ndarray | None = None,
 ) -> ParseResult:
     """Counts wins from [queries, arms] scores, or from flat scores that are sorted by their `queries`."""
-    held = ~np.isnan(scores)
+    arms, held = np.broadcast_to(arms, scores.shape), ~np.isnan(scores)
     options.count_skipped(~held, "Empty scores")
     lengths = held.sum(1) if queries is None else np.bincount(queries[held])
     lengths = lengths[lengths > 0]

@@ -170,12 +170,12 @@ def _with_sides(
         )
     if len(arms) > 2 and all(len(set(filter(None, row))) == sum(map(bool, row)) for row in rows):
         guesses.append(Guess("a row is a ranking, best first", {"ranking": arms}))
-    for c in (c for c in rest[:1] if heading_key(head.name(c)) == "winner"):
-        guesses.append(Guess(f"{quoted(head.name(c))} says who won", both | {"winner": c}))
     label_columns = [c for c in rest if samples.are_words(head.sample(c)) or c in arms]
-    for c in (
+    winners = [c for c in rest[:1] if heading_key(head.name(c)) == "winner"]
+    winners += [
         c for c in label_columns if 2 * sum(verdicts(head, sides[0], sides[1], c, options)) > len(rows)
-    ):
+    ]
+    for c in winners:
         guesses.append(Guess(f"{quoted(head.name(c))} says who won", both | {"winner": c}))
     for c in (c for c in numbers if c not in wholes and c not in arms):
         if all(1 <= x <= 2 for x in samples.numbers_in(head.sample(c))):
@@ -194,9 +194,8 @@ def _with_sides(
         labels = set(samples.filled(head.sample(c)))
         if c not in arms and len(labels) < 6 and (c in label_columns or labels <= {"-1", "0", "1", "2"}):
             guesses.append(Guess(f"{quoted(head.name(c))} has labels for who won", both | {"winner": c}))
-    winner_loser = {"winner": sides[0], "loser": sides[1]} | (
-        {"weight": wholes[0]} if len(wholes) == 1 else {}
-    )
+    weight = {"weight": wholes[0]} if len(wholes) == 1 else {}
+    winner_loser = {"winner": sides[0], "loser": sides[1]} | weight
     guesses.append(Guess(f"the arm under {quoted(head.name(sides[0]))} won", winner_loser))
     return list({str(guess.columns): guess for guess in reversed(guesses)}.values())[::-1]
 

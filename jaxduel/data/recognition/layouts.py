@@ -24,9 +24,8 @@ def layout_of(head: TableHead, kinds: Iterable[TableKind], options: ReadOptions)
     if named is None:
         return None
     taken = {column for columns in named.values() for column in columns}
-    found = _aligned_with_sides(
-        suggested_columns(head, taken, options.kind == "scores") | named, named.keys(), head
-    )
+    suggested = suggested_columns(head, taken, options.kind == "scores")
+    found = _aligned_with_sides(suggested | named, named.keys(), head)
     wanted = {role for role, columns in named.items() if columns}
     for kind in kinds:
         if all(map(found.get, kind.needs)) and wanted <= {*kind.needs, *kind.may_have}:
@@ -181,7 +180,7 @@ class _Header:
     def cells(self, keys: Iterable[str]) -> list[list[str]]:
         return list(map(self.head.sample, self.named(keys)))
 
-    def present(self, pairs: Iterable[Pair]) -> Iterable[Sequence[str]]:
+    def present(self, pairs: Iterable[Pair]) -> Iterator[Sequence[str]]:
         return (pair for pair in pairs if pair[0] in self.keys and pair[1] in self.keys)
 
     def columns(self, roles: Sequence[str], keys: Sequence[str]) -> Columns:
@@ -195,15 +194,12 @@ class _Header:
 
     def arms(self) -> Columns:
         """Finds the columns of arms: two sides, a winner and a loser, several options, or a ranking."""
-
-        def first_of(pairs: Iterable[Pair]) -> Sequence[str]:
-            return next(iter(self.present(pairs)), ())
-
-        winner_loser = first_of(spellings.WINNER_LOSER)
+        winner_loser = next(self.present(spellings.WINNER_LOSER), ())
         if winner_loser in spellings.BARE_WINNER_LOSER[1:] and samples.are_answers(*self.cells(winner_loser)):
             winner_loser = ()
-        sides = first_of(SURE_SIDES) or (() if winner_loser else first_of(spellings.OTHER_SIDES))
-        sides = sides or (() if winner_loser else next(self.paired_headings(), ()))
+        sides = next(self.present(SURE_SIDES), ())
+        if not sides and not winner_loser:
+            sides = next(self.present(spellings.OTHER_SIDES), ()) or next(self.paired_headings(), ())
         shown = self.series((*spellings.ARM_WORDS, ""), (*spellings.NUMBERED, *spellings.LETTERED))
         found = self.columns(("a", "b"), sides) | {"loser": self.named(["loser"])}
         if sides or winner_loser != spellings.WINNER_LOSER[0]:
@@ -233,10 +229,7 @@ class _Header:
             keys = list(takewhile(self.places.__contains__, members))
             if keys and stem and marks[0] == "0":  # The numbers may have a gap.
                 keys += filter(self.places.__contains__, members)
-            if (
-                len(keys) > 1
-                and len({samples.are_words(c) for c in self.cells(keys) if samples.filled(c)}) == 1
-            ):
+            if len(keys) > 1 and samples.count_types(self.cells(keys)) == 1:
                 yield keys
 
     def scores(self, arm: list[int], score: list[int]) -> Columns:

@@ -84,17 +84,13 @@ def by_options(rows: Sequence[Row], options: ReadOptions) -> TableStart:
     """Falls back on the default layout for battles, or raises an error if the rows do not fit it."""
     every, rows = rows, without_titles(rows)
     layout = _usual_layout(head_of((), rows))
-    if (
-        layout is None
-        or options.kind not in (None, "battles", "matrix")
-        or any(given_columns(options).values())
-    ):
+    other_kind = options.kind not in (None, "battles", "matrix")
+    if layout is None or other_kind or any(given_columns(options).values()):
         raise not_understood(rows, options)
     if layout.head.width > 2:
         is_verdict = verdicts(layout.head, 0, 1, 2, options)
-        if not is_verdict[0] and (
-            has_header(rows) or len(set(layout.head.sample(2)) & set(layout.head.sample(1))) > 1
-        ):
+        shared_names = set(layout.head.sample(2)) & set(layout.head.sample(1))
+        if not is_verdict[0] and (has_header(rows) or len(shared_names) > 1):
             raise not_understood(rows, options)
     elif has_header(rows) and len(rows) > 3:
         options.warn(
@@ -123,16 +119,11 @@ def _evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:
     if options.kind not in (None, "battles"):
         return None
     for first in range(min(2, head.width - 2)):
-        sides, is_verdict = (
-            (head.sample(first), head.sample(first + 1)),
-            verdicts(head, first, first + 1, first + 2, options),
-        )
+        sides = head.sample(first), head.sample(first + 1)
+        is_verdict = verdicts(head, first, first + 1, first + 2, options)
         numbered = len(rows) > head.width + 2 and all(map(samples.are_whole, sides))
-        if (
-            is_verdict[0]
-            and sum(is_verdict) > 0.7 * len(is_verdict)
-            and (numbered or all(map(samples.are_words, sides)))
-        ):
+        has_winners = is_verdict[0] and sum(is_verdict) > 0.7 * len(is_verdict)
+        if has_winners and (numbered or all(map(samples.are_words, sides))):
             if first:
                 return _in_order(WINNERS, ("a", "b", "winner"), head, first)
             if head.width == 3 or (head.width == 4 and samples.are_numbers(head.sample(3))):
@@ -144,11 +135,9 @@ def _usual_layout(head: TableHead) -> Layout | None:
     """Returns the default layout for battles: (winner, loser), or (a, b, winner) with an optional weight."""
     if head.width == 2:
         return _in_order(WINNER_LOSER, ("winner", "loser"), head)
-    return (
-        _in_order(WINNERS, ("a", "b", "winner", "weight")[: head.width], head)
-        if head.width in (3, 4)
-        else None
-    )
+    if head.width in (3, 4):
+        return _in_order(WINNERS, ("a", "b", "winner", "weight")[: head.width], head)
+    return None
 
 
 def _in_order(kind: TableKind, roles: Sequence[str], head: TableHead, first: int = 0) -> Layout:
@@ -173,25 +162,18 @@ def _are_rankings(rows: Sequence[Row], head: TableHead, options: ReadOptions) ->
     asked, lists = options.kind == "rankings", [[cell for cell in row.cells if cell] for row in rows]
     if head.width == 1:
         counted = any(re.match(r"\d+ ?: ", cells[0]) for cells in lists)
-        return (
-            samples.are_lists(head.sample(0), "<>,;|" if asked else "<>")
-            and not counted
-            and (asked or bool({"<", ">"} & {*lists[0][0]}))
-        )
+        are_lists = samples.are_lists(head.sample(0), "<>,;|" if asked else "<>")
+        return are_lists and not counted and (asked or bool({"<", ">"} & {*lists[0][0]}))
     columns = [head.sample(column) for column in range(head.width)]
     if any(re.fullmatch(r"[\[{]('.*'|\d+(, \d+)+)[\]}]", cell) for cells in lists for cell in cells):
         return not has_header(rows) or len(rows) < 4
-    if (has_header(rows) and (len(rows) > 3 or samples.are_numbers(columns[0][1:]))) or len(
-        {samples.are_words(c) for c in columns if samples.filled(c)}
-    ) > 1:
+    headed = has_header(rows) and (len(rows) > 3 or samples.are_numbers(columns[0][1:]))
+    if headed or samples.count_types(columns) > 1:
         return False
     firsts, others = set(columns[0]), {cell for cells in lists for cell in cells[1:]}
     if asked:
-        return not (
-            len(firsts) == len(rows) > 3
-            and not firsts & others
-            and len(others) < len(rows) * (head.width - 1)
-        )
+        starts_with_voter = len(firsts) == len(rows) > 3 and not firsts & others
+        return not (starts_with_voter and len(others) < len(rows) * (head.width - 1))
     lasts, earlier = {cells[-1] for cells in lists}, {cell for cells in lists for cell in cells[:-1]}
     apart = (len(firsts) > 1 and not firsts & others) or (len(lasts) > 1 and not lasts & earlier)
     distinct = all(len(set(map(folded, cells))) == len(cells) for cells in lists)

@@ -1,10 +1,14 @@
-"""A table's rows, collected piece by piece into arrays of integer codes and numbers."""
+"""Encodes a table's rows, piece by piece, as arrays of integer codes and numbers."""
 
+import json
+import re
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxduel.data.cells import (
     as_number,
@@ -12,13 +16,13 @@ from jaxduel.data.cells import (
     folded,
     is_blank,
     is_number,
+    is_summary,
     label_key,
     quoted,
     refuse_unclear_marks,
 )
-from jaxduel.data.columns.coding import ColumnEncoder
 from jaxduel.data.columns.roles import ROLES, CellType, Layout
-from jaxduel.data.limits import check_cells, check_votes
+from jaxduel.data.limits import MOST_ARMS, check_arms, check_cells, check_votes
 from jaxduel.problem.checks import InputError
 
 Piece = tuple[Any, Mapping[int, Any]]
@@ -26,6 +30,12 @@ Piece = tuple[Any, Mapping[int, Any]]
 
 ROWS_IN_PIECE = 2**18
 NO_VOTES = "The log has a header but no votes; add a row for each battle."
+_COUNTS = ("weight", "a_wins", "b_wins", "ties", "total", "score")
+_TOKEN = re.compile(r""""((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|([\[\]{}])|([^\s,\[\]{}][^,\[\]{}]*)""")
+_SEQUENCES = (list, tuple, np.ndarray, set, frozenset)
+
+Groups = tuple[tuple[str, ...], ...]
+"""The names in each place of a ranking. Tied names share a place."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +118,7 @@ class CodedRecords:
 
 def gather(pieces: Iterable[Piece], layout: Layout, decimal: str | None) -> CodedRecords:
     """Encodes the pieces of a table, and joins them."""
-    coder, rows, count = ColumnEncoder(decimal), [], 0
+    coder, rows, count = _ColumnEncoder(decimal), [], 0
     cells: dict[str, list[np.ndarray]] = {role: [] for role in layout.columns}
     numbers: dict[str, list[np.ndarray]] = {
         role: [] for role in layout.columns if ROLES[role] != CellType.TEXT
@@ -142,3 +152,136 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
     width = max(part.shape[1] for part in parts)
     check_cells(width * sum(map(len, parts)))
     return np.concatenate([np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in parts])
+
+
+class _ColumnEncoder:
+    """Gives each distinct text one integer code, which is the same in every piece and column."""
+
+    def __init__(self, decimal: str | None) -> None:
+        self.decimal, self.codes = decimal, {"": 0}
+        self.groups: dict[tuple[str, ...], int] = {}
+        self.counts: set[str] = set()
+
+    def code(self, role: str, columns: list[Any]) -> tuple[np.ndarray, Any]:
+        """Encodes a role's columns, as its entries in `CodedRecords.cells` and `.numbers`."""
+        match ROLES[role]:
+            case CellType.TEXT:
+                return self._texts(*_distinct(columns[0])), None
+            case CellType.NUMBER:
+                return self._numbers(columns[0], role)
+            case CellType.NUMBERS:
+                codes, values = zip(*(self._numbers(column, role) for column in columns), strict=True)
+                return np.stack(codes, 1), np.stack(values, 1)
+            case CellType.NAMES if len(columns) > 1:
+                names = np.stack([self._texts(*_distinct(column)) for column in columns], 1)
+                return names, np.broadcast_to(np.arange(len(columns), dtype=np.int16), names.shape)
+            case CellType.NAMES:
+                return self._lists(columns[0])
+        return self._groups(columns)
+
+    def _texts(self, indices: np.ndarray, texts: list[str]) -> np.ndarray:
+        if len(texts) > MOST_ARMS:  # A DataFrame's categories may outlast the rows that used them.
+            used, indices = np.unique(indices, return_inverse=True)
+            texts = [texts[index] for index in used]
+        known = [self.codes.setdefault(text, len(self.codes)) for text in texts]
+        check_arms(len(self.codes) - 3 * MOST_ARMS)  # A winner may be spelt differently from its arm.
+        return np.array(known, np.int16).take(indices)
+
+    def _numbers(self, column: Any, role: str) -> tuple[np.ndarray, np.ndarray]:
+        series = column if isinstance(column, pd.Series) else pd.Series(column, dtype=object).infer_objects()
+        if series.dtype.kind in "iuf":
+            return np.zeros(len(series), np.int16), series.to_numpy(float, na_value=np.nan)
+        indices, texts = _distinct(series)
+        self.counts.update(texts if role in _COUNTS else ())
+        truths = {"true": 1, "false": 0} if role == "score" else {}
+        values = np.array([truths.get(text.lower(), as_number(text, self.decimal)) for text in texts], float)
+        # Of a number's text, only a per cent sign is kept, since it gives the scale.
+        signs = ["%" if text.endswith("%") else "" for text in texts]
+        rest = [text if np.isnan(x) else sign for text, x, sign in zip(texts, values, signs, strict=True)]
+        return self._texts(indices, rest), values[indices]
+
+    def _lists(self, column: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Encodes a column of lists as the names' codes and their places, padded to the longest."""
+        series = pd.Series(column, dtype=object) if not isinstance(column, pd.Series) else column
+        try:
+            indices, cells = pd.factorize(series)
+            lists = list(map(as_groups, cells))
+        except (TypeError, NotImplementedError):
+            indices, lists = np.arange(len(series)), list(map(as_groups, series))
+        lengths = np.array([*(sum(map(len, groups)) for groups in lists), 0])
+        check_cells(len(series) * lengths.max())
+        names = [name for groups in lists for group in groups for name in group]
+        codes, places = np.zeros((2, len(lengths), max(1, lengths.max())), np.int16)
+        held = np.arange(codes.shape[1]) < lengths[:, None]
+        codes[held] = self._texts(*_distinct(names))
+        check_arms(lengths.max())
+        places[held] = [place for groups in lists for place, group in enumerate(groups) for _ in group]
+        return codes[indices], places[indices]
+
+    def _groups(self, columns: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Returns codes that mark summary rows, and one index for each distinct combination of the cells."""
+        parts, together = list(map(_distinct, columns)), np.zeros(len(columns[0]), np.int64)
+        for indices, texts in parts:
+            together = pd.factorize(together * len(texts) + indices.astype(np.int64) % len(texts))[0]
+        firsts = np.unique(together, return_index=True)[1]
+        keys = zip(*([texts[i] for i in indices[firsts]] for indices, texts in parts), strict=True)
+        known = [self.groups.setdefault(key, len(self.groups)) if any(key) else -1 for key in keys]
+        indices, texts = parts[0]
+        summaries = self._texts(*_distinct(["total" if is_summary(text) else "" for text in texts]))
+        return summaries[indices], np.array(known, np.int32)[together]
+
+
+def _distinct(column: Any) -> tuple[np.ndarray, list[str]]:
+    """Returns each cell's index into the distinct texts, and those texts. A missing cell's -1 gives ""."""
+    series = column if isinstance(column, pd.Series) else pd.Series(column, dtype=object)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return series.array.codes, [*map(as_text, series.array.categories.tolist()), ""]
+    indices, values = pd.factorize(series)
+    return indices, [*map(as_text, values.tolist()), ""]
+
+
+def as_groups(cell: Any) -> Groups:
+    """Parses a list, in which an inner list is a tie, or the same written as text.
+
+    >>> as_groups(["oak", ["elm", "fir"]]) == as_groups("oak > elm = fir") == as_groups("[oak, {elm, fir}]")
+    True
+    """
+    items = cell if isinstance(cell, _SEQUENCES) else _parse_list(as_text(cell))
+    groups = (item if isinstance(item, _SEQUENCES) else (item,) for item in items)
+    return tuple(names for group in groups if (names := tuple(filter(None, map(_name, group)))))
+
+
+def _name(item: Any) -> str:
+    if isinstance(item, (*_SEQUENCES, dict)):
+        raise TypeError
+    return as_text(item)
+
+
+def _parse_list(text: str) -> list[Any]:
+    if text[:1] + text[-1:] in ("[]", "()", "{}"):
+        with suppress(ValueError, RecursionError):
+            if text[0] == "[":
+                return json.loads(text)
+        return _bracketed(text[1:-1])
+    for mark, order in ((">", 1), ("<", -1)):
+        if mark in text:
+            return [re.split(r"[=~]", place) for place in text.split(mark)[::order]]
+    if " = " in text:
+        return [text.split(" = ")]
+    separator = next((mark for mark in "|;," if mark in text), "|")
+    return _bracketed(text) if separator == "," else text.split(separator)
+
+
+def _bracketed(text: str) -> list[Any]:
+    """Parses the inside of a list as Python, NumPy or PrefLib prints it."""
+    items: list[Any] = []
+    inner = items
+    for double, single, bracket, bare in _TOKEN.findall(text):
+        if bracket in ("[", "{"):
+            items.append(inner := [])
+        elif bracket:
+            inner = items
+        else:
+            inner.append(re.sub(r"\\(.)", r"\1", double or single) or bare)
+    numbers = len(items) == 1 and isinstance(items[0], str) and re.fullmatch(r"[\d\s]+", items[0])
+    return items[0].split() if numbers else items

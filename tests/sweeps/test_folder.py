@@ -204,15 +204,15 @@ def test_after_ctrl_c_it_goes_on_from_the_middle_of_a_block(tmp_path, played):
 
 
 def test_a_full_disk_leaves_a_folder_that_resumes(tmp_path):
-    original = BlockFiles.write
+    rename = type(tmp_path).replace
 
-    def fill_up(files, block, *others):
-        if block.cell == 3:
+    def fill_up(draft, target):
+        if target.name.startswith("cell-3"):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        original(files, block, *others)
+        return rename(draft, target)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(BlockFiles, "write", fill_up)
+        patch.setattr(type(tmp_path), "replace", fill_up)
         with pytest.raises(OSError, match=r"The disk is full.*free some space"):
             small_sweep(out=tmp_path)
     assert (tmp_path / FIRST_BLOCK).exists()

@@ -65,15 +65,20 @@ HARD = {
     "no good arm": with_leads(3, {(0, 1): 0.07, (1, 2): 0.07, (2, 0): 0.07}),
     "a barely good arm in a cycle": with_leads(3, {(0, 1): 0.2, (1, 2): 0.2, (2, 0): 0.035}),
 }
+# Nearly all runs have stopped by then. A shorter horizon makes the test stricter, as well as quicker.
+HORIZONS = {
+    "a cycle among the losers": 10_000,
+    "a false leader": 14_000,
+    "no good arm": 80_000,
+    "a barely good arm in a cycle": 45_000,
+}
 
 
 @slow
 @pytest.mark.parametrize("name", HARD)
 def test_it_is_wrong_in_at_most_delta_of_its_runs(name):
     """A few runs take very long. Those that have not stopped are counted as wrong."""
-    found = jd.identify(
-        jd.CertifiedTS(), HARD[name], horizon=25_000 if "good" not in name else 80_000, seeds=2000
-    )
+    found = jd.identify(jd.CertifiedTS(), HARD[name], horizon=HORIZONS.get(name, 25_000), seeds=2000)
     print(name, (found.stopped & ~found.correct).mean(), (~found.stopped).mean(), np.nanmean(found.duels))
     assert (~found.correct).mean() <= 0.1
 

@@ -1,6 +1,5 @@
-import os
+import gc
 import signal
-import sys
 import time
 from pathlib import Path
 
@@ -9,7 +8,8 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
-from tests.helpers import ROOT, forget_programs
+from tests import compiling
+from tests.helpers import forget_programs
 
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -17,40 +17,34 @@ matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
 
-DEFAULT_CACHE = ROOT / ".jax_cache"
-CACHE = Path(os.environ.get("JAX_COMPILATION_CACHE_DIR") or DEFAULT_CACHE).absolute()
-CACHE_DAYS = 14
-
 
 def pytest_configure(config):
-    """Turns on JAX's persistent compilation cache, in this process and in those that tests start."""
-    for name, value in {
-        "jax_compilation_cache_dir": str(CACHE),
-        "jax_persistent_cache_min_compile_time_secs": 0,
-        "jax_persistent_cache_min_entry_size_bytes": -1,
-    }.items():
-        jax.config.update(name, value)
-        os.environ[name.upper()] = str(value)
+    compiling.use_persistent_cache()
+    compiling.keep_bytecode()
+    if not hasattr(config, "workerinput"):
+        compiling.delete_old_entries()
     # A worker may read an entry while another is writing it. JAX then warns, and compiles the program.
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache entry")
+    config.addinivalue_line("markers", "optimise(level): which programs XLA optimises: all, tuned or none")
+    gc.set_threshold(10_000)  # Imports and tracing make many objects and few cycles.
 
-    # Without bytecode, every new process would parse JAX, SciPy and pandas again.
-    if sys.dont_write_bytecode:
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-        sys.pycache_prefix = os.environ["PYTHONPYCACHEPREFIX"] = str(CACHE / "bytecode")
-        sys.dont_write_bytecode = False
 
-    if not hasattr(config, "workerinput"):
-        for entry in DEFAULT_CACHE.glob("*-cache"):
-            if entry.stat().st_mtime < time.time() - CACHE_DAYS * 86_400:
-                entry.unlink(missing_ok=True)
+def pytest_collection_finish():
+    compiling.allow_unoptimised_programs()
+    gc.freeze()  # The garbage collector need not visit the imported modules again.
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    compiling.optimise(compiling.what_to_optimise(item))
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _own_cache_folder(tmp_path_factory):
+def _own_cache_folder():
+    """The command keeps its compiled programs in the tests' cache, and not in the developer's own."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())
+        patch.setenv("XDG_CACHE_HOME", str(compiling.CACHE / "command"))
         yield
 
 
@@ -84,3 +78,4 @@ def _release_programs():
     took_long = time.monotonic() - started > 0.5  # Counting takes longer than most tests do.
     if took_long and maps.exists() and maps.read_bytes().count(b"\n") > 40_000:
         jax.clear_caches()
+        gc.collect()

@@ -15,9 +15,12 @@ from jaxduel.learners.catalogue import CATALOGUE
 from tests.authors import scripted, with_methods
 from tests.helpers import LADDER, LEARNERS, ROCK_PAPER_SCISSORS
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.* (explores|assumes) ", "ignore:This learner relies", "ignore:.*counts the winner"
-)
+pytestmark = [
+    pytest.mark.optimise("none"),
+    pytest.mark.filterwarnings(
+        "ignore:.* (explores|assumes) ", "ignore:This learner relies", "ignore:.*counts the winner"
+    ),
+]
 
 KEY, P, SMALL = jax.random.key(0), np.asarray(jd.instances.cyclic()), {"horizon": 20, "seeds": 2}
 EVERY = {name: find_learner(name, 3) for name in CATALOGUE} | {f"{n} 2": x for n, x in LEARNERS.items()}

@@ -81,6 +81,7 @@ def folder(tmp_path, monkeypatch):
         for page in filter(blocks_in, PAGES)
     ],
 )
+@pytest.mark.optimise("all")  # The examples have real horizons.
 def test_every_code_block_runs(page, folder, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "example", example := types.ModuleType("example"))
     for language, code in blocks_in(page):

@@ -13,7 +13,7 @@ P = jd.instances.cyclic()[ORDER][:, ORDER]  # Arm 1 wins.
 
 
 def matrices(env, rounds):
-    return np.asarray(jax.vmap(lambda t: env(t))(jnp.arange(1, rounds + 1)))
+    return np.asarray(jax.jit(jax.vmap(lambda t: env(t)))(np.arange(1, rounds + 1)))
 
 
 def test_the_constrained_adversary_keeps_the_gaps_and_swings_the_rest_in_growing_phases():
@@ -45,6 +45,7 @@ def test_a_huge_budget_lasts_to_the_last_possible_round():
 
 @pytest.mark.parametrize("budget", [0.5, 12.5, 1e30])
 @pytest.mark.slow
+@pytest.mark.optimise("none")
 def test_scoring_corruption_by_phase_equals_scoring_it_by_round(budget):
     env = adversaries.Corrupted(LADDER, budget)
     by_phase, by_round = (
@@ -93,6 +94,7 @@ FAMILIES = {
 
 @pytest.mark.parametrize("make", FAMILIES.values(), ids=FAMILIES)
 @pytest.mark.slow
+@pytest.mark.optimise("none")
 def test_vmap_over_parameters_equals_a_loop(make):
     def regret(x):
         return jd.simulate(jd.Uniform(), make(x), horizon=60, seeds=2, record=1, objective="static").regret

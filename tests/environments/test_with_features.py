@@ -50,6 +50,7 @@ def test_features_that_do_not_fit_are_refused(env, given, message):
 @pytest.mark.parametrize(
     ("link", "inverse", "size"), [("linear", lambda p: p - 0.5, 0.5), ("logistic", logit, 2.5)]
 )
+@pytest.mark.optimise("none")
 def test_random_pair_features_give_their_matrix(link, inverse, size):
     env = jd.instances.random_pair_features(0, 20, 3, link=link)
     rows, margins = np.reshape(env.pair_features, (-1, 3)), inverse(np.ravel(env(1)))
@@ -60,6 +61,7 @@ def test_random_pair_features_give_their_matrix(link, inverse, size):
 
 
 @pytest.mark.slow
+@pytest.mark.optimise("none")
 def test_gradients_reach_the_model_and_not_the_features():
     env = jd.WithFeatures(jd.BradleyTerry(np.arange(3.0)), X, pairs=PAIRS)
     options = {"horizon": 20, "seeds": 4, "objective": "borda"}

@@ -5,6 +5,8 @@ import pytest
 import jaxduel as jd
 from tests.helpers import LADDER, assert_same_trees, every_learner, keys
 
+pytestmark = pytest.mark.optimise("none")
+
 KEY = jax.random.key(0)
 
 

@@ -28,6 +28,7 @@ def regret(learner, matrix, key):
 
 
 @pytest.mark.parametrize("name", BUILT_IN | WRAPPED)
+@pytest.mark.optimise("none")
 def test_it_passes_check_learner(name):
     jd.check_learner((BUILT_IN | WRAPPED)[name])
 
@@ -48,6 +49,7 @@ def test_labels_do_not_matter_and_meta_dueling_only_rescales(name):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.optimise("none")
 def test_it_lowers_for_accelerators(name):
     program = jax.jit(lambda matrix: jd.simulate(BUILT_IN[name], matrix, horizon=100, seeds=4).regret).trace(
         P

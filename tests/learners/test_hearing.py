@@ -179,11 +179,13 @@ def test_with_all_pairs_a_dueling_learner_plays_as_it_does_alone():
         (jd.BordaINF(m=3), {"feedback": "all-pairs", "no_answer": 0.2}),
     ],
 )
+@pytest.mark.optimise("none")
 def test_it_passes_check_learner(learner, options):
     jd.check_learner(learner, **options)
 
 
 @pytest.mark.slow
+@pytest.mark.optimise("none")
 def test_check_learner_looks_at_update_pairs():
     learner = with_methods(update_pairs=lambda _, state, *__: state * jnp.nan)
     with pytest.raises(jd.InputError, match="NaN"):

@@ -14,7 +14,7 @@ from jaxduel.learners.stopping.sequential import SequentialLearner
 from tests.authors import Sound, with_methods
 from tests.helpers import assert_same_trees, keys
 
-pytestmark = pytest.mark.filterwarnings("ignore:SA-MiDEX explores")
+pytestmark = [pytest.mark.optimise("none"), pytest.mark.filterwarnings("ignore:SA-MiDEX explores")]
 
 KEY = jax.random.key(0)
 MINE = with_methods()

@@ -181,6 +181,7 @@ def test_threads_can_share_a_study(tmp_path):
 @slow
 @pytest.mark.filterwarnings("ignore:.* explores ")
 @pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.optimise("none")
 def test_every_learner_asks_real_questions_and_reopens_as_it_was(name, tmp_path):
     with jd.Study(NAMES, CATALOGUE[name].make(), path=tmp_path) as study:
         judged(study, jd.instances.arithmetic()[::3, ::3], ties=0.1, most=150)

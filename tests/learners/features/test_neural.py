@@ -95,6 +95,7 @@ def equinox_for_each_run():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("make", [plain, linen, nnx, equinox, equinox_for_each_run])
+@pytest.mark.optimise("tuned")
 def test_any_network_learns_a_utility_that_is_not_linear(make, tmp_path):
     learner, env = jd.NeuralDueling(*make(), optax.adamw(0.01), dimension=5), squared_sum(0)
     options = {"horizon": 1000, "seeds": 8, "objective": "utility"}

@@ -21,6 +21,7 @@ def play(learner, P, pairs, horizon, rounds):
     return first, *jax.lax.scan(lambda state, key: learner.step(state, key, P), first, keys(rounds))
 
 
+@pytest.mark.optimise("all")  # The features are symmetric, so rounding decides among tied starts.
 def test_the_design_brings_the_largest_variance_down_to_the_rank():
     @jax.jit
     def largest_variances(pairs):

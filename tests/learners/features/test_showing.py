@@ -33,6 +33,7 @@ def test_missing_or_misshapen_features_are_refused_before_play(make, shape):
 
 @pytest.mark.slow
 @every
+@pytest.mark.optimise("none")
 def test_it_passes_check_learner(make):
     jd.check_learner(make(dimension=D), showing(X))
 
@@ -57,6 +58,7 @@ def test_awkward_features_leave_all_finite(make):
 
 @pytest.mark.slow
 @every
+@pytest.mark.optimise("tuned")
 def test_features_follow_their_arms_through_wrappers_and_shuffling(make):
     base = make(dimension=D, **{"gamma": 0.2} if make is jd.BEXP3 else {})  # Its own is 1 for so short a run.
     learner = jd.Scheduled(jd.MetaDueling(jd.Batched(base, 1), m=3), lambda t: 2 + 0 * t)
@@ -68,6 +70,7 @@ def test_features_follow_their_arms_through_wrappers_and_shuffling(make):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("make", OF_PAIRS)
+@pytest.mark.optimise("tuned")
 def test_in_a_sweep_each_run_sees_its_own_instances_features(make):
     options = {"horizon": 600, "seeds": 4, "objective": "borda"}
     instances = jd.grid(jd.instances.random_pair_features, key=range(3), num_arms=6, dimension=2)

@@ -16,6 +16,7 @@ _QUICK = ("knockout", "seq-eliminate", "merge-rank", "active-top-k")
 @pytest.mark.parametrize(
     "name", [pytest.param(x, marks=[pytest.mark.slow] * (x not in _QUICK)) for x in STOPPING]
 )
+@pytest.mark.optimise("none")
 def test_where_the_better_arm_always_wins_all_are_right_and_counts_are_exact(name):
     learner = jd.ActiveTopK(k=3) if name == "active-top-k" else CATALOGUE[name].make()
     found = jd.identify(learner, SURE, horizon=10**6, seeds=16)
@@ -32,6 +33,7 @@ def test_where_the_better_arm_always_wins_all_are_right_and_counts_are_exact(nam
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STOPPING)
 @pytest.mark.parametrize("size", [2, 3, 5])
+@pytest.mark.optimise("none")
 def test_once_it_has_stopped_its_best_arm_duels_itself(name, size):
     learner = CATALOGUE[name].make(**{"epsilon": 0.2} if name == "borda-ranking" else {})
     arms, _, stopped = duels_by_hand(learner, SURE[:size, :size], 3000, learner.has_stopped)

@@ -19,9 +19,9 @@ from jaxduel.problem.objectives import IDENTIFY, OBJECTIVES
 from jaxduel.reports.report_files import REGRET_FILES, REGRET_NEEDS, write_regret
 from jaxduel.reports.tables import readable_rows
 from jaxduel.storage.files import claim_folder
-from jaxduel.sweeps.job import run_request
 from jaxduel.sweeps.machine import add_cpu_devices
 from jaxduel.sweeps.request import make_request
+from jaxduel.sweeps.sweep import run_request
 
 _DEFAULT_LEARNERS = ("versatile-db", "sa-midex")
 

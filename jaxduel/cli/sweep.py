@@ -21,11 +21,11 @@ from jaxduel.storage.results import RESULTS
 from jaxduel.sweeps.configuration import configuration_of
 from jaxduel.sweeps.folder import Folder
 from jaxduel.sweeps.hosts import as_one_job
-from jaxduel.sweeps.job import SAVE_EVERY, run_request
 from jaxduel.sweeps.machine import Machine, add_cpu_devices, this_machine
 from jaxduel.sweeps.plan import make_plan, room_for_results
 from jaxduel.sweeps.request import Request
 from jaxduel.sweeps.stopping import raising_on_sigterm
+from jaxduel.sweeps.sweep import SAVE_EVERY, run_request
 
 
 def sweep(
@@ -142,5 +142,5 @@ def _show(request: Request, machine: Machine, out: Path | None) -> None:
     )
     need, budget = in_words(plan.memory), in_words(machine.memory)
     print(f"Memory: about {need} at most, beside JAX itself, of a budget of {budget}")
-    if folder is not None and folder.doubt:
-        print_lines(f"Note: {folder.doubt}")
+    if folder is not None and folder.code_warning:
+        print_lines(f"Note: {folder.code_warning}")

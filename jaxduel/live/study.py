@@ -18,8 +18,7 @@ from jaxduel.data.read import read_preferences, to_preferences
 from jaxduel.engine.arguments import check_registered
 from jaxduel.learners.base import Learner, name_of
 from jaxduel.learners.stopping.certified_ts import CertifiedTS
-from jaxduel.live.learner_json import restore_learner, to_json
-from jaxduel.live.log import Log
+from jaxduel.live.log import Log, restore_learner, to_json
 from jaxduel.live.replayer import Replayer
 from jaxduel.live.standings import standing_of
 from jaxduel.numerics.reprs import counted

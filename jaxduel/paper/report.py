@@ -18,7 +18,7 @@ from jaxduel.paper.lemmas import lemmas
 from jaxduel.paper.runner import Runner
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import write_atomically, write_csv, write_figure
-from jaxduel.sweeps.threads import as_here
+from jaxduel.sweeps.runner import in_current_context
 
 STUDIES: dict[str, Callable[[Runner], PaperResult]] = {
     "lemmas": lemmas,
@@ -45,7 +45,7 @@ def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Pa
             name: Runner(horizon, seeds, jax.random.fold_in(key, i), stop) for i, name in enumerate(STUDIES)
         }
         queue = sorted(STUDIES, key=lambda name: name not in _LONGEST)
-        names = {pool.submit(as_here(STUDIES[name]), runners[name]): name for name in queue}
+        names = {pool.submit(in_current_context(STUDIES[name]), runners[name]): name for name in queue}
         try:
             yield from ((names[future], future.result()) for future in as_completed(names))
         finally:

@@ -71,7 +71,7 @@ class CellRecord:
     check: CodeHashes | None = None
 
     @property
-    def places(self) -> tuple[int, int]:
+    def components(self) -> tuple[int, int]:
         return self.learner, self.environment
 
 
@@ -157,12 +157,12 @@ def _validated(manifest: Manifest) -> Manifest:
     """Returns the manifest. Raises a `ValueError` or a similar error if its fields are inconsistent."""
     configuration = manifest.configuration
     learners, environments = (configuration[side] for side in SIDES)
-    places = [at for cell in manifest.cells for at in cell.places]
+    components = [at for cell in manifest.cells for at in cell.components]
     numbers = [cell.number for cell in manifest.cells]
     if not (
         len(manifest.current) == len(learners.keys()) * len(environments.keys())
         and all(type(x) is int and x > 0 for x in (configuration["seeds"], *configuration["record"]))
-        and set(places) <= set(range(len(manifest.parts)))
+        and set(components) <= set(range(len(manifest.parts)))
         and set(manifest.current) <= set(range(len(numbers)))
         and len({number for number in numbers if type(number) is int}) == len(numbers)
     ):

@@ -1,5 +1,6 @@
-"""A request as JSON, which records what was run and tells one sweep from another."""
+"""Describes a request as JSON: its configuration, which tells one sweep from another, and its labels."""
 
+import numbers
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,11 +10,13 @@ import jax
 import numpy as np
 
 from jaxduel.provenance.descriptions import describe, without_code
+from jaxduel.storage.datasets import NOT_FROM_GRIDS, Labels, variables_of
+from jaxduel.sweeps.grid import Entry
 from jaxduel.sweeps.request import Request
 
-_SHOWN = 3
-_LAST_BITS = 5e-7
-_BEAR_ON_RESULTS = re.compile(
+_DIFFERENCES_SHOWN = 3
+_ROUNDING_ERROR = 5e-7
+_AFFECT_RESULTS = re.compile(
     "matmul_precision|prng_impl|partitionable|seed_offset|gumbel|random_(normal|uniform)"
 )
 _MAY_CHANGE = ("learners", "environments", "seeds", "jax", "switches")
@@ -34,7 +37,7 @@ def configuration_of(request: Request) -> dict[str, Any]:
         "choice_model": request.feedback.choice_model,
         **({} if request.feedback.is_plain else request.feedback.options),
         "x64": jax.enable_x64.value,
-        "jax": {name: str(x) for name, x in jax.config.values.items() if _BEAR_ON_RESULTS.search(name)},
+        "jax": {name: str(x) for name, x in jax.config.values.items() if _AFFECT_RESULTS.search(name)},
         "record": request.rounds.tolist(),
         **{name: True for name in ("shuffle_arms", "own_streams") if getattr(request, name)},
         **({"switches": switches} if switches else {}),
@@ -46,38 +49,40 @@ def configuration_of(request: Request) -> dict[str, Any]:
 
 
 def other_experiment(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
-    """The differences that keep two sweeps from sharing a folder. Not every JAX has every setting."""
+    """Describes the differences that keep two sweeps from sharing a folder. It is empty if there are none."""
+    # Not every version of JAX has every setting.
     shared = [name for name in stored.get("jax", ()) if name in wanted.get("jax", ())]
 
     def fixed(one: dict[str, Any]) -> dict[str, Any]:
-        return {name: x for name, x in one.items() if name not in _MAY_CHANGE} | {
-            n: one["jax"][n] for n in shared
-        }
+        jax_settings = {name: one["jax"][name] for name in shared}
+        return {name: x for name, x in one.items() if name not in _MAY_CHANGE} | jax_settings
 
     return differences(fixed(stored), fixed(wanted))
 
 
 def same_cells(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
-    """Whether results of one configuration can be those of the other, whatever has happened to the code."""
+    """Whether two configurations have the same cells and options, ignoring any change of code."""
     sides = ([one[side] for one in (stored, wanted)] for side in ("learners", "environments"))
     alike = all(list(a) == list(b) and nearly_equal(without_code(a), without_code(b)) for a, b in sides)
     return alike and not other_experiment(stored, wanted)
 
 
 def nearly_equal(stored: Any, wanted: Any) -> bool:
-    """Whether two parts of configurations differ only in the last bits of their arrays."""
+    """Whether two JSON values are equal, apart from rounding errors in their arrays."""
     if isinstance(stored, dict) and isinstance(wanted, dict):
         return stored.keys() == wanted.keys() and all(nearly_equal(stored[at], wanted[at]) for at in stored)
     with suppress(ValueError, TypeError):
         if isinstance(stored, list) and np.shape(stored) == np.shape(wanted):
-            return bool(np.allclose(stored, wanted, rtol=0, atol=_LAST_BITS))
+            return bool(np.allclose(stored, wanted, rtol=0, atol=_ROUNDING_ERROR))
     return stored == wanted
 
 
 def differences(stored: Any, wanted: Any) -> str:
-    """The first few, in words. Empty if there are none."""
+    """Describes the first few differences between two JSON values. It is empty if there are none."""
     found = list(_differences(stored, wanted, ""))
-    return "; ".join(found[:_SHOWN]) + f"; and {len(found) - _SHOWN:,} more" * (len(found) > _SHOWN)
+    if len(found) > _DIFFERENCES_SHOWN:
+        found[_DIFFERENCES_SHOWN:] = [f"and {len(found) - _DIFFERENCES_SHOWN:,} more"]
+    return "; ".join(found)
 
 
 def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
@@ -100,3 +105,38 @@ def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
             yield from _differences(stored[at], wanted[at], f"{path}[{at}]")
     elif stored != wanted:
         yield f"{path or 'it'} was {stored!r:.60} and is now {wanted!r:.60}"
+
+
+def labels_of(request: Request) -> Labels:
+    """Returns the coordinates of the results. A grid's axis whose name is taken gets a prefix."""
+    labels: Labels = {"arms": ("environment", request.arms)}
+    sides = {"learner": request.learners, "environment": request.environments}
+    axes = {
+        side: dict.fromkeys(name for e in entries for name in e.settings) for side, entries in sides.items()
+    }
+    variables = variables_of(request.objective.name)
+    taken = {*NOT_FROM_GRIDS, *variables, *(axes["learner"].keys() & axes["environment"].keys())}
+    for side, entries in sides.items():
+        labels[side] = side, [entry.label for entry in entries]
+        labels[f"{side}_name"] = side, [entry.name for entry in entries]
+        for axis in axes[side]:
+            name = axis
+            while name in taken:
+                name = f"{side}_{name}"
+            labels[name] = side, _column(entries, axis)
+            taken.add(name)
+    return labels
+
+
+def _column(entries: list[Entry], axis: str) -> list[Any]:
+    """Returns each entry's value on an axis. A missing one is None among numbers, and empty among texts."""
+    values = [entry.settings.get(axis) for entry in entries]
+    if all(isinstance(value, bool) for value in values):
+        return values
+    if all(
+        value is None or (isinstance(value, numbers.Real) and not isinstance(value, bool)) for value in values
+    ):
+        return [
+            x if x is None or isinstance(x, int) else None if np.isnan(float(x)) else float(x) for x in values
+        ]
+    return [str(entry.settings.get(axis, "")) for entry in entries]

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
 
     Attributes:
         name: Its key in the user's dict.
-        settings: Its place in a grid, as numbers and texts.
+        settings: Its value on each axis of its grid, as a number or a text.
         label: The name and the settings together.
     """
 
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 
 
 class Entries(list[Entry]):
-    """What `entries` returns, and takes back as it is."""
+    """A list that is already expanded, which `entries` returns unchanged."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class Grid:
 
 
 def grid(make: Callable[..., Any], /, **arguments: Any) -> Grid:
-    """Stands, in a sweep, for `make` called with every combination of the arguments' values.
+    """Tells a sweep to call `make` with every combination of the arguments' values.
 
     A list, tuple, range or flat array is an axis of the grid, and labels the results. A dict is an axis
-    whose values go by their keys. Any other argument, such as a number or a matrix, is passed as it is.
+    whose keys label its values. Any other argument, such as a number or a matrix, is passed as it is.
 
     Example:
         >>> import jaxduel as jd
@@ -61,7 +61,7 @@ def grid(make: Callable[..., Any], /, **arguments: Any) -> Grid:
 
 
 def entries(kind: str, named: Any) -> list[Entry]:
-    """The contents of a dict of learners or environments, with its grids spelt out."""
+    """Lists the learners or environments in a dict, with an entry for each point of a grid."""
     if isinstance(named, Entries):
         return named
     if not isinstance(named, Mapping) or not named:
@@ -85,7 +85,7 @@ def _axis(name: str, values: Any) -> dict[Any, Any]:
         values = np.asarray(values)
     axis = {}
     for key in values:
-        label = _plain(name, key)
+        label = _as_label(name, key)
         if label in axis:
             raise InputError(f"The grid has {name}={label} twice; give each value once.")
         axis[label] = values[key] if isinstance(values, Mapping) else label
@@ -94,8 +94,8 @@ def _axis(name: str, values: Any) -> dict[Any, Any]:
     return axis
 
 
-def _plain(name: str, value: Any) -> Any:
-    if isinstance(value, np.generic):  # Through its text, so that a float32's 0.1 stays 0.1.
+def _as_label(name: str, value: Any) -> Any:
+    if isinstance(value, np.generic):  # Convert through text, so that a float32's 0.1 stays 0.1.
         return float(str(value)) if isinstance(value, np.floating) else value.item()
     if value is None or isinstance(value, numbers.Real | str):
         return value

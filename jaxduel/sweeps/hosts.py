@@ -1,7 +1,7 @@
-"""Messages between the processes of `jax.distributed`.
+"""Sends messages between the processes of `jax.distributed`.
 
-They go through its coordinator, which only a private module of JAX can reach. The public way is a
-collective: it cannot be left when another host fails, and a CPU may have none.
+They go through its coordinator, which only a private module of JAX can reach. The public alternative is a
+collective operation, but that hangs when another host fails, and may be unavailable on a CPU.
 """
 
 import itertools
@@ -15,15 +15,15 @@ import jax
 from jaxduel.problem.checks import InputError
 from jaxduel.sweeps.stopping import check_for_sigterm
 
-SECONDS_A_LOOK = 0.5
-"""How often a host asks whether another has stopped."""
-_PIECE = 2**20
-_KINDS: dict[str, type[BaseException]] = {"input": InputError, "signal": KeyboardInterrupt, "other": OSError}
+POLL_SECONDS = 0.5
+"""How often a host checks whether another has stopped."""
+_PIECE_BYTES = 2**20
+_ERRORS: dict[str, type[BaseException]] = {"input": InputError, "signal": KeyboardInterrupt, "other": OSError}
 _jobs = itertools.count()
 
 
 class Hosts:
-    """The processes that are at one sweep. If there is only one, nothing is sent."""
+    """The processes that run one sweep together. If there is only one, nothing is sent."""
 
     def __init__(self) -> None:
         self.count, self.index = jax.process_count(), jax.process_index()
@@ -34,10 +34,10 @@ class Hosts:
         check_for_sigterm()
         if self.count > 1 and (found := self._read("stop", 1)) is not None:
             kind, _, cause = found.decode().partition(" ")
-            raise _KINDS[kind](cause)
+            raise _ERRORS[kind](cause)
 
     def announce(self, error: BaseException) -> None:
-        """Tells the others to stop. Only the first cause is kept, and a later error gets it as a note."""
+        """Tells the other hosts to stop. If one has already stopped, adds its cause to `error` as a note."""
         if self.count == 1:
             return
         if isinstance(error, KeyboardInterrupt | SystemExit):
@@ -55,12 +55,12 @@ class Hosts:
                     error.add_note(f"The first cause: {first}")
 
     def share(self, message: bytes) -> list[bytes]:
-        """Each host's message, in order."""
+        """Sends `message` to all hosts, waits for them, and returns every host's message, in order."""
         if self.count == 1:
             return [message]
-        topic, starts = next(self._exchanges), range(0, len(message), _PIECE)
+        topic, starts = next(self._exchanges), range(0, len(message), _PIECE_BYTES)
         for number, start in enumerate(starts):
-            self._write(f"{topic}/{self.index}/{number}", message[start : start + _PIECE])
+            self._write(f"{topic}/{self.index}/{number}", message[start : start + _PIECE_BYTES])
         self._write(f"{topic}/{self.index}/pieces", str(len(starts)).encode())
 
         def receive(host: int) -> bytes:
@@ -75,7 +75,7 @@ class Hosts:
         return messages
 
     def _await(self, name: str) -> bytes:
-        while (found := self._read(name, int(1000 * SECONDS_A_LOOK))) is None:
+        while (found := self._read(name, int(1000 * POLL_SECONDS))) is None:
             self.check()
         return found
 
@@ -99,7 +99,7 @@ _current: ContextVar[Hosts | None] = ContextVar("hosts", default=None)
 
 @contextmanager
 def as_one_job() -> Iterator[Hosts]:
-    """Whatever ends it early on one host ends it on all. One that is already open is joined."""
+    """Makes an error on one host stop them all. A nested call joins the job that is already open."""
     if (hosts := _current.get()) is not None:
         yield hosts
         return

@@ -1,4 +1,4 @@
-"""What this machine offers a sweep."""
+"""The devices, cores and memory that this machine offers a sweep."""
 
 import os
 import platform
@@ -13,7 +13,7 @@ from jaxduel.engine.memory import USABLE, cores, device_memory, host_memory
 from jaxduel.problem.checks import InputError, warn, whole_number
 
 _CALLS_AT_ONCE = 32 if jax.__version_info__ < (0, 12) else 2**31
-"""The most that a CPU device runs."""
+"""The most programs that one CPU device runs at the same time."""
 _UNITS = {"": 1} | {
     f"{prefix}{binary}": base ** (power + 1)
     for power, prefix in enumerate("kmgt")
@@ -22,12 +22,12 @@ _UNITS = {"": 1} | {
 
 
 class Machine(NamedTuple):
-    """One host.
+    """The resources of one host.
 
     Attributes:
         threads: How many batches are played at once. They take the devices in turn.
         memory: The bytes that a sweep may take on the host.
-        device_memory: The same on each accelerator, or None on a CPU.
+        device_memory: The bytes that it may take on each accelerator, or None on a CPU.
     """
 
     devices: tuple[jax.Device, ...]
@@ -37,7 +37,7 @@ class Machine(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Of its kind of device, such as "cpu (AMD EPYC 7763)"."""
+        """The kind of device, such as "cpu (AMD EPYC 7763)"."""
         device = self.devices[0]
         kind = platform.machine() if device.platform == "cpu" else device.device_kind
         with suppress(OSError, IndexError):
@@ -58,10 +58,10 @@ def this_machine(memory: int | str | None = None) -> Machine:
 
 
 def add_cpu_devices() -> None:
-    """Makes enough for all cores, unless the user has chosen. It is for the command, before JAX starts."""
+    """Adds CPU devices for all cores, unless the user set their number. Call it before JAX starts."""
     chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")
     if cores() > _CALLS_AT_ONCE and not chosen:
-        with suppress(RuntimeError):  # It has started.
+        with suppress(RuntimeError):  # JAX has already started.
             jax.config.update("jax_num_cpu_devices", -(-cores() // _CALLS_AT_ONCE))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Bar:
-    """Any thread may report to it. Without a display, it does nothing."""
+    """A progress bar that any thread may advance. Without a display, it does nothing."""
 
     def __init__(self, display: Any = None, unit: str = "") -> None:
         self._display, self._unit, self._lock = display, unit, threading.Lock()
@@ -21,7 +21,7 @@ class Bar:
                 task.description = f"{_rounded(task.speed)} {self._unit}/s," if task.speed else ""
 
     def skip(self, amount: int) -> None:
-        """Counts work that was done earlier, which says nothing of the rate."""
+        """Counts work that was done earlier, without letting it affect the rate."""
         if self._display is not None:
             with self._lock:
                 self._display.tasks[0].completed += amount
@@ -40,7 +40,7 @@ def progress_bar(total: int, unit: str, shown: bool | None = None) -> Iterator[B
 
     display = Progress(
         *(TaskProgressColumn(), BarColumn(30), "{task.description}", TimeRemainingColumn(), "left"),
-        # As on a terminal, since a notebook then needs no widgets.
+        # Draw as on a terminal, so that a notebook needs no widgets.
         console=Console(stderr=True, force_terminal=True, force_jupyter=False),
         refresh_per_second=2,
         speed_estimate_period=300,
@@ -50,7 +50,7 @@ def progress_bar(total: int, unit: str, shown: bool | None = None) -> Iterator[B
     )
     display.add_task("", total=total)
     with display:
-        display.console.show_cursor()  # A process that is killed could not bring it back.
+        display.console.show_cursor()  # A process that is killed could not restore a hidden cursor.
         yield Bar(display, unit)
 
 

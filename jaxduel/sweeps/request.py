@@ -57,7 +57,7 @@ class Request:
 
     @property
     def streams(self) -> list[int]:
-        """The number that each environment folds into the key. It hashes the label, so a sweep can grow."""
+        """The number that each environment folds into the key. It depends on the label, not the position."""
         return [zlib.crc32(entry.label.encode()) for entry in self.environments]
 
     @functools.cached_property
@@ -69,7 +69,7 @@ class Request:
 
     @functools.cached_property
     def observation_specs(self) -> list[tuple[str, tuple[int, Any, Any]]]:
-        """For each environment, what a learner is shown: a name for it, and (K, features, pairs) as types."""
+        """For each environment, a name and the shapes that a learner sees: (K, features, pair features)."""
         found, kinds = {}, [kind_of(env.source) for env in self.envs]
         for kind, env in dict(zip(kinds, self.envs, strict=True)).items():
             features, pairs = jax.eval_shape(lambda one: (one.features(1), one.pair_features), env.source)
@@ -117,9 +117,9 @@ def make_request(
     if not runs_now() or not is_concrete((learners, environments, key)):
         raise InputError("sweep cannot run inside jit, vmap or grad; use simulate or expected_regret there.")
     horizon, seeds = whole_number("horizon", horizon, least=1), whole_number("seeds", seeds, least=1)
-    key, rule = as_key(key), find_objective(objective, may_identify=True)
-    rounds = recorded_rounds(record, horizon, seeds, logarithmic=rule.identifies)
-    told = Feedback.of(feedback, choice_model, no_answer)
+    key, goal = as_key(key), find_objective(objective, may_identify=True)
+    rounds = recorded_rounds(record, horizon, seeds, logarithmic=goal.identifies)
+    feedback_spec = Feedback.of(feedback, choice_model, no_answer)
     learners, environments = entries("learner", learners), entries("environment", environments)
 
     sources = []
@@ -127,7 +127,7 @@ def make_request(
         with within(repr(entry.label)):
             sources.append(as_environment(entry.value))
             sources[-1].validate(horizon)
-    envs = prepare_envs(sources, rule, horizon)
+    envs = prepare_envs(sources, goal, horizon)
     named = {repr(entry.label): env for entry, env in zip(environments, envs, strict=True)}
     for name, env in named.items():
         with within(name):
@@ -136,7 +136,9 @@ def make_request(
     for entry in learners:
         with within(repr(entry.label)):
             for size in sizes:
-                validate_learner(entry.value, size, horizon, told)
-    warn_of_assumptions([entry.value for entry in learners], named, told)
+                validate_learner(entry.value, size, horizon, feedback_spec)
+    warn_of_assumptions([entry.value for entry in learners], named, feedback_spec)
     shuffle_arms, own_streams = as_switch("shuffle_arms", shuffle_arms), as_switch("own_streams", own_streams)
-    return Request(learners, environments, envs, key, told, horizon, seeds, rounds, shuffle_arms, own_streams)
+    return Request(
+        learners, environments, envs, key, feedback_spec, horizon, seeds, rounds, shuffle_arms, own_streams
+    )

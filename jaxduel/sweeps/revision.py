@@ -1,30 +1,49 @@
-"""Matches a sweep's cells with those that its folder has held."""
+"""Matches a sweep's cells with those in its folder, so that only new or edited ones are played.
+
+A component is a learner or an environment. It is recognised by hashes of its settings and its traced code.
+"""
 
 import functools
 import itertools
 import uuid
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
+
+from jaxduel.engine.round import play_round
+from jaxduel.engine.selection import on_engine
+from jaxduel.learners.base import Learner, first_state
+from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
+from jaxduel.numerics.pytree import kind_of, unwrap_static, wrap_static
 from jaxduel.provenance.descriptions import without_code
-from jaxduel.provenance.digests import package_digest
-from jaxduel.storage.manifest import SIDES, CellRecord, ComponentRecord, Manifest, json_digest
+from jaxduel.provenance.digests import digest, of_source, package_digest
+from jaxduel.provenance.edits import Sources, as_edited
+from jaxduel.storage.manifest import SIDES, CellRecord, CodeHashes, ComponentRecord, Manifest, json_digest
 from jaxduel.storage.results import library_versions
-from jaxduel.sweeps.configuration import differences, nearly_equal
-from jaxduel.sweeps.labels import labels_of
-from jaxduel.sweeps.provenance import check_of, is_same, parts_of, still_holds
+from jaxduel.sweeps.configuration import differences, labels_of, nearly_equal
 from jaxduel.sweeps.request import Request
 
-_NAMED = 4
+Tracer = Callable[..., Any]
+"""The fast engine's `trace`."""
+Traces = dict[str, list[Any]]
+TraceComponent = Callable[[Tracer, Any], Traces]
+
+_SOURCES_NAMED = 4
+_UNTRACED = "untraced"
+_ROUND = jax.ShapeDtypeStruct((), jnp.int32)
 
 
 class Revision(NamedTuple):
-    """The folder's manifest once this sweep has begun.
+    """The result of matching a sweep with its folder.
 
     Attributes:
-        edits: For each cell that takes the place of a stored one, what has changed.
-        unchecked: The parts that are taken to be as they were, with no record of their code.
+        manifest: The folder's new manifest.
+        edits: For each cell that replaces a stored one, a description of what has changed.
+        unchecked: The components that are assumed to be unchanged, since their code was never recorded.
     """
 
     manifest: Manifest
@@ -33,107 +52,221 @@ class Revision(NamedTuple):
 
 
 def revise(old: Manifest | None, request: Request, configuration: dict[str, Any], free: int) -> Revision:
-    """New cells are numbered from `free`, or after the folder's own."""
-    wanted, learners = parts_of(request, configuration), len(request.learners)
+    """Adds the request's components and cells to the manifest. New cells are numbered `free` or higher."""
+    wanted, learners = _component_records(request, configuration), len(request.learners)
     pairs = list(itertools.product(range(learners), range(learners, len(wanted))))
-    parts, cells = ([], []) if old is None else (list(old.parts), list(old.cells))
-    latest = set() if old is None else {place for at in old.current for place in cells[at].places}
-    places = _matched(wanted, parts, latest)
+    stored, cells = ([], []) if old is None else (list(old.parts), list(old.cells))
+    latest = set() if old is None else {index for at in old.current for index in cells[at].components}
+    matches = _match(wanted, stored, latest)
     if old is not None and old.versions != library_versions():
-        places |= _rounded_otherwise(old, wanted, places, configuration)
-    unchecked = [wanted[at] for at, place in places.items() if not parts[place].basis]
+        matches |= _match_despite_rounding(old, wanted, matches, configuration)
+    unchecked = [wanted[at] for at, index in matches.items() if not stored[index].basis]
 
-    for at, part in enumerate(wanted):
-        if places.setdefault(at, len(parts)) == len(parts):
-            parts.append(part)
-        parts[places[at]] = part
+    for at, component in enumerate(wanted):
+        if matches.setdefault(at, len(stored)) == len(stored):
+            stored.append(component)
+        stored[matches[at]] = component
     known: dict[tuple[int, int], list[int]] = defaultdict(list)
     for at, cell in enumerate(cells):
-        known[cell.learner, cell.environment].insert(0, at)
-        if cell.check is None and parts[cell.learner].basis:  # From now on, an edit to it will show.
-            cells[at] = replace(cell, check=check_of(parts[cell.learner], "")._replace(basis=""))
+        known[cell.components].insert(0, at)
+        if cell.check is None and stored[cell.learner].basis:  # Record its sources, to detect later edits.
+            cells[at] = replace(cell, check=_code_hashes(stored[cell.learner], "")._replace(basis=""))
 
     numbers, current = itertools.count(max([free, *(cell.number + 1 for cell in cells)])), []
     for learner, environment in pairs:
-        pair, part = (places[learner], places[environment]), wanted[learner]
-        check = check_of(part, request.observation_specs[environment - learners][0] if part.traces else "")
-        usable = (at for at in known[pair] if still_holds(cells[at].check, check, part.opaque))
+        pair, record = (matches[learner], matches[environment]), wanted[learner]
+        spec_name = request.observation_specs[environment - learners][0] if record.traces else ""
+        check = _code_hashes(record, spec_name)
+        usable = (at for at in known[pair] if _same_code(cells[at].check, check, record.opaque))
         current.append(at := next(usable, len(cells)))
-        cells += [CellRecord(next(numbers), *pair, devices=[])] if at == len(cells) else []
+        if at == len(cells):
+            cells.append(CellRecord(next(numbers), *pair, devices=[]))
         cells[at] = replace(cells[at], check=check)
 
     stamp = uuid.uuid4().hex if old is None else old.stamp
     new = Manifest(
-        stamp, library_versions(), package_digest(), configuration, labels_of(request), parts, cells, current
+        stamp, library_versions(), package_digest(), configuration, labels_of(request), stored, cells, current
     )
     return Revision(new, {} if old is None else _edits(old, new), unchecked)
 
 
 def _edits(old: Manifest, new: Manifest) -> dict[int, str]:
-    """For the cells whose labels the folder last had for other runs."""
+    """Describes the change in each cell whose labels belonged to other runs when they were last used."""
 
     def labels(manifest: Manifest, at: int) -> tuple[str, ...]:
-        return tuple(manifest.parts[place].label for place in manifest.cells[at].places)
+        return tuple(manifest.parts[index].label for index in manifest.cells[at].components)
 
     @functools.cache
     def change(side: str, was: int, now: int) -> str:
-        before, part = old.parts[was], new.parts[now]
+        before, record = old.parts[was], new.parts[now]
         if was == now:
             return ""
-        if before.settings and before.settings == part.settings:
-            return _edit_of(before, part)
-        stored, described = (one.configuration[side].get(part.label) for one in (old, new))
+        if before.settings and before.settings == record.settings:
+            return _describe_code_edit(before, record)
+        stored, described = (one.configuration[side].get(record.label) for one in (old, new))
         if json_digest(stored) != before.described:
-            return f"the settings of {part.label!r} have changed"
+            return f"the settings of {record.label!r} have changed"
         settings = differences(without_code(stored), without_code(described))
-        return f"in {part.label!r}, {settings or differences(stored, described)}"
+        return f"in {record.label!r}, {settings or differences(stored, described)}"
 
     last = {labels(old, at): at for at in (*range(len(old.cells)), *old.current)}
     edits = {}
     for number, at in enumerate(new.current):
         if (was := last.get(labels(new, at), at)) != at:
             before, now = old.cells[was], new.cells[at]
-            why = "; ".join(filter(None, map(change, SIDES, before.places, now.places)))
-            edits[number] = why or _edit_of(old.parts[before.learner], new.parts[now.learner])
+            why = "; ".join(filter(None, map(change, SIDES, before.components, now.components)))
+            edits[number] = why or _describe_code_edit(old.parts[before.learner], new.parts[now.learner])
     return edits
 
 
-def _rounded_otherwise(
-    old: Manifest, wanted: list[ComponentRecord], places: dict[int, int], configuration: dict[str, Any]
+def _match_despite_rounding(
+    old: Manifest, wanted: list[ComponentRecord], matches: dict[int, int], configuration: dict[str, Any]
 ) -> dict[int, int]:
-    """The latest sweep's environments that differ only as another JAX rounds a random instance."""
+    """Matches environments with the latest sweep's if another JAX has only rounded them differently."""
     before, now = old.configuration["environments"], configuration["environments"]
-    environments = {old.cells[at].environment for at in old.current} - set(places.values())
+    environments = {old.cells[at].environment for at in old.current} - set(matches.values())
     free = {old.parts[at].label: at for at in environments}
     return {
-        at: free[part.label]
-        for at, part in enumerate(wanted)
-        if at >= len(wanted) - len(now) and at not in places and part.label in free
-        if not part.traces and nearly_equal(before[part.label], now[part.label])
+        at: free[record.label]
+        for at, record in enumerate(wanted)
+        if at >= len(wanted) - len(now) and at not in matches and record.label in free
+        if not record.traces and nearly_equal(before[record.label], now[record.label])
     }
 
 
-def _matched(
-    wanted: list[ComponentRecord], stored: list[ComponentRecord], latest: set[int]
-) -> dict[int, int]:
-    """From places in `wanted` to places in `stored`. Each is used once, and by its own label if it can be."""
+def _match(wanted: list[ComponentRecord], stored: list[ComponentRecord], latest: set[int]) -> dict[int, int]:
+    """Maps indices in `wanted` to indices in `stored`, one to one. A match with the same label wins."""
     candidates = defaultdict(list)
-    for place in sorted(range(len(stored)), key=lambda place: (place in latest, place), reverse=True):
-        candidates[stored[place].settings or stored[place].described].append(place)
+    for index in sorted(range(len(stored)), key=lambda index: (index in latest, index), reverse=True):
+        candidates[stored[index].settings or stored[index].described].append(index)
     found: dict[int, int] = {}
     taken: set[int] = set()
     for by_label in (True, False):
-        for at, part in enumerate(wanted):
-            for place in () if at in found else candidates[part.settings] + candidates[part.described]:
-                one = stored[place]
-                if place not in taken and (one.label == part.label or not by_label) and is_same(one, part):
-                    found[at] = place
-                    taken.add(place)
+        for at, record in enumerate(wanted):
+            if at in found:
+                continue
+            for index in candidates[record.settings] + candidates[record.described]:
+                label_fits = stored[index].label == record.label or not by_label
+                if index not in taken and label_fits and _same_component(stored[index], record):
+                    found[at] = index
+                    taken.add(index)
                     break
     return found
 
 
-def _edit_of(was: ComponentRecord, now: ComponentRecord) -> str:
+def _describe_code_edit(was: ComponentRecord, now: ComponentRecord) -> str:
     names = [name for name in now.sources if was.sources.get(name) != now.sources[name]]
-    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-    return f"the code of {now.label!r} has changed" + f" ({', '.join(names[:_NAMED])}{more})" * bool(names)
+    text = f"the code of {now.label!r} has changed"
+    return f"{text} ({first_few(names, _SOURCES_NAMED)})" if names else text
+
+
+def first_few(names: list[str], most: int) -> str:
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def _component_records(request: Request, configuration: dict[str, Any]) -> list[ComponentRecord]:
+    """Returns a record of each learner, followed by one of each environment."""
+    libraries = package_digest(), {name: x for name, x in library_versions().items() if name != "python"}
+    known: dict[Any, dict[str, tuple[str, bool]]] = {}
+
+    def record(label: str, value: Any, described: Any, traced: TraceComponent) -> ComponentRecord:
+        plain = ComponentRecord(label, json_digest(described), json_digest(without_code(described)), "ours")
+        if (sources := Sources(value)).all_ours:
+            return plain
+        if (kind := kind_of(value)) not in known:
+            known[kind] = _hashes_of_traces(traced, value)
+        types = [str(jax.typeof(leaf)) for leaf in jax.tree.leaves(value)]
+        return replace(
+            plain,
+            basis=digest((libraries, _UNTRACED in known[kind], types)),
+            traces={name: found for name, (found, _) in known[kind].items()},
+            opaque=any(hides_code for _, hides_code in known[kind].values()),
+            sources=_hashes_of_sources(sources),
+        )
+
+    records, trace_learner = [], functools.partial(_trace_learner, request)
+    for one in request.learners:
+        records.append(record(one.label, one.value, configuration["learners"][one.label], trace_learner))
+    for (label, described), env in zip(configuration["environments"].items(), request.envs, strict=True):
+        records.append(record(label, env.source, described, _trace_environment))
+    return records
+
+
+def _same_component(stored: ComponentRecord, now: ComponentRecord) -> bool:
+    """Compares the traces, or else the sources: other library versions trace the same code differently."""
+    if not stored.basis:
+        return stored.described == now.described and (stored.label == now.label or not now.traces)
+    if stored.settings != now.settings or bool(stored.traces) != bool(now.traces):
+        return False
+    shared = stored.traces.keys() & now.traces.keys() if stored.basis == now.basis else set()
+    if any(stored.traces[name] != now.traces[name] for name in shared):
+        return False
+    if not now.traces or (shared and not now.opaque):
+        return True
+    return (stored.label, stored.sources) == (now.label, now.sources)
+
+
+def _code_hashes(learner: ComponentRecord, spec_name: str) -> CodeHashes:
+    return CodeHashes(learner.basis, learner.traces.get(spec_name, ""), digest(learner.sources))
+
+
+def _same_code(stored: CodeHashes | None, now: CodeHashes, opaque: bool) -> bool:
+    """Whether a cell's learner is unchanged. `_same_component` checks it only on today's environments."""
+    if stored is None:
+        return True
+    if stored.basis == now.basis and stored.trace != now.trace:
+        return False
+    return (stored.basis == now.basis and not opaque) or stored.sources == now.sources
+
+
+def _hashes_of_traces(traced: TraceComponent, value: Any) -> dict[str, tuple[str, bool]]:
+    """Returns each trace's hash, and whether it hides code. Either engine must give a folder the same ones.
+
+    Only the fast engine can read a trace. Without it, all code counts as hidden, and sources are compared.
+    """
+
+    def hashed(fast: Any) -> dict[str, tuple[str, bool]]:
+        with as_edited():
+            return {name: fast.visible_fingerprint(*own) for name, own in traced(fast.trace, value).items()}
+
+    return on_engine(hashed, lambda: {_UNTRACED: ("", True)}, always_try_fast=True)
+
+
+def _trace_environment(trace: Tracer, env: Any) -> Traces:
+    def outputs(env: Any, t: Any) -> Any:
+        return env(t), env.features(t), env.changes_after(), env.pair_features
+
+    return {"": [trace(outputs, env, _ROUND)]}
+
+
+def _trace_learner(request: Request, trace: Tracer, learner: Learner) -> Traces:
+    """Traces the start apart from the round, or the first state's numbers would be folded into the round."""
+
+    def start(num_arms: int, learner: Learner, key: Any, pairs: Any) -> Any:
+        return wrap_static(first_state(learner, key, num_arms, request.horizon, pairs))
+
+    def one_round(learner: Learner, state: Any, key: Any, matrix: Any, features: Any) -> Any:
+        state = learner.observe(unwrap_static(state), features)
+        state, played = play_round(learner, state, key, matrix, request.feedback)
+        return wrap_static((state, played.choice, learner.recommend(state)))
+
+    def verdict(learner: Learner, state: Any, matrix: Any) -> Any:
+        stopping, own = StoppingTime(learner), unwrap_static(state)
+        return stopping.verdict(StoppingTimeState(own, stopping.has_stopped(own), jnp.int32(0)), matrix)
+
+    found = {}
+    for name, (num_arms, features, pairs) in dict(request.observation_specs).items():
+        matrix = jax.ShapeDtypeStruct((num_arms, num_arms), jnp.result_type(float))
+        first = trace(functools.partial(start, num_arms), learner, request.key, pairs)
+        found[name] = [first, trace(one_round, learner, first.result, request.key, matrix, features)]
+        if request.objective.identifies:
+            found[name].append(trace(verdict, learner, first.result, matrix))
+    return found
+
+
+def _hashes_of_sources(sources: Sources) -> dict[str, str]:
+    found = defaultdict(set, {name: set(map(of_source, own)) for name, own in sources.functions.items()})
+    for value, name, _ in sources.variables:
+        found[name.partition("[")[0]].add(digest((name, digest(value))))
+    return {name: digest(sorted(found[name])) for name in sorted(found)}

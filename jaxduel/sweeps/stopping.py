@@ -1,4 +1,4 @@
-"""Stops a sweep so that its work is saved, and says where."""
+"""Handles signals and full disks, so that a sweep saves its work and tells the user where."""
 
 import errno
 import signal
@@ -9,29 +9,30 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 _STOPPED = "Stopped by SIGTERM."
-_asked: list[type[BaseException]] = []
-"""What to raise, from the moment that SIGTERM has come."""
+_pending: list[type[BaseException]] = []
+"""Once SIGTERM has arrived, this holds the exception to raise."""
 
 
 def check_for_sigterm() -> None:
-    """Python drops what a handler raises inside a finalizer, or inside JAX's hook on garbage collection."""
-    for kind in _asked:
-        raise kind(_STOPPED)
+    """Raises if SIGTERM has arrived. The handler's own exception is lost during garbage collection."""
+    if _pending:
+        raise _pending[0](_STOPPED)
 
 
 @contextmanager
 def raising_on_sigterm(kind: type[BaseException]) -> Iterator[None]:
-    """A scheduler pre-empts a job with SIGTERM, which would kill it at once, or under `jax.distributed` be
-    ignored. A handler of the caller's own is left in place.
+    """Turns SIGTERM into an exception, unless the caller has its own handler.
+
+    Schedulers pre-empt jobs with SIGTERM. By default it kills at once, or under `jax.distributed` is ignored.
     """
 
     def stop(*_: Any) -> NoReturn:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one must not cut the saving short.
-        _asked.append(kind)
+        _pending.append(kind)
         raise kind(_STOPPED)
 
-    in_charge = threading.current_thread() is threading.main_thread()
-    if not in_charge or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if not is_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
     signal.signal(signal.SIGTERM, stop)
@@ -40,12 +41,12 @@ def raising_on_sigterm(kind: type[BaseException]) -> Iterator[None]:
         check_for_sigterm()
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        _asked.clear()
+        _pending.clear()
 
 
 @contextmanager
 def saying_what_is_kept(folder: Path | None) -> Iterator[None]:
-    """Tells the user whom a signal or a full disk has stopped that the work is safe."""
+    """If a signal or a full disk stops the sweep, adds to the error where the work is and how to resume."""
     try:
         yield
     except (KeyboardInterrupt, SystemExit, OSError) as error:

@@ -1,25 +1,49 @@
-"""`sweep`: every learner on every environment."""
+"""`sweep`, and the steps that lead from its checked arguments to its results, on every host."""
 
+import functools
+import io
+import json
 import os
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, nullcontext
+from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
+import numpy as np
 
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.diagnostics import debug_first_nan, describe_faults
 from jaxduel.engine.selection import AUTO, using_engine
+from jaxduel.problem.checks import InputError, check_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
+from jaxduel.problem.goals import NO_ARM
 from jaxduel.provenance.edits import following_edits
+from jaxduel.storage.blocks import Block, BlockFiles, RunResults, rows_of
+from jaxduel.storage.datasets import as_dataset, finished
+from jaxduel.storage.files import claim_folder
+from jaxduel.storage.locks import locked
+from jaxduel.storage.manifest import MANIFEST
+from jaxduel.storage.results import RESULTS, library_versions, repeat_warnings, write_results
+from jaxduel.sweeps.batch import are_among
+from jaxduel.sweeps.configuration import configuration_of, differences, labels_of
+from jaxduel.sweeps.folder import Folder
 from jaxduel.sweeps.grid import entries
-from jaxduel.sweeps.hosts import as_one_job
-from jaxduel.sweeps.job import SAVE_EVERY, run_request
-from jaxduel.sweeps.request import make_request
-from jaxduel.sweeps.stopping import raising_on_sigterm
+from jaxduel.sweeps.hosts import Hosts, as_one_job
+from jaxduel.sweeps.machine import Machine, this_machine, warn_of_idle_cores
+from jaxduel.sweeps.plan import Plan, Work, make_plan, room_for_results
+from jaxduel.sweeps.progress import progress_bar
+from jaxduel.sweeps.request import Request, make_request
+from jaxduel.sweeps.runner import Runner
+from jaxduel.sweeps.stopping import raising_on_sigterm, saying_what_is_kept
 
 if TYPE_CHECKING:
     import xarray
+
+SAVE_EVERY = 30.0
+_CELLS_NAMED = 10
 
 
 def sweep(
@@ -95,3 +119,148 @@ def sweep(
                 own_streams=own_streams,
             )
             return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
+
+
+def run_request(
+    request: Request,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    save_every: float = SAVE_EVERY,
+    memory: int | str | None = None,
+    progress: bool | None = None,
+    imports: Sequence[str] = (),
+) -> "xarray.Dataset":
+    """Runs a checked request. `imports` are modules for the caller, to load while other threads compile."""
+    check_number("save_every", save_every, 0, strict=True)
+    machine, configuration = this_machine(memory), functools.cache(lambda: configuration_of(request))
+    path = None if out is None else Path(out).expanduser()
+    room_for_results(request, machine)
+
+    with as_one_job() as hosts, ExitStack() as held, saying_what_is_kept(path):
+        devices = _check_same_sweep(hosts, machine, configuration)
+        plan, folder, files = None, None, None
+        if hosts.index == 0:
+            plan, folder = _open_and_plan(request, machine, hosts.count, path, configuration, held)
+            if folder is not None:
+                folder.begin(devices)
+                devices, files = folder.manifest.devices, folder.files
+        if plan is None or hosts.count > 1:
+            plan, files, devices = _distribute(hosts, request, machine, plan, path, files, devices)
+        warn_of_idle_cores(machine, sum(len(program.batches) for program in plan.programs))
+        runs = folder.runs if folder else RunResults.empty(request.cells * request.seeds, len(request.rounds))
+        filled = folder.kept.ravel().copy() if folder else np.zeros(len(runs.regret), bool)
+
+        @functools.cache
+        def dataset() -> "xarray.Dataset":
+            """The dataset shares the arrays of `runs`, so it can be built while they are being filled."""
+            for name in imports:
+                import_module(name)
+            return as_dataset(configuration(), labels_of(request), library_versions(), devices, runs)
+
+        def fill(block: Block, results: RunResults) -> None:
+            filled[runs.put_block(block, request.seeds, results)] = True
+
+        done, to_do = int(filled.sum()), sum(block.runs for block in plan.blocks)
+        shown = progress if hosts.index == 0 else False
+        with progress_bar((done + to_do) * request.horizon, "rounds", shown) as bar:
+            bar.skip(done * request.horizon)
+            Runner(plan, files, save_every, fill, bar).run(dataset, hosts.check)
+        _gather(hosts, runs, filled)
+
+        results = _completed(request, runs, dataset())
+        if folder is not None and not folder.has_its_results:
+            write_results(folder.path / RESULTS, results)
+        hosts.share(b"")  # No host returns before the results are on the disk.
+    return repeat_warnings(results)
+
+
+def _check_same_sweep(hosts: Hosts, machine: Machine, configuration: Callable[[], Any]) -> list[str]:
+    """Checks that all hosts ask for the same sweep, and returns their kinds of device."""
+    own = json.dumps([configuration() if hosts.count > 1 else None, machine.name]).encode()
+    asked, devices = zip(*map(json.loads, hosts.share(own)), strict=True)
+    for host, theirs in enumerate(asked):
+        if changed := differences(asked[0], theirs):
+            raise InputError(f"Process {host} asks for another sweep than process 0: {changed}.")
+    return sorted(set(devices))
+
+
+def _open_and_plan(
+    request: Request,
+    machine: Machine,
+    hosts: int,
+    path: Path | None,
+    configuration: Callable[[], Any],
+    held: ExitStack,
+) -> tuple[Plan, Folder | None]:
+    """Locks the folder and plans the runs that it lacks. If the plan is refused, no folder is created."""
+    if path is None:
+        return make_plan(request, machine, hosts), None
+    if not path.exists():
+        make_plan(request, machine, hosts)  # Raises if the work cannot fit.
+    claim_folder(path, (MANIFEST, RESULTS), overwrite=True, option="folder")
+    held.enter_context(locked(path))
+    folder = Folder(path, request, configuration())
+    return make_plan(request, machine, hosts, folder.work), folder
+
+
+def _distribute(
+    hosts: Hosts,
+    request: Request,
+    machine: Machine,
+    plan: Plan | None,
+    path: Path | None,
+    files: BlockFiles | None,
+    devices: list[str],
+) -> tuple[Plan, BlockFiles | None, list[str]]:
+    """Sends host 0's plan to all hosts. Returns this host's share, the block files and the devices."""
+    own = b"" if plan is None else json.dumps([plan.blocks, files and files[1:], devices]).encode()
+    blocks, file_fields, devices = json.loads(hosts.share(own)[0])
+    work = Work([], [Block(*block) for block in blocks[hosts.index :: hosts.count]])
+    files = None if path is None or file_fields is None else BlockFiles(path, *file_fields)
+    return make_plan(request, machine, work=work), files, devices
+
+
+def _gather(hosts: Hosts, runs: RunResults, filled: np.ndarray) -> None:
+    """Copies into `runs` the rows that the other hosts have filled."""
+    if hosts.count > 1:
+        np.savez(own := io.BytesIO(), filled, *runs.rows(filled))
+        for message in hosts.share(own.getvalue()):
+            rows, *arrays = np.load(io.BytesIO(message)).values()
+            runs.put(rows, RunResults(*arrays))
+
+
+def _completed(request: Request, runs: RunResults, results: "xarray.Dataset") -> "xarray.Dataset":
+    if request.objective.has_rivals:  # Older releases judged `found_winner` by the last round alone.
+        for cell in range(request.cells):
+            rows = rows_of(Block(cell, 0, request.seeds - 1), request.seeds)
+            winners = request.experiment(cell).env.winners
+            runs.found_winner[rows] = are_among(runs.recommended[rows], winners)
+    if faults := _faults_in(request, runs):
+        results.attrs["warnings"] = "\n".join(faults)
+    return finished(results)
+
+
+def _faults_in(request: Request, runs: RunResults) -> list[str]:
+    """Returns warnings about the cells in which a learner produced NaN or recommended an invalid arm."""
+    regret, recommended, _, nan_since, duels = (
+        x.reshape(request.cells, request.seeds, *x.shape[1:]) for x in runs
+    )
+    num_arms = np.tile(request.arms, len(request.learners))
+    no_arm = (recommended < 0) | (recommended >= num_arms[:, None])
+    no_arm &= ~((recommended == NO_ARM) & (duels > 0))  # A learner may stop with the answer 'no arm'.
+    cells = np.flatnonzero((np.isnan(regret[..., -1]) | (nan_since > 0) | no_arm).any(1)).tolist()
+
+    found = []
+    for cell in cells[:_CELLS_NAMED]:
+        experiment = request.experiment(cell)
+        debug_first_nan(experiment, nan_since[cell])
+        faults = list(describe_faults(experiment, request.rounds, regret[cell], nan_since[cell]))
+        if no_arm[cell].any():
+            faults.append(
+                f"recommends {recommended[cell][no_arm[cell]][0]}, which is not an arm; "
+                f"recommend must give one from 0 to {num_arms[cell] - 1}."
+            )
+        found += [f"{request.name_of(cell)} {fault}" for fault in faults]
+    if len(cells) > _CELLS_NAMED:
+        found.append(f"Learners broke down in {len(cells):,} cells; only the first {_CELLS_NAMED} are named.")
+    return found

@@ -8,8 +8,8 @@ from scipy import stats
 
 import jaxduel as jd
 from jaxduel.learners.catalogue import CATALOGUE
+from jaxduel.live.replayer import old_duels
 from jaxduel.live.standings import lower_bounds
-from jaxduel.live.updates import old_duels
 from tests.authors import FirstToLead, scripted
 from tests.helpers import (
     ROCK_PAPER_SCISSORS,

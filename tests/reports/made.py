@@ -8,8 +8,8 @@ import jaxduel as jd
 from jaxduel.problem.objectives import OBJECTIVES
 from jaxduel.storage.blocks import RunResults
 from jaxduel.storage.datasets import as_dataset, finished
+from jaxduel.sweeps.configuration import labels_of
 from jaxduel.sweeps.grid import entries
-from jaxduel.sweeps.labels import labels_of
 
 ODD = r"""=1+1 | $x_^2$ & <script>alert("a")</script> [b]\ 50% --"""
 

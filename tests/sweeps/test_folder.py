@@ -20,8 +20,7 @@ import jaxduel as jd
 from jaxduel.storage.blocks import BlockFiles
 from jaxduel.storage.files import write_atomically
 from jaxduel.sweeps.batch import Batch
-from jaxduel.sweeps.runner import Runner
-from jaxduel.sweeps.threads import as_here
+from jaxduel.sweeps.runner import Runner, in_current_context
 from tests.authors import with_methods
 from tests.helpers import ROOT
 from tests.sweeps.small import OPTIONS, P, command, small_sweep
@@ -100,7 +99,7 @@ def test_the_callers_settings_reach_the_threads_and_are_recorded(tmp_path):
 
 def test_every_setting_that_can_be_entered_is_carried_to_a_thread():
     with jax.debug_infs(True), jax.legacy_prng_key("error"), ThreadPoolExecutor(1) as pool:
-        seen = pool.submit(as_here(lambda: dict(jax.config.values))).result()
+        seen = pool.submit(in_current_context(lambda: dict(jax.config.values))).result()
         assert seen == dict(jax.config.values) != pool.submit(lambda: dict(jax.config.values)).result()
 
 

@@ -14,15 +14,16 @@ import xarray
 from jax.example_libraries.optimizers import piecewise_constant
 
 import jaxduel as jd
+from jaxduel.engine import fast
 from jaxduel.provenance.digests import of_source
-from jaxduel.sweeps import evidence, revision
+from jaxduel.sweeps import revision
 from tests.authors import scripted, with_methods
 from tests.helpers import ROOT
 from tests.storage.stored_learner import stored_sweep
 from tests.sweeps.small import OPTIONS, P, small_sweep
 
 T, FIXTURES = OPTIONS["horizon"], ROOT / "tests/storage/fixtures"
-FINGERPRINT = evidence.visible_fingerprint
+FINGERPRINT = fast.visible_fingerprint
 MINE = """
 from dataclasses import dataclass
 import jax, jax.numpy as jnp, jaxduel as jd
@@ -289,7 +290,7 @@ def upgrade(monkeypatch, version):
     """Another JAX traces the same code differently."""
     monkeypatch.setattr(jax, "__version__", version)
     monkeypatch.setattr(
-        evidence, "visible_fingerprint", lambda *traces: (version + FINGERPRINT(*traces)[0], False)
+        fast, "visible_fingerprint", lambda *traces: (version + FINGERPRINT(*traces)[0], False)
     )
 
 

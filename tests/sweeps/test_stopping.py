@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import jaxduel as jd
-from jaxduel.sweeps import job
+from jaxduel.sweeps import sweep as sweep_module
 from tests.sweeps.small import small_sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptio
 
 def send_sigterm_during(name, monkeypatch):
     """It is handled in a callback of the garbage collector, such as the one that JAX has."""
-    original = getattr(job, name)
+    original = getattr(sweep_module, name)
 
     def send(*_):
         gc.callbacks.remove(send)
@@ -26,7 +26,7 @@ def send_sigterm_during(name, monkeypatch):
         gc.collect(0)
         return original(*arguments)
 
-    monkeypatch.setattr(job, name, interrupted)
+    monkeypatch.setattr(sweep_module, name, interrupted)
 
 
 def test_during_play_the_work_is_saved_and_the_next_sweep_is_not_stopped(tmp_path):

@@ -74,6 +74,7 @@ def gradient(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Jo
 
 WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
     "simulate": simulate,
+    "plain": partial(simulate, engine="plain"),
     "shuffled": partial(simulate, shuffle_arms=True),
     "all-pairs": partial(simulate, feedback="all-pairs"),
     "ranking": partial(simulate, feedback="ranking", choice_model="plackett-luce"),

@@ -93,12 +93,12 @@ class Tally:
         return Record(self.table[..., 0, :], self.table[..., 1, :])
 
     def of(self, arm: Array) -> Record:
-        """Returns the [..., K] record of an arm, or of each of several arms, against every arm.
+        """Returns one arm's record against every arm, as [K]. A fusion barrier makes it fast to reread."""
+        return fusion_barrier(self.rows(arm))
 
-        On a CPU the result keeps the table's layout, which is slow to read many times. A `fusion_barrier`
-        avoids that.
-        """
-        rows = self.table.at[arm].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    def rows(self, arms: Array) -> Record:
+        """Like `of`, without the barrier: faster for several arms, or a table kept by `add_by_mask`."""
+        rows = self.table.at[arms].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return Record(rows[..., 0, :], rows[..., 1, :])
 
     def between(self, x: Array, y: Array) -> Record:

@@ -86,6 +86,13 @@ def sample_beta(seeds: Array, a: Array, b: Array) -> Array:
     return top / (top + other)
 
 
+def sample_pairs(seeds: Array, wins: Array, losses: Array) -> Array:
+    """Draws from Beta(wins + 1, losses + 1) above the diagonal of [K, K] tables, in `triu_indices` order."""
+    upper = np.triu_indices(len(wins), 1)
+    a, b = fusion_barrier(wins[upper] + 1), fusion_barrier(losses[upper] + 1)
+    return fusion_barrier(sample_beta(seeds, a, b))
+
+
 class _Gamma(NamedTuple):
     """A Gamma draw in progress. Once it is `done`, its value is d (1 + y)**3.
 

@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.numerics.hints import fusion_barrier
+
 
 def one_hot(index: ArrayLike, size: int) -> Array:
     """Returns a mask of shape [..., size] that is true only at `index`."""
@@ -25,6 +27,11 @@ def first_in(mask: Array, after: ArrayLike = -1) -> Array:
 def count(mask: Array) -> Array:
     """Counts the true entries along the last axis, as an int32."""
     return mask.sum(-1, dtype=jnp.int32)
+
+
+def count_rows(table: Array) -> Array:
+    """Like `count`, for a [K, K] table. The counts are stored, so that XLA reads the table only once."""
+    return fusion_barrier(count(table))
 
 
 def tick(counts: Array, where: ArrayLike) -> Array:

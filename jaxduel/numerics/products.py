@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxduel.numerics.hints import fusion_barrier
+
 
 def times(a: Array, b: Array) -> Array:
     """Returns the dot product along the last axis, broadcasting the other axes.
@@ -10,6 +12,11 @@ def times(a: Array, b: Array) -> Array:
     Unlike `@`, it vectorises across runs and keeps full precision.
     """
     return jnp.multiply(*jnp.broadcast_arrays(a, b)).sum(-1)
+
+
+def dot_products(a: Array, b: Array) -> Array:
+    """Returns `times(a[i], b[j])` at [i, j]. The result is stored, so that XLA computes it only once."""
+    return fusion_barrier(times(a[:, None], b[None]))
 
 
 def length(vectors: Array) -> Array:

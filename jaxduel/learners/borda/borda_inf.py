@@ -25,11 +25,11 @@ _FIRST_TEMPERATURE = 4
 @pytree
 @dataclass(frozen=True)
 class BordaINFState:
-    """Loss estimates, and how far they are trusted.
+    """The loss estimates and the learning rate.
 
     Attributes:
         round: The number of rounds played.
-        losses: [K], unbiased estimates of each arm's total of 1/2 less its Borda score.
+        losses: [K], unbiased estimates of each arm's total of 1/2 minus its Borda score.
         temperature: B, the inverse of the learning rate.
         normaliser: The Tsallis solver's last root, from which it starts again.
     """
@@ -40,7 +40,9 @@ class BordaINFState:
     normaliser: Array
 
 
-class _Memo(NamedTuple):
+class _BordaINFMemo(NamedTuple):
+    """What `select` passes on to `update`: p_x + p_y, the growth of B (`warming`), and the Tsallis root."""
+
     pair_rate: Array
     warming: Array
     normaliser: Array
@@ -51,10 +53,10 @@ class _Memo(NamedTuple):
 class BordaINF(SplitsSlots[BordaINFState]):
     """An anytime Borda learner for stochastic and adversarial preferences alike, with no switch.
 
-    It is not from the paper. A duel against a uniform opponent is a paid look at a Borda score, and
-    a self-duel is free but shows nothing. So it follows the Tsallis-regularised leader and pays
-    for looks while in doubt, an approach taken from Tsuchiya and Ito (2024). With sigma =
-    1 / (2 beta_m), losses L = 0 and B = 4 at the start, in round t:
+    It is not from the paper. A probe, which is a duel against a random opponent, measures a Borda score but
+    costs regret. A duel of the best arm with itself costs nothing, and shows nothing. So the learner follows
+    the Tsallis-regularised leader, and probes while it is uncertain, as in Tsuchiya and Ito (2024). With
+    sigma = 1 / (2 beta_m), losses L = 0 and B = 4 at the start, in round t:
 
     1. w_i = (z + (L_i - min L) / B)**-2, where z makes the sum 1, and e_i = min(w_i, 1 - w_i)**(3/4).
     2. Arm i is probed with probability p_i = max(probing sigma e_i / sqrt(B), floor ln(1 + t) / t),
@@ -62,14 +64,14 @@ class BordaINF(SplitsSlots[BordaINFState]):
        (1/2 - g) / (p_x + p_y) is added to L_x and taken from L_y. With no probe, x ~ w meets itself.
     3. B grows by caution sigma sum(e) / (sqrt(B) (sum(sqrt(w)) - 1)).
 
-    It is proved that L is unbiased for the total of 1/2 less each Borda score, and that round t adds
+    It is proved that L is unbiased for the total of 1/2 minus each Borda score, and that round t adds
     at most sigma**2 / p_i to the variance of L_i. No regret bound is proved: its regret is only measured.
 
     Attributes:
         m: The number of slots.
-        probing: As in step 2. All three constants were chosen on generated instances.
-        caution: As in step 3.
-        floor: As in step 2.
+        probing: Scales the probability of a probe. All three constants were chosen on generated instances.
+        caution: Scales how fast the learning rate falls.
+        floor: Scales the least probability of probing each arm.
 
     Example:
         >>> import jax
@@ -99,9 +101,9 @@ class BordaINF(SplitsSlots[BordaINFState]):
     def select(self, state: BordaINFState, key: Array, m: ArrayLike | None = None) -> Choice:
         losses, B, t = state.losses.value, state.temperature.value, state.round.astype(float) + 1
         weights, normaliser = tsallis_weights((losses - losses.min()) / B, state.normaliser)
-        doubts, entropy = _doubts_and_entropy(weights / weights.sum())
+        uncertainty, entropy = _uncertainty_and_entropy(weights / weights.sum())
         noise = feedback_deviation(self.m) / jnp.sqrt(B)
-        wanted = jnp.maximum(doubts * (noise * self.probing), jnp.log1p(t) / t * self.floor)
+        wanted = jnp.maximum(uncertainty * (noise * self.probing), jnp.log1p(t) / t * self.floor)
         total = wanted.sum()
 
         for_probe, for_arm, for_opponent = random_words(key, 3)
@@ -109,7 +111,7 @@ class BordaINF(SplitsSlots[BordaINFState]):
         x, _ = categorical(for_arm, jnp.where(probes, wanted, weights))
         y = jnp.where(probes, other_than(for_opponent, x, len(losses)), x)
         pair_rate = (pick(wanted, x) + pick(wanted, y)) / jnp.maximum(total, 1)
-        memo = _Memo(pair_rate, doubts.sum() / entropy * noise * self.caution, normaliser)
+        memo = _BordaINFMemo(pair_rate, uncertainty.sum() / entropy * noise * self.caution, normaliser)
         return spread(Choice(jnp.stack([x, y]), memo), key, self.m, m)
 
     @checked_update
@@ -129,8 +131,8 @@ class BordaINF(SplitsSlots[BordaINFState]):
         return replace(super().traits, own_choices_only=WEIGHTED)
 
 
-def _doubts_and_entropy(w: Array) -> tuple[Array, Array]:
-    """min(w, 1 - w)**(3/4) and sum(sqrt(w)) - 1, with no subtraction from a weight that is nearly 1."""
+def _uncertainty_and_entropy(w: Array) -> tuple[Array, Array]:
+    """Returns min(w, 1 - w)**(3/4) and sum(sqrt(w)) - 1, accurately even if a weight is nearly 1."""
     leads = w > 0.5
     root = jnp.sqrt(jnp.where(leads, jnp.where(leads, 0, w).sum(), w))
     # For the leader, sqrt(w) - 1 = -(1 - w) / (1 + sqrt(w)).

@@ -1,4 +1,4 @@
-"""SA-MiDEX with sound statistics."""
+"""SA-MiDEX with confidence intervals that keep false alarms below a given probability."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.borda.stages import SAMiDEXState, Staged
+from jaxduel.learners.borda.stages import SAMiDEXBase, SAMiDEXState
 from jaxduel.numerics.draws import categorical, other_than
 from jaxduel.numerics.indexing import one_hot, pick, tick
 from jaxduel.numerics.pytree import pytree
@@ -15,20 +15,27 @@ from jaxduel.problem.checks import check_confidence, check_number
 from jaxduel.problem.rescaling import feedback_deviation
 
 _PRIOR_DUELS = 25  # Any value is valid. Intervals are tightest at about ten times as many duels.
-_MOST_WINDOWS = 31  # Rounds are int32.
+_MAX_WINDOWS = 31  # Windows double in length, and rounds are counted in an int32.
 
 
 @pytree
 @dataclass(frozen=True)
-class _Evidence:
+class _CalibratedEvidence:
+    """Each arm's results against random opponents, and its confidence interval.
+
+    Attributes:
+        duels: int[2, K], each arm's number of such duels, in all and in the current window.
+        margins: [2, K], the sums of g - 1/2 in those duels.
+        low: [K], the highest lower limit that each arm's score has ever had.
+        high: [K], the lowest upper limit.
+        quotas: int[K], each arm's number of duels when it was last one of several active arms.
+    """
+
     duels: Array
-    """int[2, K]: each arm's duels against a uniform opponent, in all and in the current window."""
     margins: Sum
-    """[2, K]: the sums of g - 1/2 in those duels."""
     low: Array
     high: Array
     quotas: Array
-    """int[K]: each arm's duels when it was last a contender."""
 
     @property
     def scores(self) -> Array:
@@ -37,8 +44,8 @@ class _Evidence:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class CalibratedSAMiDEX(Staged):
-    """What `SAMiDEX.calibrated` makes: the paper's stages, with statistics that are not the paper's.
+class CalibratedSAMiDEX(SAMiDEXBase):
+    """The learner that `SAMiDEX.calibrated` returns. It has the paper's stages, but other statistics.
 
     An arm's Borda score is estimated by its mean g against uniform opponents, whose standard
     deviation is at most sigma = 1 / (2 beta_m). After n duels the mean is within
@@ -60,8 +67,8 @@ class CalibratedSAMiDEX(Staged):
 
     Attributes:
         m: The number of slots.
-        delta: As above.
-        monitor: As above.
+        delta: Bounds the probability of a wrong switch or elimination on a fixed matrix.
+        monitor: Scales the probability of monitoring an arm in stage 2.
         eta: The learning rate of `MiDEX`.
         gamma: The share of uniform exploration of `MiDEX`.
     """
@@ -77,9 +84,11 @@ class CalibratedSAMiDEX(Staged):
     def _sweeps(self, num_arms: int, horizon: int) -> Array:
         return jnp.ones(())
 
-    def _no_evidence(self, num_arms: int, horizon: int) -> _Evidence:
+    def _init_evidence(self, num_arms: int, horizon: int) -> _CalibratedEvidence:
         counts = jnp.zeros((2, num_arms), jnp.int32)
-        return _Evidence(counts, Sum.zeros((2, num_arms)), jnp.zeros(num_arms), jnp.ones(num_arms), counts[0])
+        return _CalibratedEvidence(
+            counts, Sum.zeros((2, num_arms)), jnp.zeros(num_arms), jnp.ones(num_arms), counts[0]
+        )
 
     def _monitoring(self, state: SAMiDEXState, words: Array) -> tuple[Array, Array]:
         quotas = jnp.where(_contending(state), 0, state.evidence.quotas).astype(float)
@@ -88,8 +97,8 @@ class CalibratedSAMiDEX(Staged):
         rate = total / (state.round.astype(float) + 1) * self.monitor
         return rate, jnp.stack([arm, other_than(words[1], arm, len(quotas))])
 
-    def _observe(self, state: SAMiDEXState, duel: Array, g: Array) -> tuple[_Evidence, Array]:
-        past: _Evidence = state.evidence
+    def _observe(self, state: SAMiDEXState, duel: Array, g: Array) -> tuple[_CalibratedEvidence, Array]:
+        past: _CalibratedEvidence = state.evidence
         (x, y), num_arms, t = duel, len(past.low), state.round + 1
         is_window = jnp.array([[False], [True]])
         seen = one_hot(x, num_arms) & (x != y)
@@ -106,18 +115,19 @@ class CalibratedSAMiDEX(Staged):
         low = jnp.where(tightens, jnp.maximum(past.low, (mean - radius).max()), past.low)
         high = jnp.where(tightens, jnp.minimum(past.high, (mean + radius).min()), past.high)
         quotas = jnp.where(_contending(state), duels[0], past.quotas)
-        return _Evidence(duels, margins, low, high, quotas), (low > high).any()
+        return _CalibratedEvidence(duels, margins, low, high, quotas), (low > high).any()
 
-    def _intervals(self, evidence: _Evidence) -> tuple[Array, Array]:
+    def _intervals(self, evidence: _CalibratedEvidence) -> tuple[Array, Array]:
         return evidence.low, evidence.high
 
     def _radius(self, duels: Array, num_arms: int) -> Array:
-        """[2]. Half of delta is shared among the arms' whole records, and half among their windows."""
-        shares = jnp.array([2.0, 2.0 * _MOST_WINDOWS]) * num_arms
+        """Returns the radii for an arm's whole record and for its window. Each kind gets half of delta."""
+        shares = jnp.array([2.0, 2.0 * _MAX_WINDOWS]) * num_arms
         spread = duels + _PRIOR_DUELS
         exponent = jnp.log(spread / _PRIOR_DUELS) + 2 * (jnp.log(shares) - jnp.log(self.delta))
         return feedback_deviation(self.m) * jnp.sqrt(spread * exponent) / duels
 
 
 def _contending(state: SAMiDEXState) -> Array:
+    """Returns a mask of the active arms, which is empty once only one is left."""
     return state.active & (state.active.sum() > 1)

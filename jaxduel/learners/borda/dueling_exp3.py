@@ -38,11 +38,8 @@ class DuelingEXP3(Learner[EXP3State]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> EXP3State:
         self.validate(num_arms, horizon)
-        eta = (
-            (math.log(num_arms) / (horizon * math.sqrt(num_arms))) ** (2 / 3)
-            if self.eta is None
-            else self.eta
-        )
+        tuned = (math.log(num_arms) / (horizon * math.sqrt(num_arms))) ** (2 / 3)
+        eta = tuned if self.eta is None else self.eta
         gamma = jnp.minimum(1, jnp.sqrt(eta * num_arms)) if self.gamma is None else self.gamma
         return EXP3State.start(num_arms, eta, gamma)
 

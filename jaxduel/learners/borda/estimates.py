@@ -11,7 +11,7 @@ from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
 
 
-class Pair(NamedTuple):
+class PairRecord(NamedTuple):
     """One unordered pair's record, just after a duel.
 
     Attributes:
@@ -33,7 +33,9 @@ def table_size(num_arms: int) -> int:
 @pytree
 @dataclass(frozen=True)
 class BordaEstimates:
-    """A duel of x and y counts as g for (x, y) and as 1 - g for (y, x). A self-duel counts for nothing.
+    """Running estimates of the Borda scores.
+
+    A duel of x and y with feedback g counts as g for (x, y) and as 1 - g for (y, x). Self-duels are ignored.
 
     Attributes:
         pair_counts: Each pair's number of duels.
@@ -57,7 +59,8 @@ class BordaEstimates:
         """[K]: the estimated Borda scores. A pair that has not met counts as 1/2."""
         return 0.5 + self.margins.value / (self.duels.shape[-1] - 1)
 
-    def add(self, duel: Array, g: Array) -> tuple["BordaEstimates", Pair]:
+    def add(self, duel: Array, g: Array) -> tuple["BordaEstimates", PairRecord]:
+        """Counts one duel. Returns the new estimates, and the new record of that pair."""
         x, y = duel
         low, high = jnp.minimum(x, y), jnp.maximum(x, y)
         at = (high * (high + 1) >> 1) + low
@@ -77,4 +80,4 @@ class BordaEstimates:
             tick(self.duels, is_low != is_high),
             self.margins.add(jnp.where(is_low, change, 0) - jnp.where(is_high, change, 0)),
         )
-        return estimates, Pair(at, count + 1, margin)
+        return estimates, PairRecord(at, count + 1, margin)

@@ -1,4 +1,4 @@
-"""SA-MiDEX, as printed."""
+"""SA-MiDEX, as printed in the paper."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.borda.calibrated import CalibratedSAMiDEX
 from jaxduel.learners.borda.estimates import BordaEstimates, table_size
-from jaxduel.learners.borda.stages import SAMiDEXState, Staged
+from jaxduel.learners.borda.stages import SAMiDEXBase, SAMiDEXState
 from jaxduel.numerics.draws import integer_below
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import check_confidence, check_number
@@ -17,13 +17,20 @@ from jaxduel.problem.checks import check_confidence, check_number
 
 @pytree
 @dataclass(frozen=True)
-class _Evidence:
+class _SAMiDEXEvidence:
+    """The statistics of the paper's SA-MiDEX.
+
+    Attributes:
+        estimates: The mean feedback of each pair, and the Borda scores that follow.
+        baselines: Each pair's margin when exploration ended.
+        tau: The threshold for detecting a change.
+        squared_radius: The squared confidence radius of an arm that has played one duel.
+    """
+
     estimates: BordaEstimates
     baselines: Array
-    """Each pair's margin when exploration ended."""
     tau: Array
     squared_radius: Array
-    """For an arm that has played one duel."""
 
     @property
     def scores(self) -> Array:
@@ -32,7 +39,7 @@ class _Evidence:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class SAMiDEX(Staged):
+class SAMiDEX(SAMiDEXBase):
     """Successive elimination for the Borda winner, with a switch to MiDEX if preferences change.
 
     This is Algorithm 2 of Akash, Gajane and Singh, with its printed constants:
@@ -53,10 +60,10 @@ class SAMiDEX(Staged):
     Attributes:
         m: The number of slots.
         delta: The confidence; by default 1 / T**2.
-        explore: As in stage 0.
-        radius: As in stage 1.
-        monitor: As in stage 2.
-        threshold: As in stage 2.
+        explore: Scales the length of stage 0.
+        radius: Scales the squared confidence radius in stage 1.
+        monitor: Scales the probability of monitoring in stage 2.
+        threshold: Scales the squared threshold for a switch in stage 2.
         eta: The learning rate of `MiDEX`.
         gamma: The share of uniform exploration of `MiDEX`.
 
@@ -82,13 +89,15 @@ class SAMiDEX(Staged):
         eta: ArrayLike | None = None,
         gamma: ArrayLike | None = None,
     ) -> CalibratedSAMiDEX:
-        """The same stages with sound statistics, which are not the paper's. See the result's docstring.
+        """Returns a `CalibratedSAMiDEX`: the same stages, with statistics that bound false alarms.
+
+        Those statistics are not the paper's. That class's docstring gives them.
 
         Args:
             m: The number of slots.
-            delta: On a fixed matrix, the most that the chance can be of ever switching or of
-                eliminating a Borda winner.
-            monitor: How closely it watches the arms that it has settled.
+            delta: Bounds the probability that, on a fixed matrix, it ever switches or eliminates a
+                Borda winner.
+            monitor: Scales how often it rechecks the eliminated arms, and the last arm left.
             eta: The learning rate of `MiDEX`.
             gamma: The share of uniform exploration of `MiDEX`.
         """
@@ -102,14 +111,15 @@ class SAMiDEX(Staged):
         super().validate(num_arms, horizon)
 
     def _log_over_delta(self, number: int, horizon: int) -> Array:
+        """Returns ln(number / delta)."""
         log_delta = -2 * math.log(horizon) if self.delta is None else jnp.log(self.delta)
         return jnp.asarray(math.log(number) - log_delta, float)
 
     def _sweeps(self, num_arms: int, horizon: int) -> Array:
         return jnp.ceil(jnp.ceil(self._log_over_delta(2 * num_arms**2 * horizon**2, horizon)) * self.explore)
 
-    def _no_evidence(self, num_arms: int, horizon: int) -> _Evidence:
-        return _Evidence(
+    def _init_evidence(self, num_arms: int, horizon: int) -> _SAMiDEXEvidence:
+        return _SAMiDEXEvidence(
             estimates=BordaEstimates.empty(num_arms),
             baselines=jnp.zeros(table_size(num_arms)),
             tau=jnp.sqrt(self._log_over_delta(num_arms**2 * horizon**2, horizon) * self.threshold),
@@ -120,8 +130,8 @@ class SAMiDEX(Staged):
         num_arms, t = len(state.active), state.round.astype(float) + 1
         return jnp.log(t) / t * num_arms * self.monitor, integer_below(words, num_arms)
 
-    def _observe(self, state: SAMiDEXState, duel: Array, g: Array) -> tuple[_Evidence, Array]:
-        evidence: _Evidence = state.evidence
+    def _observe(self, state: SAMiDEXState, duel: Array, g: Array) -> tuple[_SAMiDEXEvidence, Array]:
+        evidence: _SAMiDEXEvidence = state.evidence
         estimates, pair = evidence.estimates.add(duel, g)
         baseline = jnp.where(state.exploring, pair.margin, evidence.baselines[pair.position])
         # The duels before T0 average to the baseline, so including them adds nothing to the deviation.
@@ -131,6 +141,6 @@ class SAMiDEX(Staged):
         baselines = evidence.baselines.at[pair.position].set(baseline)
         return replace(evidence, estimates=estimates, baselines=baselines), alarm
 
-    def _intervals(self, evidence: _Evidence) -> tuple[Array, Array]:
+    def _intervals(self, evidence: _SAMiDEXEvidence) -> tuple[Array, Array]:
         radii = jnp.sqrt(evidence.squared_radius / jnp.maximum(evidence.estimates.duels, 1).astype(float))
         return evidence.scores - radii, evidence.scores + radii

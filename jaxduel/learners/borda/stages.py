@@ -1,4 +1,4 @@
-"""SA-MiDEX's design, apart from its statistics: explore, eliminate, monitor and switch."""
+"""The stages that both versions of SA-MiDEX share: explore, eliminate, monitor and switch."""
 
 import abc
 import warnings
@@ -21,7 +21,7 @@ from jaxduel.numerics.pytree import is_concrete, pytree
 @pytree
 @dataclass(frozen=True)
 class SAMiDEXState:
-    """Where a run of SA-MiDEX stands.
+    """The stage that a run of SA-MiDEX has reached, and its statistics.
 
     Attributes:
         round: The number of rounds played.
@@ -48,37 +48,39 @@ class SAMiDEXState:
         return self.round // (num_arms * (num_arms - 1)) < self.sweeps
 
 
-class _Memo(NamedTuple):
+class _SAMiDEXMemo(NamedTuple):
+    """What `select` passes on to `update`: MiDEX's probabilities for its draw, and the new `last_turn`."""
+
     fallback_probabilities: Array
     last_turn: Array
 
 
 @dataclass(frozen=True, kw_only=True)
-class Staged(SplitsSlots[SAMiDEXState]):
-    """The stages. A subclass says how long to explore, how sure to be, and how to watch for change."""
+class SAMiDEXBase(SplitsSlots[SAMiDEXState]):
+    """Runs the stages. A subclass supplies the statistics, through the five abstract methods."""
 
     eta: ArrayLike | None = None
     gamma: ArrayLike | None = None
 
     @abc.abstractmethod
     def _sweeps(self, num_arms: int, horizon: int) -> Array:
-        """How many times to play every ordered pair at the start."""
+        """Returns how many times to play every ordered pair at the start."""
 
     @abc.abstractmethod
-    def _no_evidence(self, num_arms: int, horizon: int) -> Any:
-        """The first `state.evidence`."""
+    def _init_evidence(self, num_arms: int, horizon: int) -> Any:
+        """Returns the initial `state.evidence`."""
 
     @abc.abstractmethod
     def _monitoring(self, state: SAMiDEXState, words: Array) -> tuple[Array, Array]:
-        """The probability that the next round monitors, and a duel for it drawn from two words."""
+        """Returns the probability that the next round monitors, and a duel for it, drawn from two words."""
 
     @abc.abstractmethod
     def _observe(self, state: SAMiDEXState, duel: Array, g: Array) -> tuple[Any, Array]:
-        """The evidence after one more duel, and whether it shows a change."""
+        """Returns the evidence after one more duel, and whether it shows that preferences have changed."""
 
     @abc.abstractmethod
     def _intervals(self, evidence: Any) -> tuple[Array, Array]:
-        """The lower and upper confidence limits of the Borda scores."""
+        """Returns the lower and upper confidence limits of the Borda scores."""
 
     def validate(self, num_arms: int, horizon: int) -> None:
         self._fallback.validate(num_arms, horizon)
@@ -98,7 +100,7 @@ class Staged(SplitsSlots[SAMiDEXState]):
             active=jnp.ones(num_arms, bool),
             sweeps=jnp.minimum(self._sweeps(num_arms, horizon), 2**30).astype(jnp.int32),
             last_turn=count_zero() - 1,
-            evidence=self._no_evidence(num_arms, horizon),
+            evidence=self._init_evidence(num_arms, horizon),
             fallback=self._fallback.init(key, num_arms, horizon),
         )
 
@@ -115,7 +117,7 @@ class Staged(SplitsSlots[SAMiDEXState]):
 
         adversarial = draw_duel(state.fallback, words[:2])
         duel = jnp.where(state.switched_at > 0, adversarial.arms, stochastic)
-        memo = _Memo(adversarial.memo, jnp.where(state.exploring | monitors, state.last_turn, turn))
+        memo = _SAMiDEXMemo(adversarial.memo, jnp.where(state.exploring | monitors, state.last_turn, turn))
         return spread(Choice(jnp.where(state.exploring, swept, duel), memo), key, self.m, m)
 
     @checked_update
@@ -154,7 +156,7 @@ class Staged(SplitsSlots[SAMiDEXState]):
 
 
 def _next_active(active: Array, last: Array) -> Array:
-    """The first active arm after `last`, going round."""
+    """Returns the first active arm after `last`, wrapping around to arm 0."""
     size = len(active)
     arms = jnp.arange(size, dtype=jnp.int32)
     place = jnp.where(active, jnp.where(arms > last, arms, arms + size), 2 * size).min()

@@ -26,7 +26,7 @@ class BeatTheWinnerState:
         ring: int[K - 1], the other arms.
         pointer: The challenger's place in the ring.
         target: The wins that decide a match.
-        wins: int[2], of the incumbent and the challenger.
+        wins: int[2], the wins of the incumbent and of the challenger in this match.
         resting: The rounds that the incumbent has yet to play against itself.
     """
 
@@ -49,15 +49,15 @@ class BeatTheWinnerReset(Learner[BeatTheWinnerState]):
     """King of the hill, for a winner that may change at any time (Kolpaczki, Bengs and Hüllermeier 2022).
 
     The incumbent meets the other arms in turn, each until one of the two has c wins. If the incumbent
-    has, c grows by 1. Otherwise the two change places, and c goes back to 1. It recommends the incumbent,
-    and needs neither the horizon nor the number of switches.
+    gets there first, c grows by 1. Otherwise the two change places, and c goes back to 1. It recommends the
+    incumbent, and needs neither the horizon nor the number of switches.
 
     The paper bounds the rounds in which neither arm is the winner. Its rule never plays an arm against
     itself, so its dynamic regret is linear. Here an incumbent that has won a match duels itself for
     floor(rest c**2) rounds, whose outcomes are ignored. No bound is known for that.
 
     Attributes:
-        rest: As above. With 0, it is the rule of the authors' code.
+        rest: Scales how long the incumbent duels itself. With 0, the rule is that of the authors' code.
     """
 
     rest: ArrayLike = 0.25
@@ -77,9 +77,9 @@ class BeatTheWinnerReset(Learner[BeatTheWinnerState]):
 
     @checked_update
     def update(self, state: BeatTheWinnerState, choice: Choice, winner: ArrayLike) -> BeatTheWinnerState:
-        # Under `Batched`, a duel may be of a match that has ended.
-        counts = choice.memo & (choice.arms == state.pair).all()
-        wins = tick(state.wins, one_hot(winner, 2) & counts)
+        # Under `Batched`, a duel may belong to a match that has ended, and is then ignored.
+        is_counted = choice.memo & (choice.arms == state.pair).all()
+        wins = tick(state.wins, one_hot(winner, 2) & is_counted)
         held, lost = wins >= state.target
         rest = jnp.minimum(state.target.astype(float) ** 2 * jnp.asarray(self.rest, float), _LONGEST_REST)
         return BeatTheWinnerState(

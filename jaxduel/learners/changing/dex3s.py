@@ -20,7 +20,7 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class DEX3SState:
-    """Two players' weights, and the rates in force.
+    """Two players' weights, and the rates with their defaults filled in.
 
     Attributes:
         weights: [2, K]. Each row sums to 1.
@@ -42,7 +42,7 @@ class DEX3S(Learner[DEX3SState]):
     Each player draws its arm from p = (1 - gamma) w + gamma / K. Every arm k is then credited with
     g = (1 if k was played and won, plus beta) / p_k, and w_k becomes w_k exp(eta g) + e / (K T), normalised.
     The paper bounds dynamic regret by about sqrt(S K T), for S = switches + 1 phases. The defaults are
-    recalled from it, and have not been checked. It recommends the arm with the most weight.
+    from memory of it, and have not been checked. It recommends the arm with the most weight.
 
     Attributes:
         switches: How often the winner changes within the horizon. It only sets the default `eta`.

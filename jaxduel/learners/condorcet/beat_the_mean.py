@@ -33,10 +33,10 @@ class BeatTheMeanState:
 
     Attributes:
         active: bool[K], the arms not dropped.
-        record: Against active opponents.
+        record: Each arm's wins and losses against the active opponents.
         by_opponent: int[K, 2, K]: against opponent j, arm i's wins at [j, 0, i] and losses at [j, 1, i].
         ranks: A random order, for ties.
-        width: The radius after one duel.
+        width: The confidence radius after one duel.
     """
 
     active: Array
@@ -51,14 +51,14 @@ class BeatTheMeanState:
 class BeatTheMean(Learner[BeatTheMeanState]):
     """Drops the arm that does worst against the rest, for arms in a total order (Yue and Joachims 2011).
 
-    The active arm that has started the fewest duels, n, meets a uniform other active arm. Once the
+    The active arm that has started the fewest duels, n, meets another active arm at random. Once the
     best and worst shares of wins differ by 2 radius gamma**2 sqrt(ln(2 T K) / n), the worst arm is
     dropped, and duels against it are forgotten. The last arm left duels itself. The rule follows
     the survey of Bengs et al. (2021); Komiyama's code has radius = 1 and gamma = 1.2.
 
     Attributes:
         gamma: How far strong stochastic transitivity may fail; 1 if it holds.
-        radius: As above.
+        radius: Scales the confidence radius.
     """
 
     gamma: ArrayLike = 1.0
@@ -87,9 +87,9 @@ class BeatTheMean(Learner[BeatTheMeanState]):
     @checked_update
     def update(self, state: BeatTheMeanState, choice: Choice, winner: ArrayLike) -> BeatTheMeanState:
         (arm, rival), active = choice.arms, state.active
-        counts = (one_hot(rival, len(active)) & active).any() & (arm != rival)
-        by_opponent = state.by_opponent.at[rival, winner, arm].add(counts.astype(jnp.int32))
-        started = counts & one_hot(arm, len(active))
+        is_counted = (one_hot(rival, len(active)) & active).any() & (arm != rival)
+        by_opponent = state.by_opponent.at[rival, winner, arm].add(is_counted.astype(jnp.int32))
+        started = is_counted & one_hot(arm, len(active))
         record = state.record.after(started, winner == 0)
 
         fewest = jnp.where(active, record.duels, jnp.iinfo(jnp.int32).max).min()

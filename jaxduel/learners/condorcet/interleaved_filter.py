@@ -26,10 +26,10 @@ class InterleavedFilterState:
     Attributes:
         incumbent: The arm that meets every challenger.
         challengers: bool[K], the other arms not dropped.
-        waiting: bool[K], those yet to play in this sweep.
-        record: The incumbent's, against each arm.
+        waiting: bool[K], the challengers that have yet to play in this sweep.
+        record: The incumbent's wins and losses against each arm.
         ranks: A random order of play.
-        level: n times the squared radius after n duels.
+        level: The confidence radius after n duels is sqrt(level / n).
     """
 
     incumbent: Array
@@ -51,7 +51,7 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
     The last arm left duels itself. The rule follows Komiyama's code and the survey of Bengs et al.
 
     Attributes:
-        radius: As above.
+        radius: Scales the square of the confidence radius.
     """
 
     radius: ArrayLike = 4.0
@@ -62,10 +62,10 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> InterleavedFilterState:
         self.validate(num_arms, horizon)
-        ranks, none = random_ranks(key, num_arms), jnp.zeros(num_arms, jnp.int32)
+        ranks, zeros = random_ranks(key, num_arms), jnp.zeros(num_arms, jnp.int32)
         level = jnp.asarray(self.radius, float) * math.log(horizon * num_arms**2)
         return InterleavedFilterState(
-            first_ranked(ranks == 0, ranks), ranks > 0, ranks > 0, Record(none, none), ranks, level
+            first_ranked(ranks == 0, ranks), ranks > 0, ranks > 0, Record(zeros, zeros), ranks, level
         )
 
     @checked_select
@@ -78,23 +78,23 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
         self, state: InterleavedFilterState, choice: Choice, winner: ArrayLike
     ) -> InterleavedFilterState:
         num_arms = len(state.ranks)
-        # Feedback that was held back can concern an earlier incumbent.
+        # Delayed feedback may be about an earlier incumbent, and is then ignored.
         met = one_hot(choice.arms[1], num_arms) & state.challengers & (choice.arms[0] == state.incumbent)
         record = state.record.after(met, winner == 0)
         waiting = state.waiting & ~met
         swept = ~waiting.any()
 
-        usurpers = swept & state.challengers & (record.lead < -state.level)
-        deposed = usurpers.any()
-        incumbent = jnp.where(deposed, first_ranked(usurpers, state.ranks), state.incumbent)
-        dropped = swept & (record.lead > jnp.where(deposed, 0, state.level))
+        stronger = swept & state.challengers & (record.lead < -state.level)
+        replaced = stronger.any()
+        incumbent = jnp.where(replaced, first_ranked(stronger, state.ranks), state.incumbent)
+        dropped = swept & (record.lead > jnp.where(replaced, 0, state.level))
         challengers = state.challengers & ~dropped & ~one_hot(incumbent, num_arms)
         return replace(
             state,
             incumbent=incumbent,
             challengers=challengers,
             waiting=jnp.where(swept, challengers, waiting),
-            record=Record(*(jnp.where(deposed, 0, counts) for counts in record)),
+            record=Record(*(jnp.where(replaced, 0, counts) for counts in record)),
         )
 
     def recommend(self, state: InterleavedFilterState) -> Array:
@@ -108,8 +108,9 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
         arms = jnp.where(swapped, duel.arms[::-1], duel.arms)
         reason = "it keeps only the duels of its incumbent with a challenger"
         # A first arm that has been dropped may have been the incumbent when it was chosen.
-        if not is_concrete(foreign := state.challengers[arms[0]]):
+        lacks_incumbent = state.challengers[arms[0]]
+        if not is_concrete(lacks_incumbent):
             warn(f"InterleavedFilter may pass over a Choice that was made by hand: {reason}.")
-        elif foreign:
+        elif lacks_incumbent:
             raise hand_made_error(self, reason)
         return Choice(arms), jnp.where(swapped, 1 - winner, winner)

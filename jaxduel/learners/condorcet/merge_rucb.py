@@ -27,12 +27,14 @@ from jaxduel.problem.checks import InputError, check_number, whole_number
 @pytree
 @dataclass(frozen=True)
 class Merging:
-    """The duels, and the batches.
+    """The state of the search in MergeRUCB and MergeDTS.
 
     Attributes:
-        posterior: For MergeDTS.
+        tally: The duels so far.
+        posterior: The Beta posteriors for MergeDTS, or None for MergeRUCB.
         labels: int[K], each arm's batch, or -1 once it is dropped.
-        few: With at most so many arms left, batches are merged.
+        few: Batches are next merged when at most this many arms are left.
+        pair: The next duel.
     """
 
     tally: Tally
@@ -51,8 +53,8 @@ class Merging:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Merges(SequentialLearner[Merging]):
-    """It writes only the duel within a batch."""
+class _MergeBase(SequentialLearner[Merging]):
+    """Keeps the batches for MergeRUCB and MergeDTS. A subclass chooses the duel within a batch."""
 
     delta: ArrayLike = 0.01
     alpha: ArrayLike = 1.01
@@ -62,7 +64,8 @@ class _Merges(SequentialLearner[Merging]):
     _WORDS = 8
 
     @abc.abstractmethod
-    def _duel(self, search: Merging, mates: Array, level: Array, words: Array) -> tuple[Array, Array]: ...
+    def _duel(self, search: Merging, in_batch: Array, level: Array, words: Array) -> tuple[Array, Array]:
+        """Chooses two arms from those where the mask `in_batch` is true."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "batch_size", whole_number("batch_size", self.batch_size, least=2))
@@ -78,36 +81,36 @@ class _Merges(SequentialLearner[Merging]):
         labels = jnp.arange(num_arms, dtype=jnp.int32) // self.batch_size
         tally = replace(Tally.empty(key, num_arms), ranks=jnp.arange(num_arms, dtype=jnp.int32))
         search = Merging(tally, self._posterior(num_arms), labels, jnp.int32(num_arms // 2), labels[:2])
-        return jax.jit(type(self)._with_duel)(self, search, random_words(key, self._WORDS))
+        return jax.jit(type(self)._choose_next_duel)(self, search, random_words(key, self._WORDS))
 
     def _advance(self, search: Merging, won: Array, words: Array) -> Merging:
         tally, labels = search.tally.add(search.pair, ~won), search.labels
         due = (labels.max() > 0) & (count(labels >= 0) <= search.few)
-        labels = rarely(due, lambda own: batches.merged(own, self.batch_size), labels, labels)
+        labels = rarely(due, lambda own: batches.merge(own, self.batch_size), labels, labels)
         posterior = search.posterior and search.posterior.refreshed(tally, search.pair)
-        return self._with_duel(
+        return self._choose_next_duel(
             Merging(tally, posterior, labels, jnp.where(due, search.few // 2, search.few), search.pair), words
         )
 
-    def _with_duel(self, search: Merging, words: Array) -> Merging:
+    def _choose_next_duel(self, search: Merging, words: Array) -> Merging:
+        """Prunes the batch whose turn it is, and chooses a duel within it."""
         level, labels = self._level(search.tally), search.labels
         batch, beats = (search.tally.round + 1) % (labels.max() + 1), search.tally.all.lead > level
-        due = batches.is_untidy(labels, batch, beats)
+        due = batches.needs_pruning(labels, batch, beats)
         labels, batch = rarely(
-            due, lambda given: batches.tidied(*given), (labels, batch, beats, words[:2]), (labels, batch)
+            due, lambda given: batches.prune(*given), (labels, batch, beats, words[:2]), (labels, batch)
         )
         return replace(
             search, labels=labels, pair=jnp.stack(self._duel(search, labels == batch, level, words[2:]))
         )
 
     def _level(self, tally: Tally) -> Array:
-        """alpha ln(t + C). The default C may not fit in a float."""
+        """Returns alpha ln(t + offset). The default offset could overflow, so only its logarithm is used."""
         alpha = jnp.asarray(self.alpha, float)
         if self.offset is not None:
             return alpha * jnp.log(tally.round.astype(float) + 1 + self.offset)
-        log_offset = surprise_of(self.delta, (4 * alpha - 1) / (2 * alpha - 1) * tally.num_arms**2) / (
-            2 * alpha - 1
-        )
+        factor = (4 * alpha - 1) / (2 * alpha - 1) * tally.num_arms**2
+        log_offset = surprise_of(self.delta, factor) / (2 * alpha - 1)
         return alpha * jnp.logaddexp(tally.log_round, log_offset)
 
     def _posterior(self, num_arms: int) -> Posterior | None:
@@ -123,36 +126,37 @@ class _Merges(SequentialLearner[Merging]):
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MergeRUCB(_Merges):
+class MergeRUCB(_MergeBase):
     """Finds the Condorcet winner of many arms within small batches (Zoghi, Whiteson and de Rijke 2015).
 
-    It visits the batches in turn. With the radius sqrt(alpha ln(t + offset) / n), it drops the arms that a
-    mate is sure to beat. Then a uniform arm of the batch meets the mate with the highest upper bound against
-    it. Each time half of the arms are gone, batches are merged. It stops with the last arm, which duels
-    itself. Its regret is O(K ln T). The rule follows Li's code, except that a lone arm joins the next batch.
+    It visits the batches in turn. With the radius sqrt(alpha ln(t + offset) / n), it drops each arm that
+    another in its batch is sure to beat. Then a random arm of the batch meets the one with the highest upper
+    bound against it. Each time half of the arms are gone, batches are merged. It stops with the last arm,
+    which duels itself. Its regret is O(K ln T). The rule follows Li's code, except that an arm that is alone
+    in its batch joins the next.
 
     Attributes:
         delta: The confidence. It only sets the default `offset`.
         alpha: The theory needs more than 1/2.
         offset: By default ((4 alpha - 1) K**2 / ((2 alpha - 1) delta))**(1 / (2 alpha - 1)).
-        batch_size: At the start. Li's tuned constants, with no guarantee, are 8 with alpha=0.8**6 and
-            offset=4e5.
+        batch_size: The number of arms in a batch at the start. Li's tuned constants, which have no
+            guarantee, are batch_size=8, alpha=0.8**6 and offset=4e5.
     """
 
-    def _duel(self, search: Merging, mates: Array, level: Array, words: Array) -> tuple[Array, Array]:
-        arm, tally = uniform_among(words[0], mates), search.tally
-        return arm, random_argmax(
-            words[1], tally.of(arm).reversed.upper_margin(level), mates & tally.others(arm)
-        )
+    def _duel(self, search: Merging, in_batch: Array, level: Array, words: Array) -> tuple[Array, Array]:
+        arm, tally = uniform_among(words[0], in_batch), search.tally
+        upper = tally.of(arm).reversed.upper_margin(level)
+        return arm, random_argmax(words[1], upper, in_batch & tally.others(arm))
 
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MergeDTS(_Merges):
+class MergeDTS(_MergeBase):
     """`MergeRUCB` with Thompson sampling within a batch (Li, Markov, de Rijke and Zoghi 2020).
 
-    The first arm has the most wins in a matrix drawn from the Beta posteriors. It meets the mate that does
-    worst against it in a fresh draw, so that weak arms go quickly. The rule follows the authors' code.
+    The first arm has the most wins in a matrix drawn from the Beta posteriors. It meets the arm of its batch
+    that does worst against it in a fresh draw, so that weak arms are dropped quickly. The rule follows the
+    authors' code.
 
     Attributes:
         delta: As in `MergeRUCB`.
@@ -164,9 +168,9 @@ class MergeDTS(_Merges):
     def _posterior(self, num_arms: int) -> Posterior:
         return Posterior.flat(num_arms)
 
-    def _duel(self, search: Merging, mates: Array, level: Array, words: Array) -> tuple[Array, Array]:
+    def _duel(self, search: Merging, in_batch: Array, level: Array, words: Array) -> tuple[Array, Array]:
         assert search.posterior is not None
-        arm = random_argmax(words[0], search.posterior.drawn_wins(words[2:4], mates), mates)
+        arm = random_argmax(words[0], search.posterior.drawn_wins(words[2:4], in_batch), in_batch)
         own = search.tally.of(arm)
         drawn = sample_beta(words[4:], own.wins + 1, own.losses + 1)
-        return arm, random_argmax(words[1], drawn, mates & search.tally.others(arm))
+        return arm, random_argmax(words[1], drawn, in_batch & search.tally.others(arm))

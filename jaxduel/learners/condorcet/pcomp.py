@@ -22,7 +22,9 @@ from jaxduel.problem.checks import whole_number
 
 @pytree
 @dataclass(frozen=True)
-class _Plan:
+class _PCOMPConstants:
+    """The random order of play, ln(T) / B, and n times the squared confidence radius after n duels."""
+
     ranks: Array
     log_growth: Array
     level: Array
@@ -31,12 +33,12 @@ class _Plan:
 @pytree
 @dataclass(frozen=True)
 class PCOMPState:
-    """Where a run stands in its batches.
+    """The current batch of rounds, and the arms that are left.
 
     Attributes:
         batch: The current batch, counted from 1.
-        sweeps: The sweeps of all active pairs that it has finished.
-        wins: int[K, K], in this batch.
+        sweeps: How many times this batch has played all the active pairs.
+        wins: int[K, K], the row's wins over the column in this batch.
         active: bool[K], the arms not dropped.
         leader: The active arm whose worst result in the last batch was best.
         pair: The next duel.
@@ -49,7 +51,7 @@ class PCOMPState:
     active: Array
     leader: Array
     pair: Array
-    plan: _Plan
+    plan: _PCOMPConstants
 
 
 @pytree
@@ -79,10 +81,8 @@ class PCOMP(Learner[PCOMPState]):
             max(1, math.ceil(math.log2(horizon))) if self.batches is None else self.batches, float
         )
         level = (math.log(6 * horizon * num_arms**2) + jnp.log(B)) / 2
-        plan, active = (
-            _Plan(random_ranks(key, num_arms), math.log(horizon) / B, level),
-            jnp.ones(num_arms, bool),
-        )
+        plan = _PCOMPConstants(random_ranks(key, num_arms), math.log(horizon) / B, level)
+        active = jnp.ones(num_arms, bool)
         wins, pair = jnp.zeros((num_arms, num_arms), jnp.int32), first_pair(active, plan.ranks)
         return PCOMPState(count_zero() + 1, count_zero(), wins, active, pair[0], pair, plan)
 
@@ -98,7 +98,7 @@ class PCOMP(Learner[PCOMPState]):
         pair, swept = next_pair(state.active, plan.ranks, choice.arms)
         sweeps = tick(state.sweeps, swept)
         growth = jnp.exp(state.batch.astype(float) * plan.log_growth)
-        due = jnp.floor(growth * (1 + 2e-6))  # So that 10**(3/3) is not 9.
+        due = jnp.floor(growth * (1 + 2e-6))  # The margin stops 10**(3/3) from rounding down to 9.
         ended = (sweeps.astype(float) >= due) & (state.active.sum() > 1)
 
         state = replace(state, sweeps=sweeps, wins=wins, pair=pair)
@@ -112,6 +112,7 @@ class PCOMP(Learner[PCOMPState]):
 
 
 def _next_batch(state: PCOMPState) -> PCOMPState:
+    """Drops the arms that this batch has ruled out, and starts the next batch."""
     plan, worst = state.plan, Record(state.wins, state.wins.T).lead.min(-1)
     active = or_else(state.active & (worst >= -plan.level), state.active)
     leader, pair = first_ranked(largest(worst, active), plan.ranks), first_pair(active, plan.ranks)

@@ -20,7 +20,7 @@ from jaxduel.numerics.pytree import pytree
 @pytree
 @dataclass(frozen=True)
 class RCSState:
-    """The duels, their posterior, and how often each arm has been champion."""
+    """The duels so far, their Beta posteriors, and how often each arm has been champion (`reigns`)."""
 
     tally: Tally
     posterior: Posterior

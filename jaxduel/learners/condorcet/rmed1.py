@@ -24,17 +24,17 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class RMEDState:
-    """Where a run stands in its passes over the plausible arms.
+    """The duels so far, and the progress of the current pass over the plausible winners.
 
     Attributes:
         tally: The duels.
-        divergences: [K], each arm's I.
+        divergences: [K], each arm's empirical divergence I.
         behind: int[K], how many opponents lead each arm. With none, I is exactly 0.
         short: int[K], positive for an arm with fewer than `quota` duels against some opponent.
         quota: Pairs with fewer duels than this are played before the pass goes on.
         remaining: bool[K], the arms yet to play in this pass.
         queued: bool[K], the arms of the next pass.
-        extra: What a variant keeps besides.
+        extra: Any further state of a subclass.
     """
 
     tally: Tally
@@ -58,7 +58,7 @@ class RMED1(Learner[RMEDState]):
     leader and not of some other arm: then it meets the arm that beats it most. It needs no horizon.
 
     Attributes:
-        slack: As above.
+        slack: The larger it is, the more arms are in each pass.
     """
 
     slack: ArrayLike = 0.3
@@ -69,12 +69,12 @@ class RMED1(Learner[RMEDState]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> RMEDState:
         self.validate(num_arms, horizon)
-        everyone, none = jnp.ones(num_arms, bool), jnp.zeros(num_arms, jnp.int32)
+        everyone, zeros = jnp.ones(num_arms, bool), jnp.zeros(num_arms, jnp.int32)
         return RMEDState(
             tally=Tally.empty(key, num_arms),
             divergences=Sum.zeros((num_arms,)),
-            behind=none,
-            short=none + (num_arms - 1),
+            behind=zeros,
+            short=zeros + (num_arms - 1),
             quota=jnp.int32(1),
             remaining=everyone,
             queued=~everyone,
@@ -84,18 +84,17 @@ class RMED1(Learner[RMEDState]):
     def select(self, state: RMEDState, key: Array) -> Choice:
         tally, (for_leader, for_rival) = state.tally, random_words(key, 2)
         short = state.short > 0
-        topping_up = short.any()
+        below_quota = short.any()
         arm = first_ranked(or_else(short, state.remaining), tally.ranks)
-        record, leader = fusion_barrier(tally.of(arm)), random_argmax(for_leader, -state.divergences.value)
+        record, leader = tally.of(arm), random_argmax(for_leader, -state.divergences.value)
 
-        unbeaten_by = tally.others(arm) & (record.wins <= record.losses)
-        meets_leader = (unbeaten_by & ~tally.others(leader)).any() | ~unbeaten_by.any()
-        wanted = jnp.where(topping_up, tally.others(arm) & (record.duels < state.quota), unbeaten_by)
-        rival = uniform_among(
-            for_rival, fusion_barrier(largest(jnp.where(topping_up, 0, -record.margin), wanted))
-        )
+        not_ahead_of = tally.others(arm) & (record.wins <= record.losses)
+        meets_leader = (not_ahead_of & ~tally.others(leader)).any() | ~not_ahead_of.any()
+        wanted = jnp.where(below_quota, tally.others(arm) & (record.duels < state.quota), not_ahead_of)
+        rivals = fusion_barrier(largest(jnp.where(below_quota, 0, -record.margin), wanted))
+        rival = uniform_among(for_rival, rivals)
         in_pass = self._rival(state, arm, record, leader, jnp.where(meets_leader, leader, rival))
-        return Choice(jnp.stack([arm, jnp.where(topping_up, rival, in_pass)]), topping_up)
+        return Choice(jnp.stack([arm, jnp.where(below_quota, rival, in_pass)]), below_quota)
 
     @checked_update
     def update(self, state: RMEDState, choice: Choice, winner: ArrayLike) -> RMEDState:
@@ -106,6 +105,7 @@ class RMED1(Learner[RMEDState]):
         before = Record(jnp.maximum(now.wins - 1 + lost, 0), jnp.maximum(now.losses - lost, 0))
 
         def trailing(record: Record) -> Array:
+            """Returns a mask of the arm that is behind in this pair, if either is."""
             return (x & (record.wins < record.losses)) | (y & (record.wins > record.losses))
 
         behind = tick(state.behind, trailing(now)) - trailing(before).astype(jnp.int32)
@@ -129,19 +129,21 @@ class RMED1(Learner[RMEDState]):
             remaining=jnp.where(ended, queued, remaining),
             queued=queued & ~ended,
         )
-        return self._after(after, choice, winner, ended)
+        return self._finish_update(after, choice, winner, ended)
 
     def recommend(self, state: RMEDState) -> Array:
         return state.tally.best(-state.divergences.value)
 
     def adopt_choice(self, state: RMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        """The duel counts, but is no part of a pass."""
+        """A duel chosen by hand is counted, but does not advance the pass."""
         return as_duel(choice, state.tally.num_arms, np.True_), winner
 
     def _rival(self, state: RMEDState, arm: Array, record: Record, leader: Array, usual: Array) -> Array:
-        """The opponent of `arm` in a pass, where RMED1 would take `usual`."""
+        """Returns the opponent of `arm` in a pass. `usual` is RMED1's choice, which a subclass may change."""
         return usual
 
-    def _after(self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array) -> RMEDState:
-        """A variant's own part of an update."""
+    def _finish_update(
+        self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array
+    ) -> RMEDState:
+        """Runs at the end of `update`, so that a subclass can update its own state."""
         return state

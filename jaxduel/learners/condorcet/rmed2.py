@@ -10,7 +10,6 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice
 from jaxduel.learners.condorcet.rmed1 import RMED1, RMEDState
 from jaxduel.learners.pairs import Record, Tally
-from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot, pick
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import check_number
@@ -29,7 +28,7 @@ class RMED2(RMED1):
 
     Attributes:
         slack: As in `RMED1`.
-        alpha: As above.
+        alpha: Scales the least number of duels that each pair must have.
     """
 
     alpha: ArrayLike = 3.0
@@ -44,11 +43,13 @@ class RMED2(RMED1):
 
     def _rival(self, state: RMEDState, arm: Array, record: Record, leader: Array, usual: Array) -> Array:
         log_log = _log_log(state.tally.log_round)
-        return _if_due(_cheapest(state.tally, arm, leader), record, leader, log_log, usual)
+        return _cheapest_if_due(_cheapest_opponent(state.tally, arm, leader), record, leader, log_log, usual)
 
-    def _after(self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array) -> RMEDState:
+    def _finish_update(
+        self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array
+    ) -> RMEDState:
         tally, arms = state.tally, choice.arms
-        fewest = jnp.where(tally.others(arms), tally.of(arms).duels, jnp.iinfo(jnp.int32).max).min(-1)
+        fewest = jnp.where(tally.others(arms), tally.rows(arms).duels, jnp.iinfo(jnp.int32).max).min(-1)
         x, y = one_hot(arms, tally.num_arms)
         fewest = jnp.where(x, fewest[0], jnp.where(y, fewest[1], state.extra))
         quota = jnp.where(pass_ended, self._quota(tally.log_round), state.quota)
@@ -61,6 +62,8 @@ class RMED2(RMED1):
 @pytree
 @dataclass(frozen=True)
 class _FirstPhase:
+    """RMED2FH's extra state: the duels of the first phase, the leader after them, and ln T."""
+
     tally: Tally
     leader: Array
     log_horizon: Array
@@ -86,11 +89,17 @@ class RMED2FH(RMED2):
 
     def _rival(self, state: RMEDState, arm: Array, record: Record, leader: Array, usual: Array) -> Array:
         early: _FirstPhase = state.extra
-        return _if_due(
-            _cheapest(early.tally, arm, early.leader), record, leader, _log_log(early.log_horizon), usual
+        return _cheapest_if_due(
+            _cheapest_opponent(early.tally, arm, early.leader),
+            record,
+            leader,
+            _log_log(early.log_horizon),
+            usual,
         )
 
-    def _after(self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array) -> RMEDState:
+    def _finish_update(
+        self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array
+    ) -> RMEDState:
         early, in_first_phase = state.extra, choice.memo
         leader = jnp.where(in_first_phase, self.recommend(state), early.leader)
         tally = early.tally.add(choice.arms, winner, counts=in_first_phase)
@@ -101,15 +110,16 @@ def _log_log(log_round: ArrayLike) -> Array:
     return jnp.log(jnp.maximum(log_round, 1))
 
 
-def _cheapest(tally: Tally, arm: Array, leader: Array) -> Array:
-    """The paper's b, or -1 if no arm leads `arm`."""
-    record, gaps = fusion_barrier(tally.of(arm)), fusion_barrier(tally.of(leader)).margin
+def _cheapest_opponent(tally: Tally, arm: Array, leader: Array) -> Array:
+    """Returns the paper's b: the opponent that rules `arm` out at least regret, or -1 if none leads it."""
+    record, gaps = tally.of(arm), tally.of(leader).margin
     leads = record.wins < record.losses
     price = (pick(gaps, arm) + gaps) * record.duels.astype(float) / jnp.where(leads, record.divergence, 1)
     return jnp.where(leads.any(), tally.best(-price, leads), -1)
 
 
-def _if_due(cheapest: Array, record: Record, leader: Array, log_log: Array, usual: Array) -> Array:
+def _cheapest_if_due(cheapest: Array, record: Record, leader: Array, log_log: Array, usual: Array) -> Array:
+    """Returns `cheapest` if it is not behind and the arm has met the leader often enough, or else `usual`."""
     still_leads = (cheapest >= 0) & (pick(record.wins - record.losses, cheapest) <= 0)
     due = pick(record.duels, leader).astype(float) * log_log >= pick(record.duels, cheapest).astype(float)
     return jnp.where(still_leads & due, cheapest, usual)

@@ -19,7 +19,7 @@ from jaxduel.numerics.pytree import pytree
 @pytree
 @dataclass(frozen=True)
 class RUCBState:
-    """The duels so far, and what saves a pass over all pairs.
+    """The duels so far, and a summary for each arm, so that a round need not read all pairs.
 
     Attributes:
         tally: The duels.
@@ -38,9 +38,10 @@ class RUCB(BoundsPairs[RUCBState]):
     """Relative upper confidence bounds, for a fixed Condorcet winner (Zoghi et al. 2014).
 
     U[i, j] is i's share of wins over j plus sqrt(alpha ln t / n). The candidates are the arms with
-    U[i, j] >= 1/2 for all j. One is drawn uniformly, except that the favourite gets probability 1/2;
-    with no candidates, any arm is. It meets the arm with the highest U against it, which is itself
-    once it has beaten all. Its regret bound holds with high probability, and it needs no horizon.
+    U[i, j] >= 1/2 for all j. One is drawn uniformly, except that the favourite (the arm that was last the
+    only candidate) gets probability 1/2. If there are no candidates, any arm may be drawn. It meets the arm
+    with the highest U against it, which is itself once it has beaten all the others. The regret bound holds
+    with high probability, and the learner needs no horizon.
 
     Attributes:
         alpha: The theory needs more than 1/2.
@@ -56,11 +57,13 @@ class RUCB(BoundsPairs[RUCBState]):
         level = self._level(state.tally)
         candidates = state.deficits <= level
         is_favourite = one_hot(state.favourite, len(candidates))
-        count, stands = candidates.sum(), (candidates & is_favourite).any()
+        count, has_favourite = candidates.sum(), (candidates & is_favourite).any()
 
         other = uniform_among(for_champion, (candidates & ~is_favourite) | (count == 0))
-        champion = jnp.where(stands & ((count == 1) | bernoulli(for_favourite, 0.5)), state.favourite, other)
-        favourite = jnp.where(count == 1, champion, jnp.where(stands, state.favourite, -1))
+        champion = jnp.where(
+            has_favourite & ((count == 1) | bernoulli(for_favourite, 0.5)), state.favourite, other
+        )
+        favourite = jnp.where(count == 1, champion, jnp.where(has_favourite, state.favourite, -1))
         return Choice(
             jnp.stack([champion, most_threatening(for_rival, state.tally, champion, level)]), favourite
         )

@@ -22,7 +22,14 @@ from jaxduel.problem.checks import check_confidence
 @pytree
 @dataclass(frozen=True)
 class SAVAGEState:
-    """The duels, the arms not dropped, the next pair, and n times the squared radius after n duels."""
+    """The duels so far, and the arms that are left.
+
+    Attributes:
+        tally: The duels.
+        active: bool[K], the arms not dropped.
+        pair: The next duel.
+        level: The confidence radius after n duels is sqrt(level / n).
+    """
 
     tally: Tally
     active: Array
@@ -35,7 +42,7 @@ class SAVAGEState:
 class SAVAGE(Learner[SAVAGEState]):
     """Explore, then exploit, for a fixed Condorcet winner (Urvoy et al. 2013, the Condorcet variant).
 
-    Plays the pairs of active arms in turn, so always one that has been played least. An arm is
+    Plays the pairs of active arms in turn, so it always plays one with the fewest duels. An arm is
     dropped once its share of wins over another is sqrt(ln(K (K - 1) T / delta) / (2 n)) below 1/2.
     The last arm left duels itself.
 

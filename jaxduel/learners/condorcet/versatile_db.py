@@ -30,7 +30,7 @@ class VersatileDBState:
 
     Attributes:
         round: The number of rounds played.
-        losses: [2, K], cumulative, less a constant per player.
+        losses: [2, K], the cumulative losses, minus a constant for each player.
         residuals: [2, K], what rounding left out of `losses`. Only the reduced-variance estimator,
             which adds small terms to large totals, needs it; otherwise it is None.
         normalisers: [2], the Tsallis solver's last roots, from which it starts again.
@@ -42,7 +42,17 @@ class VersatileDBState:
     normalisers: Array
 
 
-class _Memo(NamedTuple):
+class _VersatileDBMemo(NamedTuple):
+    """What `select` passes on to `update`.
+
+    Attributes:
+        importances: [2], 1 over the probability of each arm that was drawn.
+        normalisers: [2], the Tsallis solver's roots.
+        offsets: [2], what to subtract from each player's losses, to keep them small.
+        round: The round of the state from which the arms were chosen.
+        baselines: [2, K] for the reduced-variance estimator, and otherwise None.
+    """
+
     importances: Array
     normalisers: Array
     offsets: Array
@@ -82,7 +92,8 @@ class VersatileDB(Learner[VersatileDBState]):
 
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)
-        if isinstance(text := self.reduced_variance, str):
+        text = self.reduced_variance
+        if isinstance(text, str):
             warn(f"reduced_variance is the text {text!r}, which counts as {bool(text)}; give True or False.")
         check_number("learning_rate", self.learning_rate, 0, strict=True, optional=True)
 
@@ -105,15 +116,15 @@ class VersatileDB(Learner[VersatileDBState]):
         arms, probabilities = categorical(random_words(key, 2), weights)
         baselines = 0.5 * (weights >= eta**2).astype(float) if self.reduced_variance else None
         offsets = _RECENTRING_STEP * jnp.floor(least / _RECENTRING_STEP)
-        return Choice(arms, _Memo(1 / probabilities, normalisers, offsets, state.round, baselines))
+        return Choice(arms, _VersatileDBMemo(1 / probabilities, normalisers, offsets, state.round, baselines))
 
     @checked_update
     def update(self, state: VersatileDBState, choice: Choice, winner: ArrayLike) -> VersatileDBState:
-        memo: _Memo = choice.memo
+        memo: _VersatileDBMemo = choice.memo
         drawn = one_hot(choice.arms, state.losses.shape[-1])
         loss = (~one_hot(winner, 2)).astype(float)[:, None]
         weight = memo.importances[:, None]
-        # Choices that were made from one state must not each subtract its offsets.
+        # If several choices were made from one state, only the first update subtracts the offsets.
         centred = state.losses - jnp.where(memo.round == state.round, memo.offsets, 0)[:, None]
         if state.residuals is None or memo.baselines is None:
             losses, residuals = centred + jnp.where(drawn, loss * weight, 0), None

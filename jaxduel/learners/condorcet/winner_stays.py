@@ -23,9 +23,9 @@ class WinnerStaysState:
     """The scores, and how far the phases have come.
 
     Attributes:
-        scores: int[K], wins less losses.
+        scores: int[K], each arm's wins minus its losses.
         pair: The last two different arms to duel, or -1.
-        phases: How many have ended.
+        phases: The number of phases that have ended.
         resting: The rounds that the leader has yet to play against itself.
         ranks: A random order, for ties in the recommendation.
     """
@@ -40,7 +40,7 @@ class WinnerStaysState:
 @pytree
 @dataclass(frozen=True, kw_only=True)
 class WinnerStays(Learner[WinnerStaysState]):
-    """The two arms with the most wins less losses duel (Chen and Frazier 2017). It recommends the first.
+    """The two arms with the most wins minus losses duel (Chen and Frazier 2017). It recommends the first.
 
     Ties favour the last round's first arm, then its second. Its "weak" regret is bounded, whatever the
     horizon, but it never plays an arm against itself, so its Condorcet regret is linear. The strong variant
@@ -48,9 +48,9 @@ class WinnerStays(Learner[WinnerStaysState]):
     follow third parties' code, and have not been checked against the paper.
 
     Attributes:
-        strong: WS-S in place of WS-W.
+        strong: Whether to use the strong variant, WS-S, in place of WS-W.
         beta: Above 1. The theory needs at most p / (1 - p), for the least winning probability p above 1/2.
-            The default is recalled.
+            The default is from memory of the paper.
     """
 
     strong: bool = field(default=False, metadata=STATIC)

@@ -24,14 +24,14 @@ from jaxduel.numerics.draws import (
     uniform_among,
 )
 from jaxduel.numerics.hints import fusion_barrier, rarely
-from jaxduel.numerics.indexing import count, one_hot
+from jaxduel.numerics.indexing import count, count_rows, one_hot
 from jaxduel.numerics.pytree import either, pytree
 
 
 @pytree
 @dataclass(frozen=True)
 class Beliefs:
-    """What CCB supposes until the confidence bounds disprove it.
+    """CCB's working hypotheses, which it keeps until the confidence bounds disprove them.
 
     Attributes:
         shortlist: bool[K], the arms that may be Copeland winners.
@@ -44,11 +44,11 @@ class Beliefs:
     losses: Array
 
     @classmethod
-    def none(cls, num_arms: int) -> "Beliefs":
+    def initial(cls, num_arms: int) -> "Beliefs":
         return cls(jnp.ones(num_arms, bool), jnp.zeros((num_arms, num_arms), bool), jnp.int32(num_arms))
 
-    def unless(self, disproved: Array) -> "Beliefs":
-        return either(disproved, self.none(len(self.shortlist)), self)
+    def reset_if(self, disproved: Array) -> "Beliefs":
+        return either(disproved, self.initial(len(self.shortlist)), self)
 
 
 @pytree
@@ -69,7 +69,8 @@ class CCB(BoundsPairs[CCBState]):
     recheck an unsettled threat, if there is one. Otherwise a candidate, two times in three one on
     the shortlist, meets the arm with the highest upper bound against it among those not known to
     beat it; half the time, among its threats alone. The rule follows Wu and Liu's code and the
-    survey of Bengs et al. (2021). That a candidate loses ties for its own opponent is unchecked.
+    survey of Bengs et al. (2021). If the candidate ties with another arm as its own
+    opponent, the other arm plays; that has not been checked against the paper.
 
     Attributes:
         alpha: The radius of the bounds is sqrt(alpha ln t / n).
@@ -77,7 +78,7 @@ class CCB(BoundsPairs[CCBState]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> CCBState:
         self.validate(num_arms, horizon)
-        return CCBState(Tally.empty(key, num_arms), Beliefs.none(num_arms))
+        return CCBState(Tally.empty(key, num_arms), Beliefs.initial(num_arms))
 
     @checked_select
     def select(self, state: CCBState, key: Array) -> Choice:
@@ -87,20 +88,22 @@ class CCB(BoundsPairs[CCBState]):
         beats, beaten = leads > level, leads < -level
         beliefs, candidates = _revise(state.beliefs, beats, beaten, words[6:])
 
+        # One option is to recheck a threat that the bounds have not settled.
         unsettled = fusion_barrier(beliefs.threats & ~beats & ~beaten)
-        each = fusion_barrier(count(unsettled))
-        doubted, _ = categorical(words[0], jnp.where(each.any(), each, 1).astype(float))
+        num_unsettled = count_rows(unsettled)
+        doubted, _ = categorical(words[0], jnp.where(num_unsettled.any(), num_unsettled, 1).astype(float))
         rechecked = jnp.stack(
             [doubted, uniform_among(words[5], (one_hot(doubted, K)[:, None] & unsettled).any(0))]
         )
-        rechecks = each.any() & bernoulli(words[1], 1 / 4)
+        rechecks = num_unsettled.any() & bernoulli(words[1], 1 / 4)
 
+        # The other is to play a candidate against its most threatening rival.
         listed = or_else(candidates & beliefs.shortlist & bernoulli(words[2], 2 / 3), candidates)
         champion = uniform_among(words[3], listed)
         row = one_hot(champion, K)[:, None]
-        open_rivals = tally.of(champion).lead >= -level
+        open_rivals = tally.rows(champion).lead >= -level
         threats = (row & beliefs.threats).any(0) & open_rivals & bernoulli(words[4], 1 / 2)
-        optimism = jnp.where(tally.others(champion), tally.of(champion).reversed.upper_margin(level), 0)
+        optimism = jnp.where(tally.others(champion), tally.rows(champion).reversed.upper_margin(level), 0)
         rival = jnp.where(
             threats.any(),
             random_argmax(words[5], optimism, threats),
@@ -119,40 +122,42 @@ class CCB(BoundsPairs[CCBState]):
         return as_duel(choice, state.tally.num_arms, state.beliefs), winner
 
 
-def _revise(held: Beliefs, beats: Array, beaten: Array, seeds: Array) -> tuple[Beliefs, Array]:
-    """The beliefs that fit the pairs now settled, and the candidates."""
+def _revise(beliefs: Beliefs, beats: Array, beaten: Array, seeds: Array) -> tuple[Beliefs, Array]:
+    """Revises the beliefs to fit the pairs that the bounds have settled. Also returns the candidates."""
     K = len(beats)
-    chex.assert_shape([beats, beaten, held.threats], (K, K))
+    chex.assert_shape([beats, beaten, beliefs.threats], (K, K))
     chex.assert_shape(seeds, (2,))
-    most, least = fusion_barrier(K - 1 - count(beaten)), fusion_barrier(count(beats))
-    held = fusion_barrier(held.unless(fusion_barrier((held.threats & beats).any(-1)).any()))
+    # The upper and lower bounds on the Copeland scores.
+    most, least = fusion_barrier(K - 1 - count(beaten)), count_rows(beats)
+    beliefs = fusion_barrier(beliefs.reset_if(fusion_barrier((beliefs.threats & beats).any(-1)).any()))
 
-    ruled_out = held.shortlist & (most < least.max())
-    refill = fusion_barrier(ruled_out & (count(held.threats) != held.losses + 1))
-    held = Beliefs(held.shortlist & ~ruled_out, jnp.where(refill[:, None], beaten, held.threats), held.losses)
-    held = fusion_barrier(held.unless(~held.shortlist.any()))
+    ruled_out = beliefs.shortlist & (most < least.max())
+    refill = fusion_barrier(ruled_out & (count(beliefs.threats) != beliefs.losses + 1))
+    beliefs = Beliefs(
+        beliefs.shortlist & ~ruled_out, jnp.where(refill[:, None], beaten, beliefs.threats), beliefs.losses
+    )
+    beliefs = fusion_barrier(beliefs.reset_if(~beliefs.shortlist.any()))
 
-    candidates, sizes = largest(most), fusion_barrier(count(held.threats))
+    candidates, sizes = largest(most), count_rows(beliefs.threats)
     confirmed, losses = candidates & (most == least), K - 1 - most.max()
-    threats = held.threats & fusion_barrier(~confirmed.any() | (~confirmed & (sizes > losses)))[:, None]
+    threats = beliefs.threats & fusion_barrier(~confirmed.any() | (~confirmed & (sizes > losses)))[:, None]
     threats = rarely(
         confirmed.any() & (~confirmed & (sizes > losses + 1)).any(),
-        _cut,
+        _sample_threats,
         (threats, losses + 1, seeds),
         threats,
     )
-    return Beliefs(
-        held.shortlist | confirmed, threats, jnp.where(confirmed.any(), losses, held.losses)
-    ), candidates
+    losses = jnp.where(confirmed.any(), losses, beliefs.losses)
+    return Beliefs(beliefs.shortlist | confirmed, threats, losses), candidates
 
 
-def _cut(given: tuple[Array, Array, Array]) -> Array:
-    """Keeps so many of each arm's threats, at random."""
+def _sample_threats(given: tuple[Array, Array, Array]) -> Array:
+    """Keeps a random `size` of each arm's threats."""
     threats, size, seeds = given
     priorities = counter_words(seeds, jnp.arange(len(threats))).astype(jnp.int32)[None]
 
-    def keep_one(now: tuple[Array, Array]) -> tuple[Array, Array]:
-        kept, left = now
+    def keep_one(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        kept, left = carry
         return kept | largest(priorities, threats & ~kept), left - 1
 
-    return jax.lax.while_loop(lambda now: now[1] > 0, keep_one, (jnp.zeros_like(threats), size))[0]
+    return jax.lax.while_loop(lambda carry: carry[1] > 0, keep_one, (jnp.zeros_like(threats), size))[0]

@@ -14,14 +14,13 @@ from jaxduel.learners.pairs import BoundsPairs, Tally
 from jaxduel.learners.posterior import Posterior
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import largest, random_argmax, random_words, uniform_among
-from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.pytree import pytree
 
 
 @pytree
 @dataclass(frozen=True)
 class DTSState:
-    """The duels, and their posterior."""
+    """The duels so far, and their Beta posteriors."""
 
     tally: Tally
     posterior: Posterior
@@ -52,7 +51,7 @@ class DTS(BoundsPairs[DTSState]):
         candidates = largest(-state.posterior.sure_losses(level))
         champion = uniform_among(words[0], self._champions(state, words[2:4], candidates))
 
-        against = fusion_barrier(state.tally.of(champion)).reversed
+        against = state.tally.of(champion).reversed
         drawn = sample_beta(words[4:], against.wins + 1, against.losses + 1)
         rival = random_argmax(
             words[1], jnp.where(state.tally.others(champion), drawn, 0.5), against.lead <= level
@@ -71,5 +70,5 @@ class DTS(BoundsPairs[DTSState]):
         return as_duel(choice, state.tally.num_arms), winner
 
     def _champions(self, state: DTSState, words: Array, candidates: Array) -> Array:
-        """bool[K]: the candidates that tie for champion."""
+        """Returns a mask of the candidates that tie for champion."""
         return largest(state.posterior.drawn_wins(words), candidates)

@@ -16,7 +16,7 @@ from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.draws import first_ranked, largest
 from jaxduel.numerics.hints import fusion_barrier
-from jaxduel.numerics.indexing import count, one_hot
+from jaxduel.numerics.indexing import count, count_rows, one_hot
 from jaxduel.numerics.pytree import either, pytree
 from jaxduel.problem.checks import check_number
 
@@ -24,7 +24,7 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class ECWRMEDState:
-    """Where a run stands in its passes. The masks are bool[K, K], and symmetric.
+    """The duels so far, and the progress of the current pass. The masks are symmetric, bool[K, K].
 
     Attributes:
         tally: The duels.
@@ -53,8 +53,8 @@ class ECWRMED(Learner[ECWRMEDState]):
     fails once any pair has n kl above ln t. ln ln t is taken as at least 1, as in Wu and Liu's code.
 
     Attributes:
-        alpha: As above.
-        beta: As above.
+        alpha: Scales the least number of duels that each pair must have.
+        beta: Scales how close to even a pair must be to get an extra duel.
     """
 
     alpha: ArrayLike = 3.0
@@ -103,7 +103,7 @@ class ECWRMED(Learner[ECWRMEDState]):
         return state.tally.leader()
 
     def adopt_choice(self, state: ECWRMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
-        """The duel counts, but is no part of a pass."""
+        """A duel chosen by hand is counted, but does not advance the pass."""
         return as_duel(choice, state.tally.num_arms, np.True_), winner
 
 
@@ -114,22 +114,22 @@ def _symmetric(mask: Array) -> Array:
 def _cheapest_confirmation(
     record: Record, divergence: Array, ranks: Array, needed: Array
 ) -> tuple[Array, Array]:
-    """The empirical winner that costs least to confirm, and the rates q that do so, times kl.
+    """Returns the empirical winner that costs least to confirm, and each pair's share: its rate q times kl.
 
-    Winner a is confirmed by showing that it beats the arms it leads, and that every other arm loses to
-    enough arms. The second is needless if no arm leads a.
+    Winner a is confirmed by showing that it beats the arms it leads, and that every other arm loses to enough
+    arms. The second part is needless if no arm leads a. The search is skipped unless `needed`.
     """
     behind = record.wins < record.losses  # [i, j]: j leads i.
-    losses = fusion_barrier(count(behind))
+    losses = count_rows(behind)
     regret = (losses[:, None] + losses[None] - 2 * losses.min()).astype(float)
     price = fusion_barrier(
         jnp.where(behind, regret * record.duels.astype(float) / jnp.where(behind, divergence, 1), 0)
     )
 
-    def try_one(now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        waiting, totals, shares = now
+    def try_winner(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        waiting, totals, shares = carry
         is_a = one_hot(first_ranked(waiting, ranks), len(ranks))
-        # A run with no arm waiting is still carried along by the others, and must not prolong their search.
+        # Under `vmap`, a run with no arm waiting stays in the loop. It must not prolong the others' search.
         spare = jnp.where(is_a | ~waiting.any(), -1, losses.min() - 1 - count(behind & is_a[None]))
         own = _cheapest_losses(jnp.where(behind & ~is_a[None], price, jnp.inf), spare, ranks)
         totals += jnp.where(is_a, fusion_barrier((own * price).sum(-1)).sum(), 0)
@@ -139,26 +139,27 @@ def _cheapest_confirmation(
         return waiting & ~is_a, totals, jnp.where((is_best & is_a).any(), own, shares)
 
     first = largest(-losses) & (losses > 0) & needed, price.sum(0), jnp.zeros_like(price)
-    _, totals, shares = jax.lax.while_loop(lambda now: now[0].any(), try_one, first)
+    _, totals, shares = jax.lax.while_loop(lambda carry: carry[0].any(), try_winner, first)
     best = first_ranked(largest(-totals, largest(-losses)), ranks)
     return best, jnp.where(behind & one_hot(best, len(ranks))[None], 1, shares)
 
 
 def _cheapest_losses(price: Array, spare: Array, ranks: Array) -> Array:
-    """Each arm takes its h cheapest losses, with h above `spare`, each at the share 1 / (h - spare).
+    """Chooses the cheapest way to confirm enough losses of each arm, and returns the shares as [K, K].
 
-    One more lowers their cost just when its price is below that cost.
+    Each arm takes its h cheapest losses, for some h above `spare`, each with the share 1 / (h - spare).
+    Taking one more lowers the total cost exactly when its price is below that cost.
     """
     chex.assert_shape(price, (len(ranks), len(ranks)))
     chex.assert_equal_shape([spare, ranks])
 
-    def left(taken: _Taken) -> Array:
+    def not_taken(taken: _Taken) -> Array:
         last = taken.price[:, None]
         return (price > last) | ((price == last) & (ranks[None] > taken.rank[:, None]))
 
-    def take_one(now: tuple[Array, _Taken]) -> tuple[Array, _Taken]:
-        wants, taken = now
-        least = fusion_barrier(jnp.where(left(taken), price, jnp.inf).min(-1))
+    def take_one(carry: tuple[Array, _Taken]) -> tuple[Array, _Taken]:
+        wants, taken = carry
+        least = fusion_barrier(jnp.where(not_taken(taken), price, jnp.inf).min(-1))
         passed = fusion_barrier(jnp.where(least == taken.price, taken.rank, -1))
         cheapest = (price == least[:, None]) & (ranks[None] > passed[:, None])
         first = fusion_barrier(jnp.where(cheapest, ranks[None], len(ranks)).min(-1))
@@ -168,18 +169,21 @@ def _cheapest_losses(price: Array, spare: Array, ranks: Array) -> Array:
 
     zero = jnp.zeros_like(spare, float)
     none = _Taken(zero - jnp.inf, jnp.zeros_like(spare), -spare, zero)
-    _, taken = jax.lax.while_loop(lambda now: now[0].any(), take_one, (spare >= 0, none))
-    return jnp.where(left(taken), 0, fusion_barrier(1 / jnp.maximum(taken.surplus, 1).astype(float))[:, None])
+    _, taken = jax.lax.while_loop(lambda carry: carry[0].any(), take_one, (spare >= 0, none))
+    share = fusion_barrier(1 / jnp.maximum(taken.surplus, 1).astype(float))
+    return jnp.where(not_taken(taken), 0, share[:, None])
 
 
 class _Taken(NamedTuple):
-    """[K] each. An arm takes its losses in order of price and then of rank, so the last one names them all.
+    """The losses that each arm has taken so far. Every field has shape [K].
+
+    An arm takes its losses in order of price and then of rank, so the last one determines the whole set.
 
     Attributes:
-        price: That of the last.
-        rank: That of the last one's opponent.
+        price: The price of the last loss taken.
+        rank: The rank of the opponent in that loss.
         surplus: h - spare.
-        total: The sum of their prices.
+        total: The sum of the prices of the losses taken.
     """
 
     price: Array

@@ -22,19 +22,20 @@ from jaxduel.numerics.pytree import STATIC, either, pytree
 from jaxduel.problem import assumptions
 from jaxduel.problem.checks import as_switch
 
-_EPOCHS = {False: (4, 16, 256, 65_536, 2.0**32), True: (1e3, 1e6, 1e12)}
+_EPOCH_LENGTHS = {False: (4, 16, 256, 65_536, 2.0**32), True: (1e3, 1e6, 1e12)}  # By `tuned`.
 _WU_ALPHA = 0.51
 
 
 @pytree
 @dataclass(frozen=True)
 class SCBState:
-    """One epoch.
+    """The current epoch.
 
     Attributes:
-        order: What the search calls arm i is arm `order[i]`.
-        epoch: Its number, from 0.
-        played: Its rounds so far.
+        order: A random permutation. The search's arm i is arm `order[i]`.
+        search: The state of this epoch's KL-PAC search.
+        epoch: The epoch's number, from 0.
+        played: The rounds played in this epoch.
         found: The answer of the latest search that stopped, or -1.
     """
 
@@ -52,13 +53,14 @@ class SCB(Learner[SCBState]):
 
     Epoch r lasts T_r = 2**(2**r) rounds. It starts KL-PAC from nothing, with epsilon = 0 and
     delta = ln(T_r) / T_r, and if that stops, its answer duels itself for the rest. With few arms it is still
-    exploring after 10,000 rounds. It recommends the latest answer. The structure is recalled, and has not
-    been checked against the paper.
+    exploring after 10,000 rounds. It recommends the latest answer. The structure is from memory of the
+    paper, and has not been checked against it.
 
     Attributes:
-        tuned: The constants of Wu's code, with no guarantee. Epochs last 10**3 and 10**6 rounds. In round s
-            of one, with g = 2 max(1, ln ln s), a pair is settled once n kl(its share of wins, 1/2) passes
-            0.51 (ln(4 s K) + g), and the intervals' level is 0.51 (ln(4 T_r K) + g).
+        tuned: Whether to use the constants of Wu's code, which have no guarantee. Epochs then last 10**3 and
+            10**6 rounds. In round s of an epoch, with g = 2 max(1, ln ln s), a pair is settled once
+            n kl(its share of wins, 1/2) passes 0.51 (ln(4 s K) + g), and the intervals' level is
+            0.51 (ln(4 T_r K) + g).
     """
 
     tuned: bool = field(default=False, metadata=STATIC)
@@ -80,16 +82,17 @@ class SCB(Learner[SCBState]):
     @checked_update
     def update(self, state: SCBState, choice: Choice, winner: ArrayLike) -> SCBState:
         played, won, search = state.played + 1, jnp.asarray(winner) == 0, state.search
-        length = pick(jnp.asarray(_EPOCHS[self.tuned], float), state.epoch)
-        counts = (choice.memo == search.pair).all() & ~search.stopped
+        length = pick(jnp.asarray(_EPOCH_LENGTHS[self.tuned], float), state.epoch)
+        is_counted = (choice.memo == search.pair).all() & ~search.stopped
         if self.tuned:
-            search = _tuned_search_on(search, counts, won, played, length)
+            search = _tuned_search_on(search, is_counted, won, played, length)
         else:
-            search = search_on(search, counts, won, 0, jnp.log(length) / length)
+            search = search_on(search, is_counted, won, 0, jnp.log(length) / length)
         state = replace(
             state, search=search, played=played, found=jnp.where(search.stopped, search.best, state.found)
         )
-        rest = _with_table(state, None)  # A CPU would copy the table into the loop and out, every round.
+        # The table stays outside `rarely`, or a CPU would copy it into that loop and out in every round.
+        rest = _with_table(state, None)
         return _with_table(rarely(played.astype(float) >= length, _next_epoch, rest, rest), search.settled)
 
     def recommend(self, state: SCBState) -> Array:
@@ -115,13 +118,12 @@ def _with_table(state: SCBState, settled: Any) -> SCBState:
 
 
 def _tuned_search_on(
-    search: CopelandSearch, counts: Array, won: Array, played: Array, length: Array
+    search: CopelandSearch, is_counted: Array, won: Array, played: Array, length: Array
 ) -> CopelandSearch:
+    """Advances the search by one duel, with the constants of Wu's code."""
     s, K = played.astype(float), len(search.settled)
-    g, record = (
-        2 * jnp.log(jnp.maximum(jnp.log(s), math.e)),
-        search.match.record.after(jnp.asarray(True), won),
-    )
+    g = 2 * jnp.log(jnp.maximum(jnp.log(s), math.e))
+    record = search.match.record.after(jnp.asarray(True), won)
     ended = record.divergence > _WU_ALPHA * (jnp.log(4 * s * K) + g)
     match, level = either(ended, Match.fresh(), Match(record)), _WU_ALPHA * (jnp.log(4 * length * K) + g)
-    return search.after(counts, match, ended, record.wins > record.losses, lambda _: level, 0)
+    return search.after(is_counted, match, ended, record.wins > record.losses, lambda _: level, 0)

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, Traits, count_zero, default_property
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features import design
-from jaxduel.learners.features.showing import SeesPairs
+from jaxduel.learners.features.base import PairFeatureLearner
 from jaxduel.numerics.draws import (
     first_ranked,
     integer_below,
@@ -27,21 +27,23 @@ from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import MAX_HORIZON, check_number, warn
 from jaxduel.problem.features import LINEAR, LOGISTIC, find_link
 
-_NEWTON_STEPS, _RIDGE, _SLACK = 20, 1e-3, 0.25
+_NEWTON_STEPS = 20
+_RIDGE = 1e-3
+_SLACK = 0.25  # The design may use every pair if one duel of each adds at most this share to its length.
 
 
 @pytree
 @dataclass(frozen=True)
 class BETCState:
-    """The schedule, and what has been seen of it.
+    """The schedule of exploration, and its results so far.
 
     Attributes:
         round: The number of rounds played.
         features: [K, K, d], whitened.
         horizon: T, as a float.
-        uniform: The rounds of uniform pairs.
-        ends: int[K (K - 1) / 2]: for each pair i < j, the round of its last duel by design.
-        wins: int[K, K], of the row against the column.
+        uniform: The number of rounds at the start that play random pairs.
+        ends: int[K (K - 1) / 2]: for each pair i < j, the round in which its planned duels end.
+        wins: int[K, K], the row's wins over the column.
         chosen: The arm to which it has committed, or -1.
         ranks: A random order, for ties.
     """
@@ -58,21 +60,22 @@ class BETCState:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class BETCGLM(SeesPairs[BETCState]):
+class BETCGLM(PairFeatureLearner[BETCState]):
     """Explores, then commits to the Borda winner of P[i, j] = link(pairs[i, j] . w) (Wu et al. 2023).
 
     It plays explore (d + ln T) uniform pairs, and then each pair d**(2/3) T**(2/3) times its weight in a
     G-optimal design, rounded up. It fits w once, and plays the best arm of that fit against itself. The
     paper's bound on Borda regret is about d**(2/3) T**(2/3), whatever K. Here d is the rank of the features.
 
-    The design starts from all pairs, or, where one duel of each would add over a quarter to its length, from
-    d. The constants follow a third party's code, and have not been checked against the paper.
+    The search for the design starts from all pairs. If one duel of each would make exploration over a quarter
+    longer, it starts from d pairs instead. The constants follow a third party's code, and have not been
+    checked against the paper.
 
     Attributes:
-        dimension: The number of features that `observe_pairs` gets for each pair. With none, they are the
-            differences of the arms' unit vectors.
+        dimension: The number of features that `observe_pairs` gets for each pair. If None, they are the
+            differences of the arms' one-hot vectors.
         link: "logistic", or "linear" for 1/2 + pairs[i, j] . w.
-        explore: As above. The theory leaves it open.
+        explore: Scales the number of random pairs at the start. The theory gives no value for it.
     """
 
     link: str = field(default=LOGISTIC, metadata=STATIC)
@@ -99,7 +102,7 @@ class BETCGLM(SeesPairs[BETCState]):
         self.validate(num_arms, horizon)
         state = BETCState(
             round=count_zero(),
-            features=self._first_features(num_arms),
+            features=self._init_features(num_arms),
             horizon=jnp.asarray(horizon, float),
             uniform=count_zero(),
             ends=jnp.zeros(num_arms * (num_arms - 1) // 2, jnp.int32),
@@ -107,10 +110,10 @@ class BETCGLM(SeesPairs[BETCState]):
             chosen=jnp.int32(-1),
             ranks=random_ranks(key, num_arms),
         )
-        return self._started(state)
+        return self._finish_init(state)
 
     @jax.jit
-    def _prepared(self, state: BETCState, pairs: Array) -> BETCState:
+    def _with_features(self, state: BETCState, pairs: Array) -> BETCState:
         features, rank = design.whitened(pairs)
         rows, d = features[np.triu_indices(len(pairs), 1)], rank.astype(float)
         uniform = jnp.ceil(jnp.asarray(self.explore, float) * (d + jnp.log(state.horizon)))
@@ -144,7 +147,7 @@ class BETCGLM(SeesPairs[BETCState]):
         return rarely(state.chosen < 0, self._best, state, state.chosen)
 
     def _best(self, state: BETCState) -> Array:
-        """The Borda winner of the fit, by least squares or by maximum likelihood."""
+        """Fits w, by least squares or by maximum likelihood, and returns the Borda winner of the fit."""
         link, pairs = find_link(self.link), np.triu_indices(len(state.ranks), 1)
         rows, wins = state.features[pairs], state.wins[pairs].astype(float)
         duels = wins + state.wins.T[pairs].astype(float)

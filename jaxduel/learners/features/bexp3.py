@@ -13,22 +13,21 @@ from jaxduel.learners.by_hand import WEIGHTED
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.exp3 import EXP3State, check_rates, mixture
 from jaxduel.learners.features import design
-from jaxduel.learners.features.showing import SeesPairs
+from jaxduel.learners.features.base import PairFeatureLearner
 from jaxduel.numerics.draws import categorical, random_words
-from jaxduel.numerics.hints import fusion_barrier
-from jaxduel.numerics.products import times
+from jaxduel.numerics.products import dot_products, times
 from jaxduel.numerics.pytree import pytree
 
 
 @pytree
 @dataclass(frozen=True)
 class BEXP3State(EXP3State):
-    """The features, beside the scores and the rates.
+    """EXP3's scores and rates, and the features.
 
     Attributes:
         round: The number of rounds played.
         features: [K, K, d], whitened.
-        means: [K, d], each arm's mean of them.
+        means: [K, d], the mean features of each arm's pairs.
         rate: The default eta for features of rank 1.
     """
 
@@ -40,7 +39,7 @@ class BEXP3State(EXP3State):
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class BEXP3(SeesPairs[BEXP3State]):
+class BEXP3(PairFeatureLearner[BEXP3State]):
     """EXP3 on Borda scores, for P_t[i, j] = 1/2 + pairs[i, j] . w_t with any w_t (Wu et al. 2023).
 
     Draws i and j independently from q = (1 - gamma) softmax(eta S) + gamma / K. With Q the mean of the
@@ -48,13 +47,13 @@ class BEXP3(SeesPairs[BEXP3State]):
     arm's S the Borda score that follows. The paper's bound on Borda regret is about (d ln K)**(1/3) T**(2/3).
     Under a logistic link the estimate is biased. A round costs O(K**2 d**2).
 
-    The rates are recalled from the paper, and have not been checked. In them, d is the rank of the features,
-    and lambda is the least eigenvalue, within their span, of their mean outer product, once they are scaled
-    down to length 1 at most. Ill-conditioned features make it small, and then play is uniform.
+    The rates are from memory of the paper, and have not been checked. In them, d is the rank of the features.
+    lambda is the least nonzero eigenvalue of the features' mean outer product, after they are scaled down to
+    length at most 1. Ill-conditioned features make lambda small, and then play is uniform.
 
     Attributes:
-        dimension: The number of features that `observe_pairs` gets for each pair. With none, they are the
-            differences of the arms' unit vectors.
+        dimension: The number of features that `observe_pairs` gets for each pair. If None, they are the
+            differences of the arms' one-hot vectors.
         eta: By default (ln K / T)**(2/3) / d**(1/3).
         gamma: By default min(1, sqrt(eta d / lambda)).
     """
@@ -69,12 +68,12 @@ class BEXP3(SeesPairs[BEXP3State]):
     def init(self, key: Array, num_arms: int, horizon: int) -> BEXP3State:
         self.validate(num_arms, horizon)
         exp3 = EXP3State.start(num_arms, (math.log(num_arms) / horizon) ** (2 / 3), gamma=1)
-        pairs = self._first_features(num_arms)
+        pairs = self._init_features(num_arms)
         state = BEXP3State(**vars(exp3), round=count_zero(), features=pairs, means=pairs[0], rate=exp3.eta)
-        return self._started(state)
+        return self._finish_init(state)
 
     @jax.jit
-    def _prepared(self, state: BEXP3State, pairs: Array) -> BEXP3State:
+    def _with_features(self, state: BEXP3State, pairs: Array) -> BEXP3State:
         features, rank = design.whitened(pairs)
         d, rows = jnp.maximum(rank, 1), pairs.reshape(-1, pairs.shape[-1])
         least = jnp.linalg.svdvals(rows)[d - 1] ** 2 / len(rows) / jnp.maximum(times(rows, rows).max(), 1)
@@ -85,12 +84,14 @@ class BEXP3(SeesPairs[BEXP3State]):
 
     @checked_select
     def select(self, state: BEXP3State, key: Array) -> Choice:
-        return Choice(categorical(random_words(key, 2), q := mixture(state))[0], q)
+        q = mixture(state)
+        arms, _ = categorical(random_words(key, 2), q)
+        return Choice(arms, q)
 
     @checked_update
     def update(self, state: BEXP3State, choice: Choice, winner: ArrayLike) -> BEXP3State:
         q, pairs = choice.memo, jnp.moveaxis(state.features, -1, 0)
-        Q = times(fusion_barrier(times((pairs * q[None, None])[:, None], pairs[None])), q)
+        Q = times(dot_products(pairs * q[None, None], pairs), q)
         w = design.solve(Q, state.features[*choice.arms]) * (0.5 - jnp.asarray(winner, float))
         return replace(state, round=state.round + 1, scores=state.scores.add(times(state.means, w)))
 

@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.direct_calls import checked_select, checked_update
-from jaxduel.learners.features.logistic import FitsLogistic, InverseRoot, LogisticState
-from jaxduel.learners.features.showing import rows_of
+from jaxduel.learners.features.base import rows_of
+from jaxduel.learners.features.logistic import InverseRoot, LogisticLearner, LogisticState
 from jaxduel.numerics.draws import bernoulli, gumbels, integer_below, other_than, random_argmax, random_words
 from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.products import length
@@ -21,12 +21,12 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class CoLSTIMState(LogisticState):
-    """Beside the fit, V and the constants in force.
+    """The logistic fit, and what CoLSTIM needs to explore.
 
     Attributes:
-        design: V.
-        scale: c.
-        boldness: d ln(d T).
+        design: The design matrix V.
+        scale: c, with its default filled in.
+        boldness: d ln(d T), which scales the probability that the arms draw independent noise.
     """
 
     design: InverseRoot
@@ -36,7 +36,7 @@ class CoLSTIMState(LogisticState):
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class CoLSTIM(FitsLogistic):
+class CoLSTIM(LogisticLearner):
     """A perturbed leader and its toughest rival, for P[i, j] = sigmoid(theta . (x_i - x_j)).
 
     From Bengs, Saha and Hüllermeier (2022). V is ridge I plus the sum of z z' over the differences
@@ -46,13 +46,14 @@ class CoLSTIM(FitsLogistic):
     the second, which may be i, the largest theta . (x - x_i) + c ‖x - x_i‖.
 
     It departs from the paper, whose bound is about d sqrt(T), in fitting theta by one online Newton step a
-    round. The defaults, and which way the coupling goes, are recalled and have not been checked. ‖x‖ changes
-    if one vector is added to all features, so centre them. A round costs O(K d**2).
+    round. The defaults, and which of the two cases shares the noise, are from memory of the paper and have
+    not been checked. ‖x‖ changes if one vector is added to all features, so centre them. A round costs
+    O(K d**2).
 
     Attributes:
-        dimension: d, the number of features that `observe` gets for each arm. With none, each arm
-            is its own feature, which is the Bradley-Terry model.
-        ridge: As above.
+        dimension: d, the number of features that `observe` gets for each arm. If None, each arm
+            has a one-hot feature vector, which is the Bradley-Terry model.
+        ridge: The regularisation of V and of the fit.
         scale: c, by default sqrt(d ln T). With 1, it often has half the regret.
         explore: By default d K.
     """
@@ -77,21 +78,15 @@ class CoLSTIM(FitsLogistic):
     @checked_select
     def select(self, state: CoLSTIMState, key: Array) -> Choice:
         words, (K, d), c = random_words(key, 5), state.features.shape, state.scale
-        since = (
-            state.round.astype(float)
-            + 1
-            - jnp.asarray(d * K if self.explore is None else self.explore, float)
-        )
+        explore = jnp.asarray(d * K if self.explore is None else self.explore, float)
+        since = state.round.astype(float) + 1 - explore
         noise = jnp.clip(gumbels(words[:2], (K,)), -c, c)
-        apart = bernoulli(words[2], state.boldness / jnp.sqrt(jnp.maximum(since, 1)))
+        independent = bernoulli(words[2], state.boldness / jnp.sqrt(jnp.maximum(since, 1)))
 
-        whitened, utilities = (
-            fusion_barrier(state.design.whiten(state.features)),
-            fusion_barrier(state.utilities),
-        )
-        first = random_argmax(
-            words[3], fusion_barrier(utilities + jnp.where(apart, noise, noise[0]) * length(whitened))
-        )
+        whitened = fusion_barrier(state.design.whiten(state.features))
+        utilities = fusion_barrier(state.utilities)
+        perturbed = fusion_barrier(utilities + jnp.where(independent, noise, noise[0]) * length(whitened))
+        first = random_argmax(words[3], perturbed)
         distances = length(whitened - rows_of(whitened, first[None]))
         second = random_argmax(words[4], fusion_barrier(utilities + c * distances))
 

@@ -1,4 +1,4 @@
-"""Linear algebra on the features of pairs, which may be repeated, constant or of very different sizes."""
+"""Linear algebra on the features of pairs. It allows for repeated, constant and badly scaled features."""
 
 import chex
 import jax
@@ -8,18 +8,19 @@ from jax import Array
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.products import times
 
-_NEGLIGIBLE, FRANK_WOLFE_STEPS = 1e-5, 200
+FRANK_WOLFE_STEPS = 200
+_NEGLIGIBLE = 1e-5  # A singular value below this share of the largest counts as 0.
 
 
 def whitened(pairs: Array) -> tuple[Array, Array]:
-    """[K, K, d] in a basis of their span in which their mean outer product is I, and the span's dimension.
+    """Changes the basis of [K, K, d] features so that their mean outer product is I. Also returns the rank.
 
-    The coordinates that are left over are 0. Designs and fitted preferences do not depend on the basis.
+    Coordinates beyond the rank are 0. Designs and fitted preferences do not depend on the basis.
     """
     rows = pairs.reshape(-1, pairs.shape[-1])
     sizes = abs(rows).max(0, keepdims=True)
     rows /= jnp.where(sizes > 0, sizes, 1)
-    # With fewer rows than columns, the decomposition would have too few.
+    # Rows of zeros ensure that the decomposition has d basis vectors, even if there are few pairs.
     _, values, basis = jnp.linalg.svd(jnp.concatenate([rows, jnp.zeros((rows.shape[1],) * 2)]), False)
     spanned = values > _NEGLIGIBLE * values[0]
     scales = jnp.where(spanned, len(pairs) / jnp.where(spanned, values, 1), 0)
@@ -28,29 +29,30 @@ def whitened(pairs: Array) -> tuple[Array, Array]:
 
 
 def moment(rows: Array, weights: Array) -> Array:
-    """[d, d]: the weighted sum of the outer products of [n, d] rows."""
+    """Returns the weighted sum of the outer products of [n, d] rows, as [d, d]."""
     chex.assert_rank(rows, 2)
     chex.assert_shape(weights, (len(rows),))
     return jnp.matmul(rows.T * weights[None], rows, precision="highest")
 
 
 def solve(matrix: Array, right: Array, ridge: float = 0) -> Array:
-    """For a `moment`. A ridge at the size of its rounding keeps it regular, also beyond the span."""
+    """Solves a linear system whose matrix is a `moment`. A tiny extra ridge keeps it from being singular."""
     floor = ridge + 4 * jnp.finfo(matrix.dtype).eps * jnp.trace(matrix) + 1e-30
     return jnp.linalg.solve(matrix + floor * jnp.eye(len(matrix)), right)
 
 
 def variances(rows: Array, design: Array) -> Array:
-    """x' V^-1 x for each row x, where V is their `moment` under the design."""
+    """Returns x' V^-1 x for each row x, where V is the rows' `moment` with the weights `design`."""
     inverse = solve(moment(rows, design), jnp.eye(rows.shape[1]))
     return times(jnp.matmul(rows, inverse, precision="highest"), rows)
 
 
 def g_optimal(rows: Array, rank: Array, start: Array) -> Array:
-    """The distribution over rows that makes their largest variance least, by Frank and Wolfe's method."""
+    """Returns the distribution over rows that minimises their largest variance, by the Frank-Wolfe method."""
 
     def improve(_: Array, design: Array) -> Array:
-        g = (each := variances(rows, design)).max()
+        each = variances(rows, design)
+        g = each.max()
         excess = g / jnp.maximum(rank, 1).astype(float) - 1
         step = jnp.where(excess > 1e-4, excess / jnp.maximum(g - 1, 1e-4), 0)
         return (1 - step) * design + jnp.where(one_hot(each.argmax(), len(rows)), step, 0)
@@ -59,11 +61,12 @@ def g_optimal(rows: Array, rank: Array, start: Array) -> Array:
 
 
 def spanning(rows: Array, rank: Array) -> Array:
-    """A uniform distribution over `rank` independent rows, each as far as can be from those before."""
+    """Returns a uniform distribution over `rank` rows, each the farthest from the span of those before it."""
 
-    def add_one(number: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        rest, chosen = now
-        farthest = rest[at := times(rest, rest).argmax()]
+    def add_one(number: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        rest, chosen = carry
+        at = times(rest, rest).argmax()
+        farthest = rest[at]
         along = times(rest, farthest) / jnp.maximum(times(farthest, farthest), 1e-30)
         return rest - along[:, None] * farthest[None], chosen | (one_hot(at, len(rows)) & (number < rank))
 

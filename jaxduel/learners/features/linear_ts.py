@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.direct_calls import checked_select
-from jaxduel.learners.features.logistic import FitsLogistic, LogisticState
+from jaxduel.learners.features.logistic import LogisticLearner, LogisticState
 from jaxduel.numerics.draws import normals, random_argmax, random_words
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
@@ -16,7 +16,7 @@ from jaxduel.problem.checks import check_number
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class LinearTS(FitsLogistic):
+class LinearTS(LogisticLearner):
     """Thompson sampling in both slots, for P[i, j] = sigmoid(theta . (x_i - x_j)).
 
     It fits theta by one online Newton step a round, and H is the ridge plus the curvature so far. Each
@@ -24,10 +24,10 @@ class LinearTS(FitsLogistic):
     that is best for it. It needs no horizon, and no bound is known. A round costs O(K d + d**2).
 
     Attributes:
-        dimension: d, the number of features that `observe` gets for each arm. With none, each arm
-            is its own feature, which is the Bradley-Terry model.
-        ridge: As above.
-        scale: As above.
+        dimension: d, the number of features that `observe` gets for each arm. If None, each arm
+            has a one-hot feature vector, which is the Bradley-Terry model.
+        ridge: The regularisation of the fit.
+        scale: Scales the spread of the draws. A larger one explores more.
     """
 
     scale: ArrayLike = 1.0

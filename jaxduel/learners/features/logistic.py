@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.direct_calls import checked_update
-from jaxduel.learners.features.showing import SeesArms
+from jaxduel.learners.features.base import ArmFeatureLearner
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
@@ -21,10 +21,10 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class InverseRoot:
-    """Stands for a positive definite matrix A by an R with R' R = A^-1.
+    """Represents a positive definite matrix A by a matrix R with R' R = A^-1.
 
-    However R is rounded, R' R has no negative eigenvalue. A^-1 itself soon has, if features are
-    ill-conditioned.
+    However R is rounded, R' R has no negative eigenvalue. If A^-1 itself were stored, ill-conditioned
+    features would soon give it one.
     """
 
     root: Sum
@@ -34,15 +34,15 @@ class InverseRoot:
         return cls(Sum.zeros((size, size)).add(jnp.eye(size) / jnp.sqrt(jnp.asarray(ridge, float))))
 
     def whiten(self, vectors: Array) -> Array:
-        """R z for each z. Its length is sqrt(z' A^-1 z)."""
+        """Returns R z for each vector z. Its length is sqrt(z' A^-1 z)."""
         return times(self.root.value, vectors[..., None, :])
 
     def colour(self, vectors: Array) -> Array:
-        """R' x for each x. If x is standard normal, its covariance is A^-1."""
+        """Returns R' x for each vector x. If x is standard normal, the result has covariance A^-1."""
         return times(self.root.value.T, vectors[..., None, :])
 
     def add(self, z: Array, weight: ArrayLike) -> "InverseRoot":
-        """For A + weight z z' (Potter's update)."""
+        """Returns the inverse root of A + weight z z', by Potter's update."""
         image = self.whiten(z)
         growth = 1 + weight * times(image, image)
         shrinking = image * (weight / (growth + jnp.sqrt(growth)))
@@ -52,7 +52,7 @@ class InverseRoot:
 @pytree
 @dataclass(frozen=True)
 class LogisticState:
-    """The fit, and the features on show.
+    """The logistic fit, and the latest features.
 
     Attributes:
         round: The number of rounds played.
@@ -73,7 +73,7 @@ class LogisticState:
         return times(self.features, self.theta.value)
 
     def after(self, z: Array, winner: ArrayLike) -> "LogisticState":
-        """One Newton step, for a duel whose features differ by z."""
+        """Returns the state after one Newton step, for a duel whose arms' features differ by z."""
         p = jax.nn.sigmoid(times(self.theta.value, z))
         curvature = self.curvature.add(z, p * (1 - p))
         step = curvature.colour(curvature.whiten(z)) * (1 - jnp.asarray(winner, float) - p)
@@ -81,8 +81,8 @@ class LogisticState:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitsLogistic(SeesArms[Any]):
-    """It writes only `select`."""
+class LogisticLearner(ArmFeatureLearner[Any]):
+    """A learner that keeps an online logistic fit. A subclass only has to write `select`."""
 
     ridge: ArrayLike = 1.0
 
@@ -92,7 +92,8 @@ class FitsLogistic(SeesArms[Any]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> LogisticState:
         self.validate(num_arms, horizon)
-        d = (features := self._first_features(num_arms)).shape[1]
+        features = self._init_features(num_arms)
+        d = features.shape[1]
         curvature = InverseRoot.of_ridge(d, self.ridge)
         return LogisticState(count_zero(), features, Sum.zeros((d,)), curvature, random_ranks(key, num_arms))
 

@@ -1,4 +1,4 @@
-"""The network that `NeuralDueling` has by default, and the weights of any other."""
+"""The default network of `NeuralDueling`, and helpers that find the trainable weights of any network."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from jax import Array
 from jaxduel.problem.trainable import trained_leaves
 
 
-def start_network(key: Array, dimension: int, width: int) -> dict[str, Array]:
+def init_network(key: Array, dimension: int, width: int) -> dict[str, Array]:
     for_hidden, for_output = jax.random.split(key)
     return {
         "hidden": jax.random.normal(for_hidden, (width, dimension)) * (2 / dimension) ** 0.5,
@@ -19,17 +19,17 @@ def start_network(key: Array, dimension: int, width: int) -> dict[str, Array]:
 
 
 def apply_network(params: dict[str, Array], features: Array) -> Array:
-    """One hidden layer of ReLUs. A bias of the output would cancel in every duel."""
+    """Applies one hidden layer of ReLUs. The output has no bias, which would cancel in every duel."""
     return jax.nn.relu(features @ params["hidden"].T + params["bias"][None]) @ params["output"]
 
 
 def is_initialiser(params: Any) -> bool:
-    """A plain function, and not a network that can be called."""
+    """Whether `params` is a plain function that makes parameters, and not a callable network."""
     return callable(params) and jax.tree_util.all_leaves([params])
 
 
-def weights_among(apply: Any, params: Any, trainable: Any) -> tuple[bool, ...]:
-    """For each leaf of `params`, whether it is a float that is trained."""
+def trained_mask(apply: Any, params: Any, trainable: Any) -> tuple[bool, ...]:
+    """Returns, for each leaf of `params`, whether it is a float that is trained."""
 
     def is_float(leaf: Any) -> bool:
         return isinstance(leaf, float) or (
@@ -41,11 +41,12 @@ def weights_among(apply: Any, params: Any, trainable: Any) -> tuple[bool, ...]:
 
 
 def weights_of(params: Any, trained: tuple[bool, ...]) -> Any:
-    """`params`, with None for every other leaf. Optimisers know that form."""
+    """Returns `params` with None in place of each leaf that is not trained, as optimisers expect."""
     leaves, structure = jax.tree.flatten(params)
     own = [jnp.asarray(leaf, float) if on else None for leaf, on in zip(leaves, trained, strict=True)]
     return jax.tree.unflatten(structure, own)
 
 
 def with_weights(params: Any, weights: Any) -> Any:
+    """Returns `params` with its trained leaves replaced by `weights`."""
     return jax.tree.map(lambda old, new: old if new is None else new, params, weights)

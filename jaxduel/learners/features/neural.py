@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features import networks
-from jaxduel.learners.features.showing import SeesArms, rows_of
+from jaxduel.learners.features.base import ArmFeatureLearner, rows_of
 from jaxduel.numerics.draws import (
     counter_words,
     first_ranked,
@@ -46,11 +46,11 @@ class NeuralState:
         round: The number of rounds played.
         features: [K, d], as last observed.
         start: The parameters at the start.
-        weights: Those that are trained, as they are now, with None for the others.
+        weights: The current values of the trained parameters, with None for the others.
         moments: The optimiser's state.
         design: D, shaped like the weights.
         duels: [memory, 2, d], the features of the winner and the loser in the latest duels.
-        seeds: Two random words, for the batches.
+        seeds: Two random words, from which the training batches are drawn.
         ranks: A random order, for ties.
     """
 
@@ -72,7 +72,7 @@ class NeuralState:
 
 @pytree
 @dataclass(frozen=True)
-class NeuralDueling(SeesArms[NeuralState]):
+class NeuralDueling(ArmFeatureLearner[NeuralState]):
     """Fits a network f to P[i, j] = sigmoid(u(x_i) - u(x_j)), for any utility u (Verma et al. 2024).
 
     The first arm i has the largest f(x). The second, which may be i, has the largest f(x) + scale s, where
@@ -81,20 +81,20 @@ class NeuralDueling(SeesArms[NeuralState]):
     logistic loss of a batch of past duels, plus ridge `|weights - their start|**2 / 2t`.
 
     The paper's bound needs the whole matrix of which D is the diagonal, and a very wide network. It retrains
-    from time to time on all duels. The scalings are recalled from it, and have not been checked.
+    from time to time on all duels. The scalings are from memory of it, and have not been checked.
 
     Attributes:
         apply: A pure function of the parameters and an [n, d] array that scores each row by itself, as [n]
             or [n, 1]. By default, one hidden layer of `width` ReLUs.
-        params: For `apply`: any pytree, such as Flax's or an Equinox network. Or a function from a key to
-            one, so that each run has its own.
-        optimizer: Any of optax's that needs only gradients. By default, Adam at `learning_rate`, or at 0.01.
-        dimension: d, the number of features that `observe` gets for each arm. With none, each arm
-            is its own feature.
+        params: The parameters for `apply`: any pytree, such as Flax's or an Equinox network. It may instead
+            be a function from a key to parameters, so that each run has its own.
+        optimizer: An optax optimiser that needs only gradients. By default, Adam at `learning_rate`, or 0.01.
+        dimension: d, the number of features that `observe` gets for each arm. If None, each arm
+            has a one-hot feature vector.
         thompson: Whether each arm's s is multiplied by a standard normal draw (NDB-TS, in place of NDB-UCB).
-        scale: As above.
-        ridge: As above.
-        width: As above.
+        scale: Scales the bonus for exploring.
+        ridge: The regularisation of D and of the loss.
+        width: The default network's number of hidden units. It also scales g for any network.
         batch_size: The duels in a step, drawn with replacement.
         memory: How many of the latest duels are kept.
         trainable: As in `FunctionModel`.
@@ -131,7 +131,7 @@ class NeuralDueling(SeesArms[NeuralState]):
         example = unwrap_static(jax.eval_shape(lambda: wrap_static(self._new_network(jax.random.key(0), 1))))
         chosen = self.trainable.value if isinstance(self.trainable, _Given) else self.trainable
         vars(self).update(
-            _trained=networks.weights_among(self.apply, example, chosen),
+            _trained=networks.trained_mask(self.apply, example, chosen),
             trainable=None if chosen is None else _Given(chosen),
         )
         if not any(self._trained):
@@ -143,15 +143,17 @@ class NeuralDueling(SeesArms[NeuralState]):
         super().validate(num_arms, horizon)
         check_number("scale", self.scale, 0)
         if self.apply is not None and is_concrete(self) and runs_now():
-            self._check_rows_apart(self.dimension or num_arms)
+            self._check_rows_independent(self.dimension or num_arms)
         check_number("ridge", self.ridge, 0, strict=True)
         check_number("learning_rate", self.learning_rate, 0, optional=True)
 
     def init(self, key: Array, num_arms: int, horizon: int) -> NeuralState:
         self.validate(num_arms, horizon)
         for_network, for_batches, for_ranks = jax.random.split(key, 3)
-        d = (features := self._first_features(num_arms)).shape[1]
-        weights = networks.weights_of(start := self._new_network(for_network, d), self._trained)
+        features = self._init_features(num_arms)
+        d = features.shape[1]
+        start = self._new_network(for_network, d)
+        weights = networks.weights_of(start, self._trained)
         return NeuralState(
             round=count_zero(),
             features=features,
@@ -169,12 +171,14 @@ class NeuralDueling(SeesArms[NeuralState]):
         words, (scores, gradients) = random_words(key, 4), self._scores_and_gradients(state, state.features)
         first = random_argmax(words[0], scores)
 
-        def doubt(gradient: Array, design: Array) -> Array:
+        def variance(gradient: Array, design: Array) -> Array:
             flat = gradient.reshape(len(scores), -1)
             return ((flat - rows_of(flat, first[None])) ** 2 / design.reshape(1, -1)).sum(-1)
 
-        doubts = jnp.sqrt(sum(jax.tree.leaves(jax.tree.map(doubt, gradients, state.design))) * self.ridge)
-        bonus = doubts * normals(words[2:], scores.shape) if self.thompson else doubts
+        deviations = jnp.sqrt(
+            sum(jax.tree.leaves(jax.tree.map(variance, gradients, state.design))) * self.ridge
+        )
+        bonus = deviations * normals(words[2:], scores.shape) if self.thompson else deviations
         return self._duel(state, jnp.stack([first, random_argmax(words[1], scores + bonus * self.scale)]))
 
     @checked_update
@@ -189,14 +193,13 @@ class NeuralDueling(SeesArms[NeuralState]):
         def loss(weights: Any) -> Array:
             won, lost = self._scores(state.start, weights, batch).reshape(-1, 2).T
             moves = jax.tree.map(lambda a, b: ((a - b) ** 2).sum(), weights, origin)
-            return jax.nn.softplus(lost - won).mean() + sum(
-                jax.tree.leaves(moves)
-            ) * self.ridge / 2 / t.astype(float)
+            penalty = sum(jax.tree.leaves(moves)) * self.ridge / 2 / t.astype(float)
+            return jax.nn.softplus(lost - won).mean() + penalty
 
         origin = networks.weights_of(state.start, self._trained)
-        slope = jax.grad(loss)(state.weights)
+        gradient = jax.grad(loss)(state.weights)
         with jax.numpy_dtype_promotion("standard"):  # Optax relies on it.
-            steps, moments = self._optimizer.update(slope, state.moments, state.weights)
+            steps, moments = self._optimizer.update(gradient, state.moments, state.weights)
         weights = jax.tree.map(jnp.add, state.weights, steps)
         return replace(state, round=t, weights=weights, moments=moments, design=design, duels=duels)
 
@@ -211,13 +214,14 @@ class NeuralDueling(SeesArms[NeuralState]):
 
     def _new_network(self, key: Array, dimension: int) -> Any:
         if self.params is None:
-            return networks.start_network(key, dimension, self.width)
+            return networks.init_network(key, dimension, self.width)
         return self.params(key) if networks.is_initialiser(self.params) else self.params
 
-    def _check_rows_apart(self, dimension: int) -> None:
-        """With statistics of the batch, all arms would tie, since each is scored alone."""
+    def _check_rows_independent(self, dimension: int) -> None:
+        """Refuses a network that uses batch statistics. Each arm is scored alone, so all would tie."""
         key, rows = jax.random.key(0), np.random.default_rng(0).normal(size=(4, dimension))
-        weights = networks.weights_of(start := self._new_network(key, dimension), self._trained)
+        start = self._new_network(key, dimension)
+        weights = networks.weights_of(start, self._trained)
         moved = jax.tree.map(lambda x: x + 0.1 * jnp.cos(jnp.arange(float(x.size))).reshape(x.shape), weights)
         one, other = (
             self._scores(start, moved, jnp.asarray(rows[some], float))[0] for some in ([0, 1, 2], [0, 1, 3])
@@ -232,12 +236,13 @@ class NeuralDueling(SeesArms[NeuralState]):
         apply, rows = self.apply or networks.apply_network, len(features)
         try:
             scores = jnp.asarray(apply(networks.with_weights(start, weights), features), float)
-        except Exception as error:  # Each library has its own for a wrong shape.
+        except Exception as error:  # Each library raises its own kind of error for a wrong shape.
             raise InputError(
                 f"apply fails on features of shape {features.shape}: {error} It must take any number of "
                 "rows, and dimension must be their length."
             ) from error
-        if scores.shape not in ((rows,), (rows, 1), *[()] * (rows == 1)):
+        is_single_score = rows == 1 and scores.shape == ()
+        if scores.shape not in ((rows,), (rows, 1)) and not is_single_score:
             raise InputError(
                 f"apply returned shape {scores.shape} for features of shape {features.shape}; return one "
                 "score for each row."
@@ -245,9 +250,11 @@ class NeuralDueling(SeesArms[NeuralState]):
         return scores.reshape(rows)
 
     def _scores_and_gradients(self, state: NeuralState, features: Array) -> tuple[Array, Any]:
-        """f and g for each row."""
-        of_row = jax.value_and_grad(lambda weights, x: self._scores(state.start, weights, x[None])[0])
-        scores, gradients = jax.vmap(partial(of_row, state.weights))(features)
+        """Returns the score f and the scaled gradient g of each row."""
+        score_and_gradient = jax.value_and_grad(
+            lambda weights, x: self._scores(state.start, weights, x[None])[0]
+        )
+        scores, gradients = jax.vmap(partial(score_and_gradient, state.weights))(features)
         return scores, jax.tree.map(lambda g: g * self.width**-0.5, gradients)
 
     def _duel(self, state: NeuralState, arms: Array) -> Choice:
@@ -256,6 +263,6 @@ class NeuralDueling(SeesArms[NeuralState]):
 
 @dataclass(frozen=True)
 class _Given:
-    """The user's `trainable`, which may not be hashable. `_trained` stands for it in a comparison."""
+    """Holds the user's `trainable`, which may not be hashable. Learners compare `_trained` in its place."""
 
     value: Any = field(compare=False)

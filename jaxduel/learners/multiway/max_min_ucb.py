@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.direct_calls import checked_select
-from jaxduel.learners.multiway.sets import PlaysSets, SetsState, next_favourite, uniform_subset
+from jaxduel.learners.multiway.sets import SetsState, SubsetLearner, next_favourite, uniform_subset
 from jaxduel.numerics.draws import or_else, random_argmax, random_words, uniform_among
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
@@ -17,19 +17,22 @@ from jaxduel.numerics.pytree import pytree
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MaxMinUCB(PlaysSets):
+class MaxMinUCB(SubsetLearner):
     """Builds a set around the likely winner, for Plackett-Luce rankings (Saha and Gopalan 2019).
 
-    A pool's candidates are its arms whose upper bounds against all its others exceed 1/2. A sole candidate of
-    all arms plays alone. Otherwise the set starts with the favourite, or else a uniform candidate. While the
-    candidates of the arms outside it fit with room to spare, they join. Each slot that is left goes to the
-    arm whose lowest upper bound against the set is highest. It fills all m slots until one candidate is
-    left, so a close runner-up or a large m is costly. The paper proves O((K / k) ln T) regret with the top
-    k = m - 1 seen.
+    An arm is a candidate within a pool if its upper bounds against the rest of the pool all exceed 1/2. If
+    there is one candidate among all the arms, it plays alone. Otherwise the set starts with the favourite, or
+    else a random candidate. Then the candidates among the arms outside the set join it, as long as they fit
+    with a slot to spare. Each remaining slot goes to the arm whose lowest upper bound against the set is
+    highest.
+
+    It fills all m slots until one candidate is left, so a close runner-up or a large m is costly. The paper
+    proves O((K / k) ln T) regret when the top k = m - 1 places are seen.
 
     Attributes:
         m: The number of slots.
-        alpha: Neither it nor the way that the set grows is checked against the paper.
+        alpha: The radius of the bounds is sqrt(alpha ln t / n). Neither the default nor the way that the set
+            grows has been checked against the paper.
     """
 
     @checked_select

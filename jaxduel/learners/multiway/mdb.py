@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.direct_calls import checked_select
-from jaxduel.learners.multiway.sets import PlaysSets, SetsState, uniform_subset
+from jaxduel.learners.multiway.sets import SetsState, SubsetLearner, uniform_subset
 from jaxduel.numerics.draws import or_else, random_words
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import check_number
@@ -16,18 +16,20 @@ from jaxduel.problem.checks import check_number
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MDB(PlaysSets):
+class MDB(SubsetLearner):
     """Plays every arm that may be the Condorcet winner of a fixed matrix (Brost, Seldin, Cox and Lioma 2016).
 
     The candidates are the arms whose upper bounds against all others reach 1/2. A sole candidate plays
-    alone. With several, all the arms play that are candidates under a wider bound; with none, all arms.
-    The paper's sets have any size, so only m = K is its rule. Here a set that does not fit is cut to a
-    uniform m arms, and then `MultiRUCB` does better. The paper's claims are experimental.
+    alone. If there are several, it plays every arm that is a candidate under a wider bound. If there are
+    none, it plays all the arms.
+
+    The paper's sets can have any size, so this is its rule only when m = K. A set that does not fit is cut to
+    m random arms, and then `MultiRUCB` does better. The paper's claims are experimental.
 
     Attributes:
         m: The most slots to play.
         alpha: The radius of the bounds is sqrt(alpha ln t / n).
-        beta: The wider bound has beta alpha for alpha. The defaults are not checked against the paper.
+        beta: The wider bound multiplies alpha by this. The defaults are not checked against the paper.
     """
 
     alpha: ArrayLike = 0.5

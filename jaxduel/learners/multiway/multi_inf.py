@@ -37,7 +37,15 @@ class MultiINFState:
     normaliser: Array
 
 
-class _Memo(NamedTuple):
+class _MultiINFMemo(NamedTuple):
+    """What `select` passes on to `update_pairs`.
+
+    Attributes:
+        importances: [m], 1 over the probability of each arm that was drawn.
+        normaliser: The Tsallis solver's root.
+        room: [K], 4 w / eta**2, which decides the arms that get a baseline. None without `reduced_variance`.
+    """
+
     importances: Array
     normaliser: Array
     room: Array | None
@@ -55,10 +63,10 @@ class MultiINF(TakesPairs[MultiINFState]):
 
     Attributes:
         m: The number of slots.
-        reduced_variance: Has less regret wherever it was measured. It estimates each loss around a baseline
-            of 1/2, for the arms with m w >= (s eta / 2)**2, where eta is the factor before L. It multiplies
-            the losses by s, the root of the number of pairs of slots over the number that were seen, and
-            learns nothing from a round with no answer.
+        reduced_variance: Whether to estimate each loss around a baseline of 1/2, which had less regret
+            wherever it was measured. The losses are multiplied by s = sqrt(pairs of slots / pairs seen). The
+            baseline is used for the arms with m w >= (s eta / 2)**2, where eta = learning_rate sqrt(m / t).
+            A round with no answer teaches it nothing.
         learning_rate: By default 1, or 2 with `reduced_variance`.
     """
 
@@ -76,25 +84,26 @@ class MultiINF(TakesPairs[MultiINFState]):
 
     @checked_select
     def select(self, state: MultiINFState, key: Array, m: ArrayLike | None = None) -> Choice:
-        rate = 1 + self.reduced_variance if self.learning_rate is None else self.learning_rate
+        default_rate = 2 if self.reduced_variance else 1
+        rate = default_rate if self.learning_rate is None else self.learning_rate
         eta = jax.lax.rsqrt((state.round.astype(float) + 1) / self.m) * rate
         losses = state.losses.value
         weights, normaliser = tsallis_weights(eta * (losses - losses.min()), state.normaliser)
         arms, probabilities = categorical(random_words(key, self.m), weights[None])
         room = 4 * weights / eta**2 if self.reduced_variance else None
-        return first_slots(arms, _Memo(1 / probabilities, normaliser, room), m)
+        return first_slots(arms, _MultiINFMemo(1 / probabilities, normaliser, room), m)
 
     @checked_pairs
     def update_pairs(self, state: MultiINFState, choice: Choice, wins: Array) -> MultiINFState:
         m, memo = jnp.asarray(slots_in_play(choice), float), choice.memo
         losses = (0.5 + (wins.sum(0) - wins.sum(1)) / (2 * (m - 1)))[:, None]
-        held, weights = one_hot(choice.arms, len(state.losses.value)), (memo.importances / m)[:, None]
+        played, weights = one_hot(choice.arms, len(state.losses.value)), (memo.importances / m)[:, None]
         if memo.room is None:
-            terms = jnp.where(held, losses * weights, 0).sum(0)
+            terms = jnp.where(played, losses * weights, 0).sum(0)
         else:
             sparsity = m * (m - 1) / 2 / jnp.maximum(wins.sum(), 1)
             baselines = 0.5 * (m * memo.room >= sparsity).astype(float)
-            estimates = baselines + jnp.where(held, (losses - baselines[None]) * weights, 0).sum(0)
+            estimates = baselines + jnp.where(played, (losses - baselines[None]) * weights, 0).sum(0)
             terms = jnp.where(wins.any(), (estimates - 0.5) * jnp.sqrt(sparsity), 0)
         return MultiINFState(state.round + 1, state.losses.add(terms), memo.normaliser)
 

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice
 from jaxduel.learners.direct_calls import checked_select
-from jaxduel.learners.multiway.sets import PlaysSets, SetsState, next_favourite, uniform_subset
+from jaxduel.learners.multiway.sets import SetsState, SubsetLearner, next_favourite, uniform_subset
 from jaxduel.numerics.draws import bernoulli, integer_below, or_else, random_words
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import pytree
@@ -16,7 +16,7 @@ from jaxduel.numerics.pytree import pytree
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MultiRUCB(PlaysSets):
+class MultiRUCB(SubsetLearner):
     """Plays RUCB's candidates against each other, for a fixed Condorcet winner (Du, Wang and Huang 2020).
 
     The candidates are the arms whose upper bounds against all others reach 1/2. If they fit in m slots,
@@ -34,8 +34,8 @@ class MultiRUCB(PlaysSets):
         words, m = random_words(key, 2 + self.m), jnp.asarray(self.m if m is None else m, jnp.int32)
         candidates = state.deficits <= self._level(state.tally)
         favourite = next_favourite(state.favourite, candidates)
-        apart = (favourite >= 0) & (candidates.sum(dtype=jnp.int32) > m)
-        pool = or_else(candidates, True) & ~(apart & one_hot(favourite, len(candidates)))
+        favoured = (favourite >= 0) & (candidates.sum(dtype=jnp.int32) > m)
+        pool = or_else(candidates, True) & ~(favoured & one_hot(favourite, len(candidates)))
         choice = uniform_subset(words[2:], pool, m, favourite)
-        its_slot = apart & bernoulli(words[0], 0.5) & one_hot(integer_below(words[1], m), self.m)
-        return replace(choice, arms=jnp.where(its_slot, favourite, choice.arms))
+        favourite_slot = favoured & bernoulli(words[0], 0.5) & one_hot(integer_below(words[1], m), self.m)
+        return replace(choice, arms=jnp.where(favourite_slot, favourite, choice.arms))

@@ -1,4 +1,4 @@
-"""What the learners share that play a set of different arms, and keep confidence bounds on pairs."""
+"""The base of the learners that play a set of different arms, and keep confidence bounds on pairs."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +22,7 @@ class SetsState:
     """The duels so far.
 
     Attributes:
-        tally: It counts half-wins, so that a tie is whole: its entries are twice the wins.
+        tally: The wins and losses, doubled, so that a tie (half a win) is an integer.
         deficits: [K]. An arm's upper bounds all reach 1/2 once 2 alpha ln t reaches its deficit.
         favourite: The arm that was last the only candidate, or -1 if it has since stopped being one.
     """
@@ -33,8 +33,8 @@ class SetsState:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlaysSets(BoundsPairs[SetsState], TakesPairs[SetsState]):
-    """A subclass writes `select`, and leaves the new favourite as its memo."""
+class SubsetLearner(BoundsPairs[SetsState], TakesPairs[SetsState]):
+    """Counts the outcomes of all pairs. A subclass writes `select`, whose memo is the new favourite."""
 
     def init(self, key: Array, num_arms: int, horizon: int) -> SetsState:
         self.validate(num_arms, horizon)
@@ -48,7 +48,7 @@ class PlaysSets(BoundsPairs[SetsState], TakesPairs[SetsState]):
             arms[:, None, None], jnp.arange(2, dtype=jnp.int32)[None, :, None], arms[None, None]
         ].add(jnp.stack([halves, halves.T], 1), mode="promise_in_bounds", wrap_negative_indices=False)
         tally, played = replace(tally, round=tally.round + 1, table=table), one_hot(arms, tally.num_arms)
-        fresh = jnp.where(played, -tally.of(arms).lead.min(-1, keepdims=True), 0).max(0)
+        fresh = jnp.where(played, -tally.rows(arms).lead.min(-1, keepdims=True), 0).max(0)
         return SetsState(tally, jnp.where(played.any(0), fresh, state.deficits), choice.memo)
 
     def recommend(self, state: SetsState) -> Array:
@@ -59,6 +59,7 @@ class PlaysSets(BoundsPairs[SetsState], TakesPairs[SetsState]):
         return Traits(counts_each_pair=self.m > 2)
 
     def _level(self, tally: Tally) -> Array:
+        """The level is doubled, as the counts are."""
         return 2 * super()._level(tally)
 
     def adopt_choice(self, state: SetsState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
@@ -66,16 +67,16 @@ class PlaysSets(BoundsPairs[SetsState], TakesPairs[SetsState]):
 
 
 def next_favourite(favourite: Array, candidates: Array) -> Array:
-    """The only candidate; or else the old favourite, while it is one."""
+    """Returns the only candidate if there is just one, or the old favourite if it is a candidate, or -1."""
     only = jnp.where(candidates, jnp.arange(len(candidates), dtype=jnp.int32), 0).max()
-    stands = (candidates & one_hot(favourite, len(candidates))).any()
-    return jnp.where(candidates.sum() == 1, only, jnp.where(stands, favourite, -1))
+    is_candidate = (candidates & one_hot(favourite, len(candidates))).any()
+    return jnp.where(candidates.sum() == 1, only, jnp.where(is_candidate, favourite, -1))
 
 
 def uniform_subset(words: Array, pool: Array, m: ArrayLike, memo: Any) -> Choice:
-    """As many arms of `pool` as fit in m slots, in random order, with a word for each slot.
+    """Chooses at random as many arms of the mask `pool` as fit in m slots, using one word for each slot.
 
-    A single arm plays as two copies.
+    If the pool has a single arm, that arm plays against itself.
     """
     size, arms = jnp.minimum(pool.sum(dtype=jnp.int32), m), []
     for word in words:

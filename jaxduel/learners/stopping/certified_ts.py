@@ -15,7 +15,7 @@ from jaxduel.learners.pairs import Record, Tally
 from jaxduel.learners.stopping.base import StoppingLearner
 from jaxduel.learners.stopping.match import surprise_of
 from jaxduel.learners.stopping.sequential import check_delta, check_epsilon
-from jaxduel.numerics.beta import sample_beta
+from jaxduel.numerics.beta import sample_beta, sample_pairs
 from jaxduel.numerics.draws import bernoulli, or_else, random_argmax, random_words
 from jaxduel.numerics.evidence import log_evidence
 from jaxduel.numerics.hints import fusion_barrier
@@ -137,7 +137,6 @@ def _worst_draws(seeds: Array, record: Record) -> Array:
     size = len(record.wins)
     upper, places = np.triu_indices(size, 1), np.zeros((size, size), np.int32)
     places[upper] = np.arange(len(upper[0]))
-    drawn = fusion_barrier(sample_beta(seeds, *(fusion_barrier(x[upper] + 1) for x in record)))
-    symmetric = drawn[places + places.T]
+    symmetric = sample_pairs(seeds, *record)[places + places.T]
     matrix = jnp.where(np.tri(size, dtype=bool), 1 - symmetric, symmetric)
     return jnp.where(np.eye(size, dtype=bool), 1, matrix).min(-1)

@@ -1,1 +1,1 @@
-"""Learners that take each arm to have a utility, and preferences to follow from utilities."""
+"""Learners that assume that each arm has a utility, from which the preferences follow."""

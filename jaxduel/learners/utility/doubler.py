@@ -23,12 +23,12 @@ from jaxduel.problem.checks import check_number
 @pytree
 @dataclass(frozen=True)
 class DoublerState:
-    """One epoch.
+    """The current epoch.
 
     Attributes:
-        record: [K], the bandit's wins and losses with each arm in it.
+        record: [K], the bandit's wins and losses with each arm in this epoch.
         earlier: int[K], how often it played each arm in the epoch before.
-        length: The epoch's rounds.
+        length: The number of rounds in this epoch.
         ranks: A random order, for ties.
     """
 
@@ -43,9 +43,9 @@ class DoublerState:
 class Doubler(Learner[DoublerState]):
     """One UCB bandit against its own past (Ailon, Karnin and Joachims 2014), for linear utilities.
 
-    Epoch e lasts 2**e rounds, and starts the bandit afresh. That fills the second slot, and is rewarded when
-    it wins. The first slot is drawn from the bandit's choices in the epoch before. Its regret is O(ln(T)**2).
-    It recommends the arm played most in the two epochs, and needs no horizon.
+    Epoch e lasts 2**e rounds, and starts the bandit afresh. The bandit fills the second slot, and is
+    rewarded when it wins. The first slot is drawn from the bandit's choices in the epoch before. Its regret
+    is O(ln(T)**2). It recommends the arm played most in the last two epochs, and needs no horizon.
 
     Attributes:
         alpha: As in `MultiSBM`.

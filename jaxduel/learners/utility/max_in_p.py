@@ -10,10 +10,9 @@ from jax.typing import ArrayLike
 
 from jaxduel.learners.base import Choice, count_zero
 from jaxduel.learners.direct_calls import checked_select, checked_update
-from jaxduel.learners.features.showing import SeesArms
+from jaxduel.learners.features.base import ArmFeatureLearner
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words, uniform_among
-from jaxduel.numerics.hints import fusion_barrier
-from jaxduel.numerics.products import times
+from jaxduel.numerics.products import dot_products, times
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.checks import check_number, warn
@@ -22,7 +21,7 @@ from jaxduel.problem.checks import check_number, warn
 @pytree
 @dataclass(frozen=True)
 class MaxInPState:
-    """The logistic fit, and the features on show.
+    """The logistic fit, and the latest features.
 
     Attributes:
         round: The number of rounds played.
@@ -30,7 +29,7 @@ class MaxInPState:
         theta: [d], the estimate.
         inverse_design: [d, d], the inverse of V.
         inverse_curvature: [d, d], the inverse of the log-likelihood's curvature so far.
-        eta: The width in force.
+        eta: The width of the confidence bounds, with its default filled in.
         ranks: A random order, for ties.
     """
 
@@ -45,7 +44,7 @@ class MaxInPState:
 
 @pytree
 @dataclass(frozen=True, kw_only=True)
-class MaxInP(SeesArms[MaxInPState]):
+class MaxInP(ArmFeatureLearner[MaxInPState]):
     """The most informative pair, for P[i, j] = sigmoid(theta . (x_i - x_j)) (Saha 2021).
 
     V is ridge I plus the sum of z z' over the differences z = x_i - x_j played, and
@@ -58,11 +57,11 @@ class MaxInP(SeesArms[MaxInPState]):
     preferences, which are ordered alike but are not exactly logistic.
 
     Attributes:
-        dimension: d, the number of features that `observe` gets for each arm. With none, each arm
-            is its own feature, which is the Bradley-Terry model.
+        dimension: d, the number of features that `observe` gets for each arm. If None, each arm
+            has a one-hot feature vector, which is the Bradley-Terry model.
         eta: By default sqrt(d ln T).
         explore: By default d K.
-        ridge: As above.
+        ridge: The regularisation of V and of the fit.
     """
 
     eta: ArrayLike | None = None
@@ -77,7 +76,8 @@ class MaxInP(SeesArms[MaxInPState]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> MaxInPState:
         self.validate(num_arms, horizon)
-        d = (features := self._first_features(num_arms)).shape[1]
+        features = self._init_features(num_arms)
+        d = features.shape[1]
         inverse = Sum.zeros((d, d)).add(jnp.eye(d) / self.ridge)
         eta = jnp.asarray(math.sqrt(d * math.log(horizon)) if self.eta is None else self.eta, float)
         return MaxInPState(
@@ -88,17 +88,12 @@ class MaxInP(SeesArms[MaxInPState]):
     def select(self, state: MaxInPState, key: Array) -> Choice:
         X, (K, d) = state.features, state.features.shape
         inverse = state.inverse_design.value  # With no dimension, X is the identity.
-        inner = (
-            fusion_barrier(times(X[:, None], fusion_barrier(times(inverse, X[:, None]))))
-            if self.dimension
-            else inverse
-        )
+        inner = dot_products(X, dot_products(X, inverse)) if self.dimension else inverse
         lengths = jnp.where(jnp.eye(K, dtype=bool), inner, 0).sum(-1)
         distances = jnp.sqrt(jnp.maximum(lengths[:, None] + lengths[None] - inner - inner.T, 0))
         utilities = times(X, state.theta.value)
-        candidates = (utilities[:, None] - utilities[None] + state.eta * distances >= 0).all(-1) | largest(
-            utilities
-        )
+        upper = utilities[:, None] - utilities[None] + state.eta * distances
+        candidates = (upper >= 0).all(-1) | largest(utilities)
 
         farthest = largest(distances.ravel(), (candidates[:, None] & candidates[None]).ravel())
         exploring = state.round < (d * K if self.explore is None else self.explore)
@@ -122,10 +117,10 @@ class MaxInP(SeesArms[MaxInPState]):
         return first_ranked(largest(times(state.features, state.theta.value)), state.ranks)
 
     def _refuse(self, message: str) -> None:
-        warn(message)  # Such calls have been accepted.
+        warn(message)  # Earlier releases accepted such calls, so it must not raise.
 
 
 def _inverse_after(inverse: Sum, z: Array, weight: ArrayLike) -> Sum:
-    """The inverse of a matrix after weight z z' is added to it (Sherman and Morrison)."""
+    """Updates a matrix's inverse for adding weight z z' to the matrix (the Sherman-Morrison formula)."""
     image = times(inverse.value, z)
     return inverse.add(-image[:, None] * image[None] * (weight / (1 + weight * times(image, z))))

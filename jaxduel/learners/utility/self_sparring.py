@@ -35,7 +35,7 @@ class SelfSparring(TakesPairs[SelfSparringState]):
     """Thompson sampling in every slot, for nearly linear utilities (Sui et al. 2017, independent arms).
 
     Each slot takes the arm with the largest fresh draw from Beta(1 + eta wins, 1 + eta losses). So a
-    round can hold m different arms, and holds m copies of one once that is sure. Each slot's wins and
+    round can hold m different arms, and m copies of the best once it is known. Each slot's wins and
     losses count for its arm, also against copies of itself, and a round's winner counts as beating each of
     the others. It recommends the arm with the most duels, and needs no horizon.
 
@@ -67,8 +67,8 @@ class SelfSparring(TakesPairs[SelfSparringState]):
 
     @checked_pairs
     def update_pairs(self, state: SelfSparringState, choice: Choice, wins: Array) -> SelfSparringState:
-        held = one_hot(choice.arms, len(state.ranks))
-        won, lost = (jnp.where(held, wins.sum(axis)[:, None], 0).sum(0) for axis in (1, 0))
+        played = one_hot(choice.arms, len(state.ranks))
+        won, lost = (jnp.where(played, wins.sum(axis)[:, None], 0).sum(0) for axis in (1, 0))
         kept = state.wins, state.losses
         if self.discount is not None:
             kept = jax.tree.map(lambda counts: counts * jnp.asarray(self.discount, float), kept)

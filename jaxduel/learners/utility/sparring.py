@@ -30,7 +30,7 @@ class SparringState:
 @pytree
 @dataclass(frozen=True, kw_only=True)
 class Sparring(Learner[SparringState]):
-    """Two UCB bandits, one a slot, each rewarded when its slot wins (Ailon, Karnin and Joachims 2014).
+    """A UCB bandit in each slot, which is rewarded when its slot wins (Ailon, Karnin and Joachims 2014).
 
     It recommends the arm played most. It needs no horizon.
 
@@ -46,8 +46,8 @@ class Sparring(Learner[SparringState]):
 
     def init(self, key: Array, num_arms: int, horizon: int) -> SparringState:
         self.validate(num_arms, horizon)
-        none = jnp.zeros((2, num_arms), jnp.int32)
-        return SparringState(Record(none, none), random_ranks(key, num_arms))
+        zeros = jnp.zeros((2, num_arms), jnp.int32)
+        return SparringState(Record(zeros, zeros), random_ranks(key, num_arms))
 
     @checked_select
     def select(self, state: SparringState, key: Array) -> Choice:

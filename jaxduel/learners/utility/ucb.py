@@ -9,6 +9,9 @@ from jaxduel.numerics.draws import random_argmax
 
 
 def ucb_arm(word: Array, record: Record, alpha: ArrayLike) -> Array:
-    """An untried arm, or else the highest mean + sqrt((alpha + 2) ln s / (2 n)), in this bandit's round s."""
-    clock = record.duels.sum(-1, keepdims=True, dtype=jnp.int32).astype(float) + 1
-    return random_argmax(word, record.upper_margin(jnp.log(clock) * (jnp.asarray(alpha, float) + 2) / 2))
+    """Returns an untried arm, or else the one with the highest mean + sqrt((alpha + 2) ln s / (2 n)).
+
+    Here s is this bandit's own round, and n is the number of times that it has played the arm.
+    """
+    s = record.duels.sum(-1, keepdims=True, dtype=jnp.int32).astype(float) + 1
+    return random_argmax(word, record.upper_margin(jnp.log(s) * (jnp.asarray(alpha, float) + 2) / 2))

@@ -67,9 +67,9 @@ def test_settings_out_of_range_are_refused(learner, message):
 @pytest.mark.slow
 def test_batches_merge_large_with_small_and_a_cycle_leaves_one_arm():
     labels = np.array([0, 0, 0, 0, 1, -1, -1, -1, 2, 2, 2, -1, 3, 3, -1, -1], np.int32)
-    assert batches.merged(labels, 4).tolist() == [0, 0, 0, 0, 0, -1, -1, -1, 1, 1, 1, -1, 1, 1, -1, -1]
+    assert batches.merge(labels, 4).tolist() == [0, 0, 0, 0, 0, -1, -1, -1, 1, 1, 1, -1, 1, 1, -1, -1]
     cycle, seeds = np.roll(np.eye(5, dtype=bool), 1, 1) | np.eye(5, k=-2, dtype=bool), np.zeros(2, np.uint32)
-    left, batch = batches.tidied(np.zeros(5, np.int32), np.int32(0), cycle, seeds)
+    left, batch = batches.prune(np.zeros(5, np.int32), np.int32(0), cycle, seeds)
     assert (left == batch).sum() in (1, 2)
-    joined, batch = batches.tidied(np.array([0, 0, 1, 1, 2], np.int32), np.int32(2), 0 * cycle > 0, seeds)
+    joined, batch = batches.prune(np.array([0, 0, 1, 1, 2], np.int32), np.int32(2), 0 * cycle > 0, seeds)
     assert (joined.tolist(), batch) == ([0, 0, 1, 1, 0], 0)

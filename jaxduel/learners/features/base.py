@@ -1,4 +1,4 @@
-"""What learners with features have in common: a dimension, and the checks on what they are shown."""
+"""The base classes of learners with features. They hold the dimension, and check the features given."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -17,12 +17,16 @@ from jaxduel.problem.features import as_pair_features, check_finite
 from jaxduel.problem.matrices import as_numbers
 
 State = TypeVar("State", bound=Any)
-"""A dataclass with a `round` and the `features` on show."""
+"""A dataclass with a `round` and the latest `features`."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class HasFeatures(Learner[State]):
-    """With no dimension, each arm is its own feature. With one, the features are 0 until it is shown them."""
+class FeatureLearner(Learner[State]):
+    """A learner with features.
+
+    If `dimension` is None, each arm has a one-hot feature vector. Otherwise the features are 0 until the
+    learner is given some.
+    """
 
     dimension: int | None = field(default=None, metadata=STATIC)
 
@@ -32,7 +36,7 @@ class HasFeatures(Learner[State]):
         if self.dimension is not None:
             object.__setattr__(self, "dimension", whole_number("dimension", self.dimension, least=1))
 
-    def _first_features(self, num_arms: int) -> Array:
+    def _init_features(self, num_arms: int) -> Array:
         return jnp.zeros((num_arms, self.dimension)) if self.dimension else jnp.eye(num_arms)
 
     def _require(self, features: Any, source: str) -> None:
@@ -59,7 +63,7 @@ class HasFeatures(Learner[State]):
         return super().step(state, key, matrix, **options)
 
     def _require_shown(self, state: State) -> None:
-        """For a live caller who has forgotten the features."""
+        """Raises if a caller who drives the learner directly has forgotten to give it features."""
         if is_concrete(state.round) and int(state.round) == 0 and self._is_unshown(state):
             self._refuse(
                 f"{type(self).__name__} has not been shown any features, or only zeros; call state = "
@@ -70,6 +74,7 @@ class HasFeatures(Learner[State]):
         raise InputError(message)
 
     def _is_unshown(self, state: Any) -> bool:
+        """Whether the learner expects features, and those in the state are still all 0."""
         return (
             self.dimension is not None
             and is_concrete(state.features)
@@ -77,14 +82,15 @@ class HasFeatures(Learner[State]):
         )
 
 
-class SeesArms(HasFeatures[State]):
-    """It is shown [K, d] before every round."""
+class ArmFeatureLearner(FeatureLearner[State]):
+    """A learner that `observe` gives the arms' features, as [K, d], before every round."""
 
     def observe(self, state: State, features: Any) -> State:
         if features is None and self.dimension is None:
             return state
         self._require(features, " of the arms; use a Contextual one or WithFeatures")
-        self._check_shape(X := jnp.asarray(as_numbers(features, "Features"), float), len(state.features))
+        X = jnp.asarray(as_numbers(features, "Features"), float)
+        self._check_shape(X, len(state.features))
         check_finite(X)
         return replace(state, features=X)
 
@@ -94,13 +100,13 @@ class SeesArms(HasFeatures[State]):
         return self._duel(state, as_duel(choice, len(state.features)).arms), winner
 
     def _duel(self, state: State, arms: Array) -> Choice:
-        """The memo is the difference of their features."""
+        """Returns the choice of these two arms, with the difference of their features as its memo."""
         x, y = rows_of(state.features, arms)
         return Choice(arms, x - y)
 
 
-class SeesPairs(HasFeatures[State]):
-    """It is shown [K, K, d] once."""
+class PairFeatureLearner(FeatureLearner[State]):
+    """A learner that `observe_pairs` gives the pairs' features, as [K, K, d], once."""
 
     _SHOWN_BY = "observe_pairs"
 
@@ -108,22 +114,24 @@ class SeesPairs(HasFeatures[State]):
         if features is None and self.dimension is None:
             return state
         self._require(features, " of pairs; use WithFeatures(env, pairs=...) or random_pair_features")
-        pairs = as_pair_features(features, num_arms := len(state.features))
+        num_arms = len(state.features)
+        pairs = as_pair_features(features, num_arms)
         self._check_shape(pairs, num_arms, num_arms)
-        return self._prepared(state, pairs)
+        return self._with_features(state, pairs)
 
-    def _started(self, state: State) -> State:
-        """What `init` returns."""
-        return state if self.dimension else self._prepared(state, state.features)
+    def _finish_init(self, state: State) -> State:
+        """Finishes `init`. With no dimension no features will be given, so it prepares the default ones."""
+        return state if self.dimension else self._with_features(state, state.features)
 
-    def _first_features(self, num_arms: int) -> Array:
-        arms = super()._first_features(num_arms)
+    def _init_features(self, num_arms: int) -> Array:
+        arms = super()._init_features(num_arms)
         return (arms[:, None] - arms[None]) / 2**0.5
 
-    def _prepared(self, state: State, pairs: Array) -> State:
+    def _with_features(self, state: State, pairs: Array) -> State:
+        """Returns the state with these features, and with whatever the subclass derives from them."""
         raise NotImplementedError
 
 
 def rows_of(features: Array, arms: Array) -> Array:
-    """features[arms], by masks."""
+    """Returns `features[arms]`, without a gather."""
     return jnp.where(one_hot(arms, len(features))[..., None], features[None], 0).sum(1)

@@ -59,9 +59,10 @@ def test_a_users_learner_is_loaded_set_and_wrapped():
 
 
 def test_every_built_in_learner_has_a_name_and_is_listed(capsys):
-    wrappers = {jd.Learner, jd.StoppingLearner, jd.MetaDueling, jd.Scheduled, jd.AsDueling, jd.Batched}
+    bases = {jd.Learner, jd.StoppingLearner, jd.Wrapper}
+    wrappers = {jd.MetaDueling, jd.Scheduled, jd.AsDueling, jd.Batched}
     public = {one for one in vars(jd).values() if isinstance(one, type) and issubclass(one, jd.Learner)}
-    assert public - wrappers <= {entry.make for entry in CATALOGUE.values()}
+    assert public - bases - wrappers <= {entry.make for entry in CATALOGUE.values()}
     assert main(["learners"]) == 0
     assert set(CATALOGUE) <= set(capsys.readouterr().out.split())
 

@@ -9,7 +9,7 @@ from tests.helpers import assert_frequencies, keys
 
 
 def drawn(generator, size):
-    matrices = np.asarray(jax.vmap(lambda key: generator(key, size))(keys(500)), float)
+    matrices = np.asarray(jax.jit(jax.vmap(lambda key: generator(key, size)))(keys(500)), float)
     for P in matrices:
         jd.validate_matrix(P)
     return matrices

@@ -62,11 +62,11 @@ def test_side_keys_differ_from_all_that_a_learner_derives():
 @pytest.mark.parametrize("mask", [[1], [0, 1, 1], [1, 1, 0, 1] * 4, [0] * 100 + [1] * 36], ids=len)
 def test_uniform_among_favours_no_index(mask):
     words = draws.random_words(jax.random.key(1), 400_000)
-    assert_frequencies(draws.uniform_among(words, jnp.array(mask, bool)), mask)
+    assert_frequencies(jax.jit(draws.uniform_among)(words, jnp.array(mask, bool)), mask)
 
 
 @pytest.mark.parametrize("shift", [0, 14, 29])
 @pytest.mark.parametrize("counters", [(0, 1, 2), (5, 21, 37), (0, 1024, 2**20)], ids=str)
 def test_counter_words_are_uniform_and_independent(counters, shift):
-    words = jax.vmap(draws.counter_words, (0, None))(WORDS.reshape(-1, 2), np.array(counters))
+    words = jax.jit(jax.vmap(draws.counter_words, (0, None)))(WORDS.reshape(-1, 2), np.array(counters))
     assert_frequencies((np.asarray(words) >> shift & 7) @ [1, 8, 64], np.ones(512))

@@ -82,7 +82,8 @@ class Driver:
             key = joined([one.key for one in experiments], lambda words: np.array(words)[part_of_run])
         key, numbers = jax.device_put(key, self.device), numbers[padded]
         keys = self._compiler.compile_jaxpr(_traced_run_keys(key, numbers))(key, numbers)
-        return BatchInputs(self.traced, keys, *jax.device_put(structure.unflatten(leaves), self.device))
+        params, env = jax.device_put(jax.tree.unflatten(structure, leaves), self.device)
+        return BatchInputs(self.traced, keys, params, env)
 
     def start(self, inputs: BatchInputs) -> BatchCarry:
         return call_by_equation(self._compiler, self._start, inputs)
@@ -154,8 +155,8 @@ def _input_types(spec: BatchSpec) -> tuple[RunParams, PreparedEnv]:
 
     example = spec.example
     leaves, structure = jax.tree.flatten(example.learner)
-    learner = structure.unflatten(
-        stacked(spec.width, x) if i in spec.varied else x for i, x in enumerate(leaves)
+    learner = jax.tree.unflatten(
+        structure, [stacked(spec.width, x) if i in spec.varied else x for i, x in enumerate(leaves)]
     )
     if spec.num_envs is None:
         return RunParams(learner, example.metrics, None), example.env

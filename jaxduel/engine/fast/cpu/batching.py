@@ -53,8 +53,8 @@ class CpuBatching(Batching):
         after = vmap_last_axis(
             traced.learn, arguments + [Value(x, -1) for x in played], partial(self._store, t)
         )
-        after = [value.along(axis, len(batch.keys)) for value, axis in zip(after, self.axes, strict=True)]
-        return traced.learn.unflatten(after), traced.duel.unflatten([jnp.moveaxis(x, -1, 0) for x in played])
+        leaves = [value.along(axis, len(batch.keys)) for value, axis in zip(after, self.axes, strict=True)]
+        return traced.learn.unflatten(leaves), traced.duel.unflatten([jnp.moveaxis(x, -1, 0) for x in played])
 
     def repeat(self, batch: BatchInputs, one_round: RoundFunction, t: Array, last: Array, carry: Any) -> Any:
         def round_by_round(last: Array, carry: Any) -> Any:

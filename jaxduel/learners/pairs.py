@@ -93,11 +93,14 @@ class Tally:
         return Record(self.table[..., 0, :], self.table[..., 1, :])
 
     def of(self, arm: Array) -> Record:
-        """Returns one arm's record against every arm, as [K]. A fusion barrier makes it fast to reread."""
+        """Returns one arm's record against every arm, as [K], behind a fusion barrier.
+
+        The barrier pays if the record is read several times. Otherwise `rows` is faster.
+        """
         return fusion_barrier(self.rows(arm))
 
     def rows(self, arms: Array) -> Record:
-        """Like `of`, without the barrier: faster for several arms, or a table kept by `add_by_mask`."""
+        """Returns the [..., K] record of an arm, or of each of several arms, against every arm."""
         rows = self.table.at[arms].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return Record(rows[..., 0, :], rows[..., 1, :])
 
@@ -155,6 +158,6 @@ def most_threatening(
     word: Array, tally: Tally, arm: Array, level: Array, among: Array | bool = True
 ) -> Array:
     """Returns the opponent with the highest upper bound against `arm`, or `arm` if none reaches 1/2."""
-    upper = tally.of(arm).reversed.upper_margin(level)
+    upper = tally.rows(arm).reversed.upper_margin(level)
     threats = among & tally.others(arm) & (upper >= 0)
     return jnp.where(threats.any(), random_argmax(word, upper, threats), arm)

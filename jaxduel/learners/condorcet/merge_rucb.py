@@ -145,7 +145,7 @@ class MergeRUCB(_MergeBase):
 
     def _duel(self, search: Merging, in_batch: Array, level: Array, words: Array) -> tuple[Array, Array]:
         arm, tally = uniform_among(words[0], in_batch), search.tally
-        upper = tally.of(arm).reversed.upper_margin(level)
+        upper = tally.rows(arm).reversed.upper_margin(level)
         return arm, random_argmax(words[1], upper, in_batch & tally.others(arm))
 
 
@@ -171,6 +171,6 @@ class MergeDTS(_MergeBase):
     def _duel(self, search: Merging, in_batch: Array, level: Array, words: Array) -> tuple[Array, Array]:
         assert search.posterior is not None
         arm = random_argmax(words[0], search.posterior.drawn_wins(words[2:4], in_batch), in_batch)
-        own = search.tally.of(arm)
+        own = search.tally.rows(arm)
         drawn = sample_beta(words[4:], own.wins + 1, own.losses + 1)
         return arm, random_argmax(words[1], drawn, in_batch & search.tally.others(arm))

@@ -73,7 +73,7 @@ class RUCB(BoundsPairs[RUCBState]):
         tally = state.tally.add(choice.arms, winner)
         won, lost = (pick(choice.arms, slot) for slot in (winner, 1 - jnp.asarray(winner)))
         # The loser's deficit can only rise, and only against the winner, so one record is enough.
-        leads = tally.of(won).lead
+        leads = tally.rows(won).lead
         deficits = jnp.where(tally.others(lost), state.deficits, jnp.maximum(state.deficits, leads))
         return RUCBState(tally, jnp.where(tally.others(won), deficits, -leads.min()), choice.memo)
 

@@ -84,7 +84,7 @@ class CertifiedTS(StoppingLearner[CertifiedState]):
         worst = _worst_draws(words[:2], tally.all)
         champion = random_argmax(words[2], worst, or_else(~state.refuted, True) | bernoulli(words[6], 0.5))
         champion = jnp.where(state.winner >= 0, state.winner, champion)
-        against = tally.of(champion).reversed
+        against = tally.rows(champion).reversed
         rival = random_argmax(
             words[3], sample_beta(words[4:6], against.wins + 1, against.losses + 1), ~state.shown[champion]
         )

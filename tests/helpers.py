@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxduel as jd
-from jaxduel.engine import cache
+from jaxduel.provenance import programs
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -42,7 +42,7 @@ every_learner = pytest.mark.parametrize(
 
 def forget_programs(monkeypatch):
     """As a new process would. They are back after the test."""
-    monkeypatch.setattr(cache, "programs", cache.ProgramCache(cache.programs.capacity))
+    monkeypatch.setattr(programs, "in_memory", programs.ProgramCache(programs.in_memory.capacity))
 
 
 def shared_file(name):

@@ -19,8 +19,8 @@ from jaxduel.cli.run import run
 from jaxduel.cli.study import study
 from jaxduel.cli.sweep import sweep
 from jaxduel.cli.terminal import say
-from jaxduel.engine.memory import is_shortage
 from jaxduel.problem.checks import InputError
+from jaxduel.problem.memory import is_shortage
 
 # Click's UsageError. Typer does not export it, and some versions of Typer bundle their own Click.
 _UsageError: Any = typer.BadParameter.__base__

@@ -14,9 +14,9 @@ from jaxduel.cli.config import read_config
 from jaxduel.cli.options import Engine, NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.engine.cache import keeping_programs
-from jaxduel.engine.memory import in_words
 from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.problem.checks import InputError, warn
+from jaxduel.problem.memory import in_words
 from jaxduel.storage.results import RESULTS
 from jaxduel.sweeps.configuration import configuration_of
 from jaxduel.sweeps.folder import Folder

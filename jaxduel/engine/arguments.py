@@ -1,6 +1,8 @@
 """Checks the arguments of `simulate` and `identify`, and turns them into an `Experiment`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,18 +11,20 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.environment import NO_PATHWISE_GRADIENT, PreparedEnv, prepare_envs, require_supported
-from jaxduel.engine.memory import Footprint, require_room
 from jaxduel.engine.metrics import metrics_for
-from jaxduel.engine.round import Experiment
+from jaxduel.engine.round import Experiment, advance_run, measure_run, start_run
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner, assumption_warnings, check_feedback, require_learner
 from jaxduel.learners.reductions.shuffled import shuffled
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
-from jaxduel.numerics.pytree import is_concrete
+from jaxduel.numerics.pytree import is_concrete, unwrap_static, vary_together
 from jaxduel.problem.checks import InputError, as_key, as_switch, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
+from jaxduel.problem.memory import Footprint, require_room
 from jaxduel.problem.objectives import Objective, find_objective
+from jaxduel.provenance.trace_hashes import TraceHash, trace_hash
+from jaxduel.provenance.tracing import fresh_copy, is_ours
 
 _DEFAULT_POINTS = 100
 
@@ -56,7 +60,7 @@ def prepare(
     warn_of_assumptions([learner], {"this matrix": prepared}, told)
     if counts:
         _check_counts_fit(learner, key, prepared.num_arms, horizon)
-    return make_experiment(
+    experiment = make_experiment(
         learner,
         prepared,
         key,
@@ -67,6 +71,7 @@ def prepare(
         track=track,
         shuffle_arms=as_switch("shuffle_arms", shuffle_arms),
     )
+    return replace(experiment, code=hash_of_code(experiment))
 
 
 def make_experiment(
@@ -81,7 +86,7 @@ def make_experiment(
     track: Callable[[Any], Any] | None = None,
     shuffle_arms: bool = False,
 ) -> Experiment:
-    """Builds an experiment from checked arguments.
+    """Builds an experiment from checked arguments. Its `code` is left for the caller to fill in.
 
     Shuffling the arms and counting the duels until a learner stops are done by wrappers around the learner,
     so the loop needs to know of neither.
@@ -93,6 +98,24 @@ def make_experiment(
         learner, done = StoppingTime(learner), _has_stopped
     metrics = metrics_for(env.objective.identifies, track)
     return Experiment(learner, env, key, metrics, feedback, horizon, seeds, counts, done)
+
+
+def hash_of_code(experiment: Experiment) -> TraceHash | None:
+    """Traces the learner and the metrics as the engines do, and returns the hash. It is None for our own."""
+
+    def one_round(experiment: Experiment, t: Array) -> list[Any]:
+        key = vary_together(experiment.key, experiment)
+        run, played = advance_run(experiment, start_run(experiment, key), key, t, experiment.env.inputs(t))
+        results = [run, played.choice.arms, measure_run(experiment, run, experiment.env.first_totals(), t)]
+        with suppress(
+            Exception
+        ):  # Sweeps need `recommend`, but `simulate` accepts one that cannot be traced.
+            results.append(experiment.learner.recommend(unwrap_static(run.state)))
+        return results
+
+    if is_ours((experiment.learner, experiment.metrics)):
+        return None
+    return trace_hash(one_round, experiment, np.int32(1))
 
 
 def _has_stopped(state: StoppingTimeState) -> Array:
@@ -172,7 +195,7 @@ def _check_counts_fit(learner: Learner, key: Array, num_arms: int, horizon: int)
         return learner.select(learner.init(key, num_arms, horizon), key)
 
     is_eager = jax.config.jax_disable_jit  # type: ignore[attr-defined]
-    choice = first_choice(learner) if is_eager else jax.eval_shape(first_choice, learner)
+    choice = first_choice(learner) if is_eager else jax.eval_shape(fresh_copy(first_choice), learner)
     if len(choice.arms) * horizon > jnp.iinfo(jnp.int32).max:
         raise InputError(
             f"{len(choice.arms)} slots for {horizon:,} rounds would overflow the 32-bit play counts; "

@@ -1,7 +1,7 @@
-"""The caches of compiled programs: one in memory for both engines, and a folder for the fast one.
+"""A folder that keeps the fast engine's compiled programs from one process to the next.
 
-The folder keeps programs from one process to the next. Its files hold code that will be run, so it is used
-only if nobody but its owner can write to it. A failure to read or write it only costs a compilation.
+Its files hold code that will be run, so it is used only if nobody but its owner can write to it. A failure to
+read or write it only costs a compilation.
 """
 
 import functools
@@ -11,27 +11,15 @@ import platform
 import re
 import stat
 import tempfile
-import threading
 import warnings
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
 
-import jax
-
-from jaxduel.numerics.pytree import kind_of, runs_now
 from jaxduel.problem.checks import InputError
-from jaxduel.provenance.edits import as_edited, current_edition
 
-T = TypeVar("T")
-
-LOOP_WEIGHT = 10
-"""In memory, a compiled loop counts as this many small programs."""
 CAPACITY = 500 * 10**6
 """The folder's size in bytes, beyond which the least recently used programs are deleted."""
 
@@ -39,73 +27,6 @@ _PROGRAM_FILE = re.compile(r"[0-9a-f]{64}(\.\w+\.part)?")
 _CPU_MODEL_LINES = re.compile(
     r"^(?:vendor_id|cpu family|model|flags|Features|CPU part|CPU implementer|isa)\s*:.*", re.M
 )
-
-
-@dataclass
-class _CacheEntry:
-    weight: int
-    program: Any = None
-    compiling: threading.Lock = field(default_factory=threading.Lock)
-
-
-class ProgramCache:
-    """Keeps the most recently used programs. Two threads that want the same one compile it only once."""
-
-    def __init__(self, capacity: int) -> None:
-        self.capacity, self._lock = capacity, threading.Lock()
-        self._entries: OrderedDict[Hashable, _CacheEntry] = OrderedDict()
-
-    def get(self, key: Hashable, make: Callable[[], Any], weight: int) -> Any:
-        with self._lock:
-            if (entry := self._entries.get(key)) is None:
-                entry = self._entries[key] = _CacheEntry(weight)
-                while sum(one.weight for one in self._entries.values()) > self.capacity:
-                    self._entries.popitem(last=False)
-            else:
-                self._entries.move_to_end(key)
-        with entry.compiling:
-            if entry.program is None:
-                entry.program = make()
-        return entry.program
-
-
-programs = ProgramCache(capacity=1000)
-"""A loop holds some hundreds of memory mappings, and Linux allows a process about 65,000."""
-
-
-def jitted_for(
-    function: Callable[..., T], *arguments: Any, static_argnums: tuple[int, ...] = (), options: Any = None
-) -> Any:
-    """Returns `jax.jit(function)` for arguments of these types, with `options` as its compiler options.
-
-    A plain `jit` keeps every program that it has compiled, which would in time use up the process's memory
-    mappings. Here each program has a `jit` of its own, which is dropped when it leaves the cache.
-    """
-    if not runs_now():  # Inside a caller's trace, it is not compiled on its own.
-        return _nested_jit(function, static_argnums)
-
-    def make() -> Any:
-        return jax.jit(fresh_copy(function), static_argnums=static_argnums, compiler_options=options)
-
-    kinds = tuple(x if i in static_argnums else kind_of(x) for i, x in enumerate(arguments))
-    return programs.get((function, kinds, repr(options), current_edition()), make, LOOP_WEIGHT)
-
-
-def call_jitted(function: Callable[..., T], *arguments: Any, **jit_options: Any) -> T:
-    """Calls what `jitted_for` returns, so that any edit to the user's code is seen."""
-    jitted = jitted_for(function, *arguments, **jit_options)
-    with as_edited():
-        return jitted(*arguments)
-
-
-def fresh_copy(function: Callable[..., T]) -> Callable[..., T]:
-    """Returns a new function that does the same. JAX keeps programs for as long as their function lives."""
-    return functools.wraps(function)(lambda *arguments: function(*arguments))
-
-
-@functools.lru_cache(maxsize=32)
-def _nested_jit(function: Callable[..., T], static_argnums: tuple[int, ...]) -> Any:
-    return jax.jit(fresh_copy(function), static_argnums=static_argnums)
 
 
 class CacheFolder:
@@ -181,7 +102,7 @@ def keeping_programs(where: str | os.PathLike[str] | bool | None) -> Iterator[No
     cache = None
     if where:
         with suppress(RuntimeError):  # There is no home.
-            cache = CacheFolder(_users_folder() if where is True else Path(where).expanduser())
+            cache = CacheFolder(_users_folder() if where is True else Path(where).expanduser().absolute())
     if cache is None or not cache.open():
         yield
         return

@@ -1,6 +1,8 @@
 """`check_learner`: tests that a learner keeps the promises that the engines rely on."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -12,7 +14,8 @@ from jax import Array
 
 from jaxduel.engine import reference
 from jaxduel.engine.arguments import check_registered, prepare
-from jaxduel.engine.cache import call_jitted
+from jaxduel.engine.diagnostics import describe_lost_values
+from jaxduel.engine.environment import prepare_envs
 from jaxduel.engine.metrics import holds_nan
 from jaxduel.engine.permutation_check import warn_of_labels
 from jaxduel.engine.round import Experiment, play_round
@@ -22,10 +25,11 @@ from jaxduel.learners.base import Learner, first_state, slots_in_play, traits_of
 from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.indexing import are_below, first_of
 from jaxduel.numerics.pytree import key_words, unwrap_static, wrap_static
-from jaxduel.problem.checks import InputError, JaxduelWarning, whole_number
+from jaxduel.problem.checks import InputError, JaxduelWarning, require_same_types, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback, Outcome
-from jaxduel.provenance.edits import following_edits
+from jaxduel.provenance.programs import call_jitted
+from jaxduel.provenance.tracing import afresh
 
 _RUNS, _ROUNDS_FROM_PYTHON = 8, 20
 _MATRICES = {
@@ -76,32 +80,34 @@ def check_learner(
     told = Feedback.of(feedback, choice_model, no_answer)
     horizon = whole_number("horizon", horizon, least=1)
     envs = _MATRICES if env is None else {"env": env}
-    with following_edits((learner, env)):
-        for x64 in (False, True):
-            with jax.enable_x64(x64), warnings.catch_warnings():
-                warnings.simplefilter("error")
-                warnings.filterwarnings("ignore", module="jaxduel")  # Advice about the short horizon.
-                warnings.simplefilter("ignore", JaxduelWarning)  # The longer runs below will give these.
-                try:
-                    _check_on_each(learner, envs, told, horizon)
-                except Exception as error:
-                    cause = str(error).partition("\n")[0]
-                    kind = "" if isinstance(error, InputError) else f"it raises {type(error).__name__}: "
-                    raise InputError(
-                        f"{type(learner).__name__} fails with x64 {'on' if x64 else 'off'}: {kind}{cause}"
-                    ) from error
-        warn_of_labels(learner, as_environment(next(iter(envs.values()))), horizon, told)
+    for x64 in (False, True):
+        with jax.enable_x64(x64), warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.filterwarnings("ignore", module="jaxduel")  # Advice about the short horizon.
+            warnings.simplefilter("ignore", JaxduelWarning)  # The longer runs below will give these.
+            try:
+                _check_on_each(learner, envs, told, horizon)
+            except Exception as error:
+                cause = str(error).partition("\n")[0]
+                kind = "" if isinstance(error, InputError) else f"it raises {type(error).__name__}: "
+                raise InputError(
+                    f"{type(learner).__name__} fails with x64 {'on' if x64 else 'off'}: {kind}{cause}"
+                ) from error
+    warn_of_labels(learner, as_environment(next(iter(envs.values()))), horizon, told)
 
 
 def _check_on_each(learner: Learner, envs: dict[str, Any], feedback: Feedback, horizon: int) -> None:
     """The environments have one shape, so they share their compiled programs and the check of the traces."""
     key = jax.random.key(0, impl="threefry2x32")
     options: dict[str, Any] = {"horizon": horizon, "seeds": _RUNS, "key": key, "objective": "static"}
-    for number, (name, env) in enumerate(envs.items()):
-        experiment = prepare(learner, env, counts=True, **options, **feedback.options)
-        if number == 0:
-            _check_traces(experiment)
-        _check_play(name, experiment)
+    first = prepare(learner, next(iter(envs.values())), counts=True, **options, **feedback.options)
+    with afresh(first):
+        _check_traces(first)
+    if lost := next(describe_lost_values(first), None):
+        raise InputError(f"it {lost}")
+    prepared = prepare_envs(list(map(as_environment, envs.values())), first.env.objective, horizon)
+    for name, env in zip(envs, prepared, strict=True):
+        _check_play(name, replace(first, env=env))
 
 
 def _check_traces(experiment: Experiment) -> None:
@@ -131,17 +137,7 @@ def _check_traces(experiment: Experiment) -> None:
     stopping = StoppingTime(learner)  # Its `verdict` checks what a learner that stops returns.
     jax.eval_shape(lambda: stopping.verdict(unwrap_static(start(stopping)), env.source(1)))
     first = jax.eval_shape(lambda: start(learner))
-    second, _ = jax.eval_shape(first_round, first)
-    if jax.tree.structure(first) != jax.tree.structure(second):  # type: ignore[operator]
-        raise InputError(
-            "update changes the state's structure or static fields; keep them as init makes them."
-        )
-    for (path, before), after in zip(jax.tree.leaves_with_path(first), jax.tree.leaves(second), strict=True):
-        if before.shape != after.shape or (before.dtype != after.dtype and not before.weak_type):
-            raise InputError(
-                f"update turns state{jax.tree_util.keystr(path)} from {before.dtype}{list(before.shape)} "
-                f"into {after.dtype}{list(after.shape)}; give it its final shape and type in init."
-            )
+    require_same_types(first, jax.eval_shape(first_round, first)[0])
 
 
 def _check_play(name: str, experiment: Experiment) -> None:
@@ -161,10 +157,18 @@ def _check_play(name: str, experiment: Experiment) -> None:
             f"on {name}, simulate and a vmap of step choose different arms; keep its methods pure."
         )
 
-    if not any(_plays_alike_from_python(experiment, run, arms, outcomes) for run in range(2)):
-        raise InputError(
-            f"on {name}, it chooses other arms when called from Python than under jit; keep its methods pure."
-        )
+    def plays_alike() -> bool:
+        return any(_plays_alike_from_python(experiment, run, arms, outcomes) for run in range(2))
+
+    with suppress(Exception):
+        if plays_alike():
+            return
+    with afresh(experiment):  # JAX may have run an old trace of a `cond` or a `jit` that has been edited.
+        if not plays_alike():
+            raise InputError(
+                f"on {name}, it chooses other arms when called from Python than under jit; "
+                "keep its methods pure."
+            )
 
 
 def _play_and_inspect(experiment: Experiment) -> tuple[Array, Outcome, dict[str, Array]]:

@@ -1,31 +1,45 @@
-"""Explains what went wrong in runs whose regret or state holds NaN."""
+"""Finds signs that a learner has broken down, such as NaN in its state, and explains them."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import chex
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxduel.engine.round import Experiment, play_round
-from jaxduel.learners.base import first_state, name_of
+from jaxduel.engine.round import Experiment, advance_run, play_round, start_run
+from jaxduel.learners.base import apply_feedback, first_state, name_of
 from jaxduel.learners.reductions.shuffled import unshuffled
 from jaxduel.learners.reductions.stopping_time import StoppingTime
+from jaxduel.numerics.pytree import is_concrete, runs_now, unwrap_static, wrap_static
 from jaxduel.problem.checks import warn
+from jaxduel.provenance.programs import call_jitted, jitted_for
+from jaxduel.provenance.tracing import fresh_copy, is_ours
 
 
-def warn_of_faults(experiment: Experiment, rounds: np.ndarray, curve: Any, nan_state: Any) -> None:
+def warn_of_faults(
+    experiment: Experiment, rounds: np.ndarray, curve: Any, nan_state: Any, states: Any = None
+) -> None:
     """Gives a warning for each kind of fault.
 
     Args:
         curve: [runs, points], the regret or the accuracy. It is NaN once a run has played an invalid arm.
         nan_state: bool[runs, points], the metric of that name.
+        states: The last states of the runs, if they are at hand.
     """
     nan_since = first_rounds(np.asarray(nan_state), rounds)
     debug_first_nan(experiment, nan_since)
+    faults = list(describe_faults(experiment, rounds, np.asarray(curve), nan_since))
+    for fault in faults or describe_infinities(experiment, states):
+        warn(f"{_name_of_learner(experiment)} {fault}")
+
+
+def _name_of_learner(experiment: Experiment) -> str:
     learner = experiment.learner.base if isinstance(experiment.learner, StoppingTime) else experiment.learner
-    for fault in describe_faults(experiment, rounds, np.asarray(curve), nan_since):
-        warn(f"{name_of(unshuffled(learner))} {fault}")
+    return name_of(unshuffled(learner))
 
 
 def first_rounds(found: Any, rounds: np.ndarray) -> np.ndarray:
@@ -69,3 +83,95 @@ def describe_faults(
             "Look for 0/0, the log of a negative number, an overflow, or a learning rate that is too high; "
             "jax_debug_nans finds the line."
         )
+    if _never_left_arm_0(experiment, curve):
+        yield (
+            "has no regret in any run, because it never left arm 0, which happens to be the winner. argmax "
+            "gives 0 if all the values tie or are NaN, so look for 0/0 or the log of a negative number. "
+            "check_learner tests for this, and shuffle_arms (--shuffle-arms) shows the true regret."
+        )
+
+
+def _never_left_arm_0(experiment: Experiment, curve: np.ndarray) -> bool:
+    """Whether a user's learner has played only arm 0, the one winner, with time to try all the others."""
+    env = experiment.env
+    if env.objective.identifies or curve.any() or experiment.horizon < 2 * env.num_arms:
+        return False
+    return np.flatnonzero(env.winners).tolist() == [0] and not is_ours(experiment.learner)
+
+
+def describe_infinities(experiment: Experiment, states: Any) -> Iterator[str]:
+    """Yields a sentence if the last states of a user's learner hold an infinity that looks like an overflow.
+
+    A sound learner can mean one, as the bound of an untried arm or the log-weight of a dropped one. So an
+    infinity is passed over if its leaf starts with one, if `update` names it or takes a logarithm that could
+    give it, or if `update` divides and the first round already gives it.
+    """
+    if is_ours(experiment.learner) or not (found := _infinities(states)):
+        return
+    experiment = replace(experiment, seeds=0)
+
+    def first_round(experiment: Experiment) -> tuple[Any, ...]:
+        run, t = start_run(experiment, experiment.key), jnp.int32(1)
+        later, played = advance_run(experiment, run, experiment.key, t, experiment.env.inputs(t))
+        return run.state, later.state, played
+
+    def update(learner: Any, state: Any, played: Any) -> Any:
+        return wrap_static(apply_feedback(learner, unwrap_static(state), *played))
+
+    first, second, played = jax.jit(fresh_copy(first_round))(experiment)
+    with jax.disable_jit(False):
+        code = str(jax.make_jaxpr(fresh_copy(update))(experiment.learner, first, played))
+    meant = _infinities(first) | (_infinities(second) if re.search(r"= div\b", code) else set())
+    could_make = {np.inf: r"(?<![-\w])inf\b", -np.inf: r"-inf\b|= log(1p)?\b"}
+    if unmeant := sorted(path for path, sign in found - meant if not re.search(could_make[sign], code)):
+        yield (
+            f"has an infinity in state{unmeant[0]} that was not there at the start, so its regret may mean "
+            "nothing. Look for an overflow: keep weights as logarithms, or lower the learning rate."
+        )
+
+
+def _infinities(state: Any) -> set[tuple[str, float]]:
+    """Returns the path of each leaf that holds an infinity, with that infinity."""
+    leaves = jax.tree.leaves_with_path(wrap_static(state))
+    floats = [
+        (path, np.asarray(x)) for path, x in leaves if jnp.issubdtype(jax.typeof(x).dtype, jnp.floating)
+    ]
+    return {
+        (jax.tree_util.keystr(path), sign)
+        for path, x in floats
+        for sign in (np.inf, -np.inf)
+        if (x == sign).any()
+    }
+
+
+def warn_of_lost_values(experiment: Experiment) -> None:
+    for fault in describe_lost_values(experiment):
+        warn(f"{_name_of_learner(experiment)} {fault}")
+
+
+def describe_lost_values(experiment: Experiment) -> Iterator[str]:
+    """Yields a sentence for each value of a user's first state that `start_run` loses, as from 0.5 to 0."""
+    if experiment.code is None or not runs_now() or not is_concrete(experiment):
+        return
+    experiment = replace(experiment, seeds=0)
+    if not jitted_for(_changed_by_cast, experiment).eval_shape(experiment):
+        return
+    for (path, dtype), changed in call_jitted(_changed_by_cast, experiment).items():
+        if changed:
+            yield (
+                f"starts with a value in state{path} that is lost, because update returns that leaf as "
+                f"{dtype}; give it one type in both init and update."
+            )
+
+
+def _changed_by_cast(experiment: Experiment) -> dict[tuple[str, str], Any]:
+    """For each leaf of the first state that is cast to a type other than a float, whether that changes it."""
+    env, key, changed = experiment.env, experiment.key, {}
+    given = first_state(experiment.learner, key, env.num_arms, experiment.horizon, env.source.pair_features)
+    cast = jax.tree.leaves(start_run(experiment, key).state)
+    for (path, before), after in zip(jax.tree.leaves_with_path(wrap_static(given)), cast, strict=True):
+        dtype = jax.typeof(before).dtype
+        if dtype != after.dtype and not jnp.issubdtype(after.dtype, jnp.inexact):
+            with jax.numpy_dtype_promotion("standard"):
+                changed[jax.tree_util.keystr(path), str(after.dtype)] = jnp.any(before != after)
+    return changed

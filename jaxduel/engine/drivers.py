@@ -15,14 +15,13 @@ from jax import Array
 
 from jaxduel.engine import reference
 from jaxduel.engine.batches import BatchCarry, BatchSpec, LoggedRound
-from jaxduel.engine.cache import call_jitted
 from jaxduel.engine.host import copied_to, joined, on_host
-from jaxduel.engine.memory import RECORDS_A_CALL, Footprint, bytes_in
 from jaxduel.engine.reference import Carry, over_runs
 from jaxduel.engine.round import Experiment, Run, measure_run
 from jaxduel.engine.selection import on_engine
 from jaxduel.numerics.pytree import unwrap_static, vary_together
-from jaxduel.provenance.edits import as_edited
+from jaxduel.problem.memory import RECORDS_A_CALL, Footprint, bytes_in
+from jaxduel.provenance.programs import call_jitted, jitted_for
 
 
 def driver_for(spec: BatchSpec, device: Any) -> Any:
@@ -57,7 +56,7 @@ class Driver:
     def inputs(self, parts: Sequence[tuple[Experiment, range]]) -> BatchInputs:
         """Returns the inputs for a range of an experiment's runs."""
         ((experiment, runs),) = parts
-        experiment = jax.device_put(replace(experiment, seeds=0), self.device)
+        experiment = jax.device_put(replace(experiment, seeds=0, code=self.spec.example.code), self.device)
         return BatchInputs(experiment, reference.run_keys(experiment.key, np.array(runs, np.int32)))
 
     def start(self, inputs: BatchInputs) -> BatchCarry:
@@ -93,8 +92,7 @@ class Driver:
     @cached_property
     def footprint(self) -> Footprint:
         example = self.spec.example
-        with as_edited():
-            carry = jax.eval_shape(reference.start, example, example.key)
+        carry = jitted_for(reference.start, example, example.key).eval_shape(example, example.key)
         return Footprint(state=bytes_in(carry.run), shared=bytes_in(example))
 
     def loop_memory(self) -> int:

@@ -10,15 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.engine.memory import require_room
 from jaxduel.engine.selection import on_engine
 from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import STATIC, is_concrete, kind_of, pytree, vary_together
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.checks import InputError, refuse_gradients, within
 from jaxduel.problem.matrices import first_or_none, is_valid, unbeaten, validate_matrix
+from jaxduel.problem.memory import as_num_arms
 from jaxduel.problem.objectives import FOR_CYCLES, NO_CONDORCET_WINNER, Needs, Objective
-from jaxduel.provenance.edits import as_edited
+from jaxduel.provenance.programs import call_jitted
+from jaxduel.provenance.trace_hashes import TraceHash, trace_hash
+from jaxduel.provenance.tracing import fresh_copy, is_ours
 
 NO_PATHWISE_GRADIENT = (
     "simulate cannot be differentiated: a sampled duel has no pathwise gradient, so the result would "
@@ -28,7 +30,6 @@ NO_PATHWISE_GRADIENT = (
 _TIED = 1e-6
 """Arms whose costs per round are this close are all winners."""
 _ROUNDS_AT_ONCE, _CELLS_AT_ONCE = 512, 2**16
-_BYTES_A_PAIR = 4
 
 
 class RoundInputs(NamedTuple):
@@ -105,6 +106,7 @@ class PreparedEnv:
 
     Attributes:
         source: The environment itself.
+        code: The hash of any user's code in it, so that an edit is compiled again.
         winner: The arm that is a Condorcet winner in every round, or -1.
         supported: Whether the objective's regret is defined.
         winners: bool[K], the arms that it is right to recommend, unless that is judged in hindsight.
@@ -113,6 +115,7 @@ class PreparedEnv:
     """
 
     source: Environment
+    code: TraceHash | None
     objective: Objective = field(metadata=STATIC)
     summary: EnvSummary
     winner: Array
@@ -164,23 +167,30 @@ def prepare_envs(envs: Sequence[Environment], objective: Objective, horizon: int
     groups = defaultdict(list)
     for number, env in enumerate(envs):
         groups[kind_of(env)].append(number)
-    fields: dict[int, Any] = {}
+    prepared = {}
     for numbers in groups.values():
-        found = _precompute_all([envs[number] for number in numbers], objective, np.int32(horizon))
-        fields.update(zip(numbers, found, strict=True))
-    return [PreparedEnv(env, objective, *fields[number]) for number, env in enumerate(envs)]
+        alike = [envs[number] for number in numbers]
+        code = None if is_ours(alike[0]) else trace_hash(shown_in_round, alike[0], np.int32(1))
+        for number, fields in zip(numbers, _precompute_all(alike, code, objective, horizon), strict=True):
+            prepared[number] = PreparedEnv(envs[number], code, objective, *fields)
+    return [prepared[number] for number in range(len(envs))]
 
 
-def _precompute_all(envs: list[Environment], objective: Objective, horizon: np.int32) -> list[Any]:
+def shown_in_round(env: Environment, t: Any) -> tuple[Any, ...]:
+    """Returns all that the engines ask of an environment."""
+    return env(t), env.features(t), env.changes_after(), env.pair_features
+
+
+def _precompute_all(envs: list[Environment], code: Any, objective: Objective, horizon: int) -> list[Any]:
+    last = np.int32(horizon)
+
     def plainly() -> list[Any]:
         refuse_gradients((envs, envs[0](1)), NO_PATHWISE_GRADIENT)
-        with as_edited():
-            return [_jitted_precompute(env, objective, horizon) for env in envs]
+        return [call_jitted(precompute, env, objective, last, code=code, static_argnums=(1,)) for env in envs]
 
-    with as_edited():
-        num_arms = len(jax.eval_shape(_first_matrix, envs[0]))
-    require_room(f"A matrix of {num_arms:,} arms needs", {"use fewer arms": _BYTES_A_PAIR * num_arms**2})
-    return on_engine(lambda fast: fast.precompute_all(envs, objective, horizon), plainly)
+    num_arms = len(jax.eval_shape(_first_matrix if is_ours(envs[0]) else fresh_copy(_first_matrix), envs[0]))
+    as_num_arms(num_arms, least=0)  # It refuses a matrix that cannot fit.
+    return on_engine(lambda fast: fast.precompute_all(envs, code, objective, last), plainly)
 
 
 def precompute(env: Environment, objective: Objective, horizon: Array) -> tuple[Any, ...]:
@@ -201,9 +211,6 @@ def precompute(env: Environment, objective: Objective, horizon: Array) -> tuple[
     else:
         winners = (summary.leads.value >= -_TIED * horizon.astype(float)).all(-1)
     return summary, winner, summary.supports(objective), winners, phases
-
-
-_jitted_precompute = jax.jit(precompute, static_argnums=1)
 
 
 def cheapest(costs: Any) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare, recorded_rounds
-from jaxduel.engine.memory import explaining_shortage
 from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.engine.simulate import play_on_engine
 from jaxduel.learners.base import Learner
@@ -19,8 +18,9 @@ from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.goals import has_no_arm
+from jaxduel.problem.memory import explaining_shortage
 from jaxduel.problem.objectives import IDENTIFY
-from jaxduel.provenance.edits import as_edited, following_edits
+from jaxduel.provenance.programs import jit_following_edits
 
 
 @pytree
@@ -99,7 +99,7 @@ def identify(
         >>> bool(found.stopped.all()), found.answer.shape
         (True, (8,))
     """
-    with using_engine(engine), following_edits((learner, env)):
+    with using_engine(engine):
         options: dict[str, Any] = {"choice_model": choice_model, "feedback": feedback, "no_answer": no_answer}
         experiment = prepare(
             learner,
@@ -123,13 +123,13 @@ def identify(
     )
 
 
-def verdicts(learner: Learner, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
+def verdicts(learner: Any, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
     """Judges each run's answer. A run whose accuracy is NaN played an invalid arm, and has not stopped."""
-    with as_edited(), jax.debug_nans(False):  # The duels of a run that has not stopped are NaN.
+    with jax.debug_nans(False):  # The duels of a run that has not stopped are NaN.
         return _verdicts(learner, states, matrix, accurate)
 
 
-@jax.jit
+@jit_following_edits
 def _verdicts(learner: StoppingTime, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
     states = replace(states, stopped=states.stopped & ~jnp.isnan(accurate))
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]

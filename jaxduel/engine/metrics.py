@@ -1,9 +1,11 @@
 """The quantities that are recorded. A metric is a function of one run at one of the recorded rounds.
 
-To record something new:
+To record something new, follow `counts` through these steps. Both engines then record it.
 
-1. Write a function of a `Snapshot` here, and list it in `metrics_for`. Both engines then record it.
-2. If it sums over the rounds, give `Run` a field for the sum, and add to it in `advance_run` (round.py).
+1. If it sums over the rounds, give `Run` (round.py) a field for the sum. Set that in `start_run`, and add to
+   it in `advance_run`, where `played` holds the arms and the outcome. A float sum should be a `Sum`. Sweep
+   folders store a `Run`, so the field must be None unless the caller asks for the quantity.
+2. Write a function of a `Snapshot` here, and list it in `metrics_for`. `snapshot.run` is the `Run`.
 3. Copy it from the records into a field of `Result`, in `play` (simulate.py).
 """
 
@@ -18,7 +20,7 @@ from jax.tree_util import Partial
 from jaxduel.engine.environment import PreparedEnv
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.numerics.pytree import as_pytree_function, vary_together, wrap_static
+from jaxduel.numerics.pytree import as_pytree_function, unwrap_static, vary_together
 from jaxduel.numerics.sums import Sum
 
 _LARGEST_ALWAYS_CHECKED = 1024
@@ -29,20 +31,23 @@ class Snapshot(NamedTuple):
     """One run after round t.
 
     Attributes:
-        state, cost, counts: As in `Run`.
+        run: The `Run` of round.py.
         totals: [K], what playing each arm in every round would have cost. It is None unless regret is
             measured against the best arm in hindsight.
-        previous: The round that was recorded before this one, or -1. See `holds_nan`.
+        previous: The round of the last check for NaN. The plain engine leaves it at -1. See `holds_nan`.
     """
 
     learner: Learner
     env: PreparedEnv
-    state: Any
-    cost: Sum
-    counts: Array | None
+    run: Any
     totals: Sum | None
     t: Array
     previous: Any
+
+    @property
+    def state(self) -> Any:
+        """The learner's state, as its methods take it."""
+        return unwrap_static(self.run.state)
 
 
 Metric = Callable[[Snapshot], Any]
@@ -60,33 +65,33 @@ def metrics_for(identifies: bool, track: Callable[[Any], Any] | None = None) -> 
     }
 
 
-def regret(run: Snapshot) -> Array:
-    """The cumulative regret. If costs depend on a rival arm, it is that against the strongest rival."""
-    total = run.cost.value.max()
-    if run.totals is not None:
-        total -= run.totals.value.min()
-    return jnp.where(run.env.supported, total, jnp.nan)
+def regret(snapshot: Snapshot) -> Array:
+    """The cumulative regret. If costs depend on a rival arm, it is the maximum over the rivals."""
+    total = snapshot.run.cost.value.max()
+    if snapshot.totals is not None:
+        total -= snapshot.totals.value.min()
+    return jnp.where(snapshot.env.supported, total, jnp.nan)
 
 
-def accurate(run: Snapshot) -> Array:
+def accurate(snapshot: Snapshot) -> Array:
     """1 if the learner recommends a winner and 0 if it does not, or NaN if it has played an invalid arm."""
-    recommended = one_hot(run.learner.recommend(run.state), run.env.num_arms)
-    is_winner = (recommended & run.env.winners).any()
-    return jnp.where(jnp.isnan(regret(run)), jnp.nan, is_winner.astype(float))
+    recommended = one_hot(snapshot.learner.recommend(snapshot.state), snapshot.env.num_arms)
+    is_winner = (recommended & snapshot.env.winners).any()
+    return jnp.where(jnp.isnan(regret(snapshot)), jnp.nan, is_winner.astype(float))
 
 
-def counts(run: Snapshot) -> Array | None:
-    return run.counts
+def counts(snapshot: Snapshot) -> Array | None:
+    return snapshot.run.counts
 
 
-def tracked(track: Callable[[Any], Any] | None, run: Snapshot) -> Any:
+def tracked(track: Callable[[Any], Any] | None, snapshot: Snapshot) -> Any:
     """The value of the user's function `track`."""
-    return None if track is None else track(run.state)
+    return None if track is None else track(snapshot.state)
 
 
-def nan_state(run: Snapshot) -> Array:
+def nan_state(snapshot: Snapshot) -> Array:
     """Whether the learner's state or its hyperparameters hold NaN."""
-    return holds_nan((wrap_static(run.state), run.learner), run.t, run.previous)
+    return holds_nan((snapshot.run.state, snapshot.learner), snapshot.t, snapshot.previous)
 
 
 def holds_nan(tree: Any, t: Array, previous: Any = -1) -> Array:

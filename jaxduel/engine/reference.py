@@ -15,6 +15,7 @@ from jax import Array
 from jaxduel.engine.round import Experiment, Played, Run, advance_run, measure_run, start_run
 from jaxduel.numerics.pytree import is_rbg, vary_together
 from jaxduel.numerics.sums import Sum
+from jaxduel.problem.checks import require_same_types
 
 
 class Carry(NamedTuple):
@@ -51,22 +52,22 @@ def start(experiment: Experiment, key: Array) -> Carry:
 
 
 def advance(experiment: Experiment, key: Array, carry: Carry, rounds: Array) -> tuple[Carry, dict[str, Any]]:
-    """Plays one run on to each of `rounds` in turn, and records its metrics there.
+    """Advances one run, and records its metrics after each of `rounds`.
 
     The scan takes one step for each recorded round, so memory does not grow with the horizon. Recorded
     rounds need not be evenly spaced, and a run may end early, so a `while_loop` plays those in between.
     """
 
-    def play_and_record(carry: Carry, last: Array) -> tuple[Carry, dict[str, Any]]:
+    def play_and_record(carry: Carry, until: Array) -> tuple[Carry, dict[str, Any]]:
         def has_rounds_left(carry: Carry) -> Array:
             if experiment.done is None:
-                return carry.round < last
-            return (carry.round < last) & ~experiment.done(carry.run.state)
+                return carry.round < until
+            return (carry.round < until) & ~experiment.done(carry.run.state)
 
         carry = jax.lax.while_loop(
             has_rounds_left, lambda carry: next_round(experiment, key, carry)[0], carry
         )
-        return carry, measure_run(experiment, carry.run, carry.totals, last)
+        return carry, measure_run(experiment, carry.run, carry.totals, until)
 
     return jax.lax.scan(play_and_record, carry, rounds)
 
@@ -76,6 +77,8 @@ def next_round(experiment: Experiment, key: Array, carry: Carry) -> tuple[Carry,
     t = carry.round + 1
     inputs = experiment.env.inputs(t)
     run, played = advance_run(experiment, carry.run, key, t, inputs)
+    if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        require_same_types(carry.run.state, run.state)
     return Carry(t, run, inputs.add_costs_to(carry.totals)), played
 
 

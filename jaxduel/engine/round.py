@@ -5,7 +5,6 @@ Nothing here knows about batches or loops. `reference.py` repeats the round, and
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,12 +14,15 @@ from jax import Array
 from jaxduel.engine.environment import PreparedEnv, RoundInputs
 from jaxduel.engine.metrics import Metric, Snapshot
 from jaxduel.learners.base import Choice, Info, Learner, apply_feedback, first_state, is_valid, slots_in_play
+from jaxduel.learners.direct_calls import compiled_method
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.numerics.pytree import STATIC, jit_with_static, pytree, unwrap_static, vary_together, wrap_static
+from jaxduel.numerics.pytree import STATIC, pytree, unwrap_static, vary_together, wrap_static
 from jaxduel.numerics.sums import Sum
+from jaxduel.problem.checks import require_same_types
 from jaxduel.problem.choice_model import as_slots
 from jaxduel.problem.feedback import NOBODY, Feedback, Outcome
 from jaxduel.problem.objectives import Objective
+from jaxduel.provenance.trace_hashes import TraceHash
 
 
 class Played(NamedTuple):
@@ -52,18 +54,21 @@ class Experiment:
         metrics: The quantities to record, by name. See `metrics.py`.
         counts: Whether each run counts how often it has played each arm.
         done: A function of the learner's state that says whether the run may end before the horizon, or
-            None. A state for which it is true must not change in later rounds, since a batch may play on.
+            None. A state for which it is true must not change in later rounds, because the fast engine goes
+            on playing a finished run while others in its batch continue.
+        code: The hash of any user's code in the learner and the metrics, so that an edit is compiled again.
     """
 
     learner: Learner
     env: PreparedEnv
     key: Array
     metrics: dict[str, Metric]
-    feedback: Feedback = field(metadata=STATIC)
+    feedback: Feedback
     horizon: int = field(metadata=STATIC)
     seeds: int = field(metadata=STATIC)
     counts: bool = field(default=False, metadata=STATIC)
     done: Callable[[Any], Array] | None = field(default=None, metadata=STATIC)
+    code: TraceHash | None = None
 
 
 class Run(NamedTuple):
@@ -92,11 +97,12 @@ def start_run(experiment: Experiment, key: Array) -> Run:
     )
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return jax.tree.map(jnp.asarray, run)
-    # A compiled loop needs fixed types, but a state may start from a bare 0 and go on as a float.
+    # A compiled loop needs fixed types. So cast each leaf to its type after a round, as from 0 to 0.0.
     t = jnp.int32(1)
     later = jax.eval_shape(lambda run, t: advance_run(experiment, run, key, t, env.inputs(t))[0], run, t)
+    require_same_types(run.state, later.state, shapes_only=True)
     run = jax.tree.map(lambda now, then: jnp.asarray(now, then.dtype), run, later)
-    return vary_together(run, key)
+    return vary_together(run, key)  # This changes nothing, except under `shard_map`.
 
 
 def advance_run(
@@ -117,8 +123,7 @@ def measure_run(
     experiment: Experiment, run: Run, totals: Sum | None, t: Array, previous: Any = -1
 ) -> dict[str, Any]:
     """Evaluates the experiment's metrics on a run after round t. `Snapshot` describes the arguments."""
-    state = unwrap_static(run.state)
-    snapshot = Snapshot(experiment.learner, experiment.env, state, run.cost, run.counts, totals, t, previous)
+    snapshot = Snapshot(experiment.learner, experiment.env, run, totals, t, previous)
     return {name: metric(snapshot) for name, metric in experiment.metrics.items()}
 
 
@@ -126,7 +131,7 @@ def cost_of(objective: Objective, choice: Choice, costs: Array) -> Array:
     """Returns what a choice costs, given each arm's cost, or NaN if a slot in play holds no valid arm."""
     each = costs[choice.arms]
     if choice.size is None:
-        cost = getattr(each, objective.slots)(0)
+        cost = getattr(each, objective.slots)(0)  # The mean, the min or the max over the slots.
     else:
         in_play = jnp.expand_dims(choice.arms >= 0, range(1, each.ndim))
         if objective.slots == "mean":
@@ -136,7 +141,7 @@ def cost_of(objective: Objective, choice: Choice, costs: Array) -> Array:
     return jnp.where(is_valid(choice, len(costs)), cost, jnp.nan)
 
 
-@partial(jit_with_static, static_argnums=4)
+@compiled_method
 def step(
     learner: Learner, state: Any, key: Array, matrix: Array, feedback: Feedback
 ) -> tuple[Any, Info, Array]:
@@ -147,5 +152,5 @@ def step(
 
 
 def _with_jax_arrays(choice: Choice) -> Choice:
-    """A learner may put Python or NumPy numbers in its choice, which a traced winner could not index."""
+    """Converts any Python or NumPy numbers in the choice to JAX arrays, so that a tracer can index them."""
     return unwrap_static(jax.tree.map(jnp.asarray, wrap_static(choice)))

@@ -15,13 +15,19 @@ from typing import Any, TypeVar
 
 import jax
 
-from jaxduel.engine.memory import is_shortage
 from jaxduel.problem.checks import InputError, warn
+from jaxduel.problem.memory import is_shortage
 
 T = TypeVar("T")
 
 AUTO, PLAIN = ENGINES = "auto", "plain"
 VARIABLE = "JAXDUEL_ENGINE"
+
+with_loop_options = jax.make_user_context(False)
+"""For the fast engine: whether the code being traced will be compiled for a CPU, with the options for loops.
+
+It is made here, on import, because making a context changes the key of everything that JAX has compiled.
+"""
 
 
 class NeedsPlainEngine(Exception):
@@ -30,7 +36,7 @@ class NeedsPlainEngine(Exception):
 
 @dataclass
 class _Call:
-    """One call of the library. Its threads share `warned`, and the first to warn takes that lock for good."""
+    """One call of the library. The lock `warned` is never released, so only one of its threads warns."""
 
     engine: str
     warned: threading.Lock = field(default_factory=threading.Lock)
@@ -55,18 +61,17 @@ def using_engine(engine: str = AUTO) -> Iterator[_Call]:
         _call.reset(token)
 
 
-def on_engine(fast: Callable[[Any], T], plain: Callable[[], T], *, always_try_fast: bool = False) -> T:
+def on_engine(fast: Callable[[Any], T], plain: Callable[[], T]) -> T:
     """Does one piece of work on the selected engine.
 
     Args:
         fast: Does the work, given the package `jaxduel.engine.fast`.
         plain: Does the same work without that package.
-        always_try_fast: Whether to try `fast` even though the plain engine is selected.
     """
     with using_engine() as call:
         failure = None
         wants_plain = call.engine == PLAIN or jax.config.jax_disable_jit  # type: ignore[attr-defined]
-        if (always_try_fast or not wants_plain) and (package := _fast_engine()) is not None:
+        if not wants_plain and (package := _fast_engine()) is not None:
             try:
                 return fast(package)
             except NeedsPlainEngine:

@@ -11,9 +11,7 @@ from jax import Array
 
 from jaxduel.engine import reference
 from jaxduel.engine.arguments import prepare, recorded_rounds
-from jaxduel.engine.cache import jitted_for
-from jaxduel.engine.diagnostics import warn_of_faults
-from jaxduel.engine.memory import Footprint, bytes_in, explaining_shortage, require_room
+from jaxduel.engine.diagnostics import warn_of_faults, warn_of_lost_values
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import AUTO, on_engine, using_engine
 from jaxduel.learners.base import Learner
@@ -22,7 +20,8 @@ from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
-from jaxduel.provenance.edits import as_edited, following_edits
+from jaxduel.problem.memory import Footprint, bytes_in, explaining_shortage, require_room
+from jaxduel.provenance.programs import jitted_for
 
 
 @pytree
@@ -47,7 +46,7 @@ class Result:
     objective: str = field(metadata=STATIC)
 
     _switches = ()
-    """The rounds after which the matrix changed, for plots. As a field, it would change the treedef."""
+    """The rounds after which the matrix changed, for plots. As a field, it would be traced."""
 
     def __repr__(self) -> str:
         if not (has_values(1, self.rounds) and has_values(2, self.regret)):
@@ -117,14 +116,16 @@ def simulate(
         shuffle_arms: Whether each run sees the arms in a random order of its own, so that no learner
             profits from where the winner stands. Regret, counts and `learner.recommend` are in your
             order. The states, and what `track` is given, are then pairs: the learner's own `base`, and
-            `order`, which holds your arm for each of the run's.
+            `order`, where `order[i]` is your number for the run's arm i.
         engine: "plain" is `vmap` of `scan` in public JAX. "auto" is the fast engine, which plays the same
             runs sooner, and falls back to the plain one with a warning if it fails. The environment
             variable JAXDUEL_ENGINE=plain changes what "auto" means.
 
     Warns:
         UserWarning: If the learner's state holds NaN, or it plays an invalid arm, which makes that run's
-            regret NaN from then on. Inside `jit` and `vmap` there are no warnings.
+            regret NaN from then on. For a learner of your own, also if its state overflows, if a value of its
+            first state is lost in a cast, or if it never leaves arm 0. There are no warnings inside `jit`
+            or `vmap`.
 
     Raises:
         InputError: If an argument is unusable, or the work cannot fit in memory. Where traced values
@@ -136,7 +137,7 @@ def simulate(
         >>> result.rounds.tolist(), result.regret.shape
         ([250, 500, 750, 1000], (8, 4))
     """
-    with using_engine(engine), following_edits((learner, env, track)):
+    with using_engine(engine):
         experiment = prepare(
             learner,
             env,
@@ -181,15 +182,22 @@ def play_on_engine(
         lambda fast: fast.play(experiment, rounds, **fast_options), lambda: _play_plainly(experiment, rounds)
     )
     curve, nan_state = records[experiment.env.objective.curve], records["nan_state"]
-    if is_concrete(records) and (np.isnan(np.asarray(curve)[:, -1]).any() or np.asarray(nan_state).any()):
-        warn_of_faults(experiment, rounds, curve, nan_state)
+    if is_concrete(records) and _may_be_broken(experiment, curve, nan_state):
+        warn_of_lost_values(experiment)
+        warn_of_faults(experiment, rounds, curve, nan_state, state)
     return unwrap_static(state), records
+
+
+def _may_be_broken(experiment: Experiment, curve: Any, nan_state: Any) -> bool:
+    """Whether the learner is a user's, or has given a NaN. Only then is it worth looking for faults."""
+    has_nan = np.isnan(np.asarray(curve)[:, -1]).any() or np.asarray(nan_state).any()
+    return bool(has_nan) or experiment.code is not None
 
 
 def _play_plainly(experiment: Experiment, rounds: np.ndarray) -> tuple[Any, dict[str, Any]]:
     jitted = jitted_for(reference.play, experiment, rounds)
     # A NaN in a whole program's output names no line, so `warn_of_faults` deals with `jax_debug_nans`.
-    with as_edited(), jax.debug_nans(False):
+    with jax.debug_nans(False):
         if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             seeds, (states, records) = experiment.seeds, jitted.eval_shape(experiment, rounds)
             footprint = Footprint(bytes_in(states) // seeds, bytes_in(records) // (seeds * len(rounds)))

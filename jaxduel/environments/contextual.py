@@ -12,9 +12,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.environments.base import Environment
+from jaxduel.numerics.draws import side_key
 from jaxduel.numerics.pytree import as_pytree_function, is_rbg, pytree
 from jaxduel.problem.checks import InputError, as_key, compiled_result, whole_number
 from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.memory import as_num_arms, require_room_for_floats
 
 
 @pytree
@@ -49,7 +51,10 @@ class Contextual(Environment):
         All runs see the same ones.
         """
         shape = whole_number("num_arms", num_arms, least=2), whole_number("dimension", dimension, least=1)
-        for_theta, for_features = jax.random.split(as_key(key))
+        subject = f"An instance of {shape[0]:,} arms and {shape[1]:,} features"
+        require_room_for_floats(subject, 2 * shape[0] * shape[1], "use fewer arms or features")
+        # The parts of a split are also the keys of runs 0 and 1, so the features take a key that no run has.
+        for_theta, for_features = jax.random.split(as_key(key))[0], side_key(as_key(key), 0)
         if is_rbg(for_features):  # Rounds are also evaluated under `vmap`, which changes an RBG key's draws.
             words = jax.random.bits(for_features, (2,), jnp.uint32)
             for_features = jax.random.wrap_key_data(words, impl="threefry2x32")
@@ -60,7 +65,8 @@ class Contextual(Environment):
 
     def __call__(self, t: ArrayLike) -> Array:
         utilities = (self.features(t) * self.theta[None]).sum(-1)
-        ties = jnp.eye(len(utilities), dtype=bool)  # This keeps the diagonal at exactly 1/2.
+        size = as_num_arms(len(utilities), least=0)
+        ties = jnp.eye(size, dtype=bool)  # This keeps the diagonal at exactly 1/2.
         return jax.nn.sigmoid(jnp.where(ties, 0, utilities[:, None] - utilities[None]))
 
     def features(self, t: ArrayLike) -> Array:

@@ -17,6 +17,7 @@ from jaxduel.environments.plain import Switching
 from jaxduel.environments.with_features import WithFeatures
 from jaxduel.problem.checks import InputError, as_key, as_switch, check_number, whole_number
 from jaxduel.problem.features import LINEAR, LOGISTIC, find_link
+from jaxduel.problem.memory import as_num_arms, require_room_for_floats
 
 __all__ = [
     "arithmetic",
@@ -34,6 +35,9 @@ __all__ = [
 _ANY, _CLEAR, _NARROW, _WIDE = (-0.4, 0.4), (0.05, 0.4), (0.02, 0.08), (0.3, 0.45)
 
 Wins = list[tuple[int, int, tuple[float, float]]]  # (winner, loser, the range of the winner's lead)
+
+_COPIES_TO_DRAW = 8
+"""`_draw` holds about this many times the size of its matrix."""
 
 _LENGTHS = {LINEAR: 0.5, LOGISTIC: 2.5}  # Of the hidden weights in `random_pair_features`.
 
@@ -64,7 +68,7 @@ def _from_percentages(*rows: list[int]) -> np.ndarray:
 def random_bradley_terry(key: int | Array, num_arms: int, *, spread: ArrayLike = 1.0) -> Array:
     """P[i, j] = sigmoid(s_i - s_j), with normal strengths s whose standard deviation is `spread`."""
     check_number("spread", spread, 0)
-    strengths = spread * jax.random.normal(as_key(key), (whole_number("num_arms", num_arms, least=2),))
+    strengths = spread * jax.random.normal(as_key(key), (as_num_arms(num_arms, least=2),))
     return _bradley_terry(strengths)
 
 
@@ -75,7 +79,7 @@ def _bradley_terry(strengths: Array) -> Array:
 
 def random_intransitive(key: int | Array, num_arms: int) -> Array:
     """Draws a matrix with a Condorcet winner, and a cycle among the other arms. It needs 4 arms or more."""
-    size = whole_number("num_arms", num_arms, least=4)
+    size = as_num_arms(num_arms, least=4, copies=_COPIES_TO_DRAW)
     cycle = [(1, 2, _CLEAR), (2, 3, _CLEAR), (3, 1, _CLEAR)]
     return _draw(key, size, [*((0, loser, _CLEAR) for loser in range(1, size)), *cycle])
 
@@ -85,14 +89,14 @@ def random_condorcet_not_borda(key: int | Array, num_arms: int) -> Array:
 
     It needs 3 arms or more.
     """
-    size = whole_number("num_arms", num_arms, least=3)
+    size = as_num_arms(num_arms, least=3, copies=_COPIES_TO_DRAW)
     narrow = [(0, loser, _NARROW) for loser in range(1, size)]
     return _draw(key, size, [*narrow, *((1, loser, _WIDE) for loser in range(2, size))])
 
 
 def random_no_condorcet(key: int | Array, num_arms: int) -> Array:
     """Draws a matrix with a cycle through all the arms, so that each is beaten. It needs 3 arms or more."""
-    size = whole_number("num_arms", num_arms, least=3)
+    size = as_num_arms(num_arms, least=3, copies=_COPIES_TO_DRAW)
     return _draw(key, size, [(arm, (arm + 1) % size, _CLEAR) for arm in range(size)])
 
 
@@ -132,6 +136,8 @@ def random_switching(
     size, horizon = whole_number("num_arms", num_arms, least=2), whole_number("horizon", horizon, least=1)
     if (switches := whole_number("switches", switches, least=0)) >= horizon:
         raise InputError(f"{switches:,} switches do not fit in {horizon:,} rounds; give fewer.")
+    subject = f"An instance of {switches + 1:,} phases and {size:,} arms"
+    require_room_for_floats(subject, 3 * (switches + 1) * size**2, "use fewer arms or switches")
     check_number("ratio", ratio, 0, 1, strict=True)
     for_winners, for_ranks, for_rounds = jax.random.split(as_key(key), 3)
 
@@ -163,6 +169,8 @@ def random_pair_features(
         (10, 10, 3)
     """
     size, d = whole_number("num_arms", num_arms, least=2), whole_number("dimension", dimension, least=1)
+    subject = f"An instance of {size:,} arms and {d:,} features"
+    require_room_for_floats(subject, 3 * d * size**2, "use fewer arms or features")
     preference, (for_arms, for_pairs, for_w) = find_link(link), jax.random.split(as_key(key), 3)
     halves = jax.random.normal(for_arms, (size, 1, d)) + jax.random.normal(for_pairs, (size, size, d))
     pairs = jnp.where(jnp.eye(size, dtype=bool)[..., None], 0, halves - halves.swapaxes(0, 1))

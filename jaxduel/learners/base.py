@@ -34,7 +34,7 @@ from jaxduel.numerics.pytree import (
     wrap_static,
 )
 from jaxduel.problem.assumptions import Assumption, AssumptionWarning
-from jaxduel.problem.checks import InputError, warn, whole_number
+from jaxduel.problem.checks import InputError, require_same_structure, warn, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE
 from jaxduel.problem.feedback import NOBODY, WINNER, Feedback, Outcome, pairs_in_play, winner_table
 from jaxduel.problem.matrices import as_matrix
@@ -365,7 +365,14 @@ def update_with_winner(learner: Any, state: Any, choice: Choice, outcome: Outcom
     if is_concrete(winner):
         return state if winner < 0 else learner.update(state, choice, int(winner))
     after = learner.update(state, choice, jnp.maximum(winner, 0))
-    return unwrap_static(either(winner >= 0, wrap_static(after), wrap_static(state)))
+    return either_state(winner >= 0, after, state)
+
+
+def either_state(condition: Any, this: State, that: State) -> State:
+    """Returns `this` if `condition` is true, and otherwise `that`. The states may hold functions."""
+    wrapped = wrap_static(this), wrap_static(that)
+    require_same_structure(*wrapped)
+    return unwrap_static(either(condition, *wrapped))
 
 
 def shows_no_winner(outcome: Outcome) -> bool:
@@ -430,7 +437,8 @@ def check_feedback(learner: Learner, feedback: Feedback) -> None:
             "and the regret bounds do not apply. SelfSparring and m=2 do without them.",
             stacklevel=3,
         )
-    if (feedback.name, feedback.choice_model) == (WINNER, PAIRWISE) and traits_of(learner).counts_each_pair:
+    is_pairwise_winner = feedback.name == WINNER and feedback.choice_model == PAIRWISE
+    if is_pairwise_winner and _declared_traits(learner).counts_each_pair:
         warn(
             f"{name_of(learner)} counts the winner as beating every other slot, which is biased under the "
             f"{PAIRWISE} model: it can settle on an arm that is not the Condorcet winner. Give it the "

@@ -20,8 +20,10 @@ import numpy as np
 from jax import Array
 
 from jaxduel.numerics.indexing import are_below
-from jaxduel.numerics.pytree import is_concrete, jit_with_static, pytree, unwrap_static, wrap_static
+from jaxduel.numerics.pytree import is_concrete, pytree, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError, warn, whole_number
+from jaxduel.provenance.programs import jit_following_edits
+from jaxduel.provenance.tracing import fresh_copy, is_ours
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -37,9 +39,24 @@ _BOOLEAN_WINNER = (
 )
 
 
+def compiled_method(method: Method) -> Method:
+    """Compiles a method of a learner, whose first argument is a state that may hold functions."""
+
+    @jit_following_edits
+    @functools.wraps(method)
+    def compiled(learner: Any, state: Any, *others: Any) -> Any:
+        return wrap_static(method(learner, unwrap_static(state), *others))
+
+    @functools.wraps(method)
+    def call(learner: Any, state: Any, *others: Any) -> Any:
+        return unwrap_static(compiled(learner, wrap_static(state), *others))
+
+    return cast(Method, call)
+
+
 def checked_select(select: Method) -> Method:
     """Compiles a `select` method. Refuses an m that does not fit, and a state that still needs features."""
-    compiled = jit_with_static(select)
+    compiled = compiled_method(select)
 
     @functools.wraps(select)
     def checked(self: Any, state: Any, key: Array, m: Any = None) -> Any:
@@ -58,7 +75,7 @@ def checked_select(select: Method) -> Method:
 
 def checked_update(update: Method) -> Method:
     """Compiles an `update` method, checks its winner, and gives a choice with no memo to `adopt_choice`."""
-    compiled = jit_with_static(update)
+    compiled = compiled_method(update)
 
     @functools.wraps(update)
     def checked(self: Any, state: Any, choice: Any, winner: Any) -> Any:
@@ -74,7 +91,7 @@ def checked_update(update: Method) -> Method:
 
 def checked_pairs(update_pairs: Callable[..., Any]) -> Callable[..., Any]:
     """Like `checked_update`, for an `update_pairs` method. The method receives `wins` as an array."""
-    compiled = jit_with_static(update_pairs)
+    compiled = compiled_method(update_pairs)
 
     @functools.wraps(update_pairs)
     def checked(self: Any, state: Any, choice: Any, wins: Any) -> Any:
@@ -307,14 +324,14 @@ def _initial_shapes(learner: Any, num_arms: int, horizon: int) -> list[tuple[int
     with warnings.catch_warnings(action="ignore"):
         if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             with suppress(Exception):  # It may be written in NumPy, or not be a pytree.
-                return _shapes(_traced_init.eval_shape(learner, num_arms, horizon))
+                init = _first_state if is_ours(learner) else fresh_copy(_first_state)
+                return _shapes(jax.jit(init, static_argnums=(1, 2)).eval_shape(learner, num_arms, horizon))
         with suppress(Exception):
             return _shapes(copy.copy(learner).init(jax.random.key(0), num_arms, horizon))
     return []
 
 
-@jax.jit(static_argnums=(1, 2))
-def _traced_init(learner: Any, num_arms: int, horizon: int) -> Any:
+def _first_state(learner: Any, num_arms: int, horizon: int) -> Any:
     return wrap_static(learner.init(jax.random.key(0), num_arms, horizon))
 
 

@@ -1,16 +1,17 @@
-"""The append-only log in a study's folder, and the description of the learner in its header."""
+"""A study's append-only log, in memory and in its folder, and its header's description of the learner."""
 
 import dataclasses
 import json
 import os
-from collections.abc import Iterator
+import weakref
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxduel.data.history import LOG, History, read_history
+from jaxduel.data.history import LOG, History, Record, add_records, read_lines
 from jaxduel.learners.base import Learner
 from jaxduel.learners.direct_calls import is_built_in
 from jaxduel.problem.checks import InputError, warn, within
@@ -21,82 +22,144 @@ _UNSTORED = {"unstored": True}
 
 
 class Log:
-    """Writes a study's log. It holds the folder's lock until it is closed, so there is only one writer."""
+    """A study's records, which are all that it knows.
+
+    Ctrl-C can arrive between any two lines of code. So a record is accepted by a single step: it is
+    appended to a list. The history and the file are made to agree with that list before they are next used.
+
+    Attributes:
+        file: Where the records are also written, or None.
+    """
+
+    def __init__(self, history: History, file: "LogFile | None" = None) -> None:
+        self.header, self.file = history.header, file
+        self._records: list[Record] = []
+        self._history: History | None = history
+        self._records_before_write: int | None = None
+
+    @property
+    def history(self) -> History:
+        """The state of the study after all of its records."""
+        history = self._history
+        if history is None or len(history.records) < len(self._records):
+            self._history = None  # If this is interrupted, the history is built again from the start.
+            history = history or History(self.header)
+            for record in self._records[len(history.records) :]:
+                history.add(record)
+            self._history = history
+        return history
+
+    def load(self, records: dict[int, Record], ask_again: Callable[[], Record]) -> None:
+        """Takes in the records of an existing file. `add_records` describes the arguments."""
+        if gaps := add_records(self.history, records, ask_again):
+            warn(gaps)
+        self._records = list(self.history.records)
+
+    def append(self, record: Record) -> None:
+        """Adds a valid record to both the list and the file, or on failure to neither."""
+        if self.file is None:
+            self._records.append(record)
+            return
+        self._end_write()
+        self.file.require_unchanged()
+        try:
+            self._records_before_write = len(self._records)
+            self.file.write(record)
+            self._records.append(record)
+        finally:
+            self._end_write()
+
+    def close(self) -> None:
+        if self.file is not None:
+            try:
+                self._end_write()
+            finally:
+                self.file.close()
+
+    def _end_write(self) -> None:
+        """Keeps the latest write if its record was accepted, and otherwise undoes it. It can be repeated."""
+        if self.file is not None and self._records_before_write is not None:
+            if len(self._records) > self._records_before_write:
+                self.file.commit()
+            else:
+                self.file.roll_back()
+            self._records_before_write = None
+
+
+class LogFile:
+    """The file of a log. It holds the folder's lock until it is closed, so there is only one writer."""
 
     def __init__(self, folder: str | os.PathLike[str], is_new: bool) -> None:
-        self.folder, self._held = Path(folder).expanduser(), ExitStack()
-        self._path = self.folder / LOG
-        if not is_new and not self._path.is_file():
+        self.folder, self._held = Path(folder).expanduser().absolute(), ExitStack()
+        self.path = self.folder / LOG
+        self.close = weakref.finalize(self, self._held.close)  # It is also called when Python exits.
+        if not is_new and not self.path.is_file():
             raise InputError(
                 f"There is no study in {str(self.folder)!r}; give the folder that holds its {LOG}."
             )
         claim_folder(self.folder, [LOG], overwrite=True, option="folder")
         self._held.enter_context(locked(self.folder, "Study"))
-        if is_new and self._path.exists():
+        if is_new and self.path.exists():
             self.close()
             raise InputError(
                 f"{str(self.folder)!r} already holds a study; go on with it by Study.open, or choose "
                 "another folder."
             )
 
-    def begin(self, header: dict[str, Any]) -> None:
-        write_atomically(self._path, _line(header))
+    def begin(self, header: Record) -> None:
+        write_atomically(self.path, _line(header))
         with suppress(OSError), ExitStack() as held:  # Not every system can sync a folder.
             held.callback(os.close, folder := os.open(self.folder, os.O_RDONLY))
             os.fsync(folder)
         self._open()
 
-    def resume(self) -> History:
-        """Reads an existing log and opens it for appending. A last line that was cut short is dropped."""
-        with self._path.open("rb") as lines, within(repr(str(self._path))):
-            history, partial_line = read_history(lines)
+    def read(self) -> tuple[History, dict[int, Record], bytes]:
+        """Returns what `read_lines` does."""
+        with self.path.open("rb") as lines, within(repr(str(self.path))):
+            return read_lines(lines)
+
+    def resume(self, partial_line: bytes) -> None:
+        """Opens an existing log for appending, and drops a last line that was cut short."""
         self._open()
         if partial_line:
             warn(
-                f"The last line of {str(self._path)!r} was cut short as it was written, and is dropped. "
+                f"The last line of {str(self.path)!r} was cut short as it was written, and is dropped. "
                 "No answer that tell had accepted is lost."
             )
             self._file.truncate(self._file.seek(-len(partial_line), os.SEEK_END))
         self._file.seek(-1, os.SEEK_END)
         if self._file.read(1) != b"\n":
             self._file.write(b"\n")
-        self._size = self._file.tell()
-        return history
+        self.commit()
 
-    def append(self, record: dict[str, Any], history: History) -> None:
-        """Adds the record to both the file and `history`, or on failure to neither.
+    def write(self, record: Record) -> None:
+        """Every record but a question is synced to the disk. A question only has to survive the process."""
+        line = _line(record)
+        while line:
+            line = line[self._file.write(line) :]
+        if "ask" not in record:
+            os.fsync(self._file.fileno())
 
-        Every record but a question is synced to the disk. A question only has to survive the process.
-        """
-        end, line = self._file.seek(0, os.SEEK_END), _line(record)
-        if not self._is_unchanged(end):
-            raise InputError(
-                f"{str(self._path)!r} has been changed or moved by another program, so this is not "
-                "recorded; close the study, and open it again."
-            )
-        try:
-            while line:
-                line = line[self._file.write(line) :]
-            if "ask" not in record:
-                os.fsync(self._file.fileno())
-            history.add(record)
-            self._size = self._file.tell()
-        except BaseException:
-            self._file.truncate(end)
-            raise
-
-    def close(self) -> None:
-        self._held.close()
-
-    def _open(self) -> None:
-        self._file = self._held.enter_context(self._path.open("a+b", buffering=0))
+    def commit(self) -> None:
         self._size = self._file.seek(0, os.SEEK_END)
 
-    def _is_unchanged(self, size: int) -> bool:
-        try:
-            return size == self._size and os.path.samestat(os.fstat(self._file.fileno()), self._path.stat())
-        except FileNotFoundError:
-            return False
+    def roll_back(self) -> None:
+        """Removes what has been written since `commit`."""
+        self._file.truncate(self._size)
+
+    def require_unchanged(self) -> None:
+        with suppress(FileNotFoundError):
+            status = os.fstat(self._file.fileno())
+            if status.st_size == self._size and os.path.samestat(status, self.path.stat()):
+                return
+        raise InputError(
+            f"{str(self.path)!r} has been changed or moved by another program, so this is not "
+            "recorded; close the study, and open it again."
+        )
+
+    def _open(self) -> None:
+        self._file = self._held.enter_context(self.path.open("a+b", buffering=0))
+        self.commit()
 
 
 def _line(record: dict[str, Any]) -> bytes:

@@ -1,9 +1,10 @@
 """Keeps a study's learner up to date, by turning the study's history into updates and replaying them."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,15 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.data.history import History, Step, duels_in
+from jaxduel.data.history import Step, duels_in
 from jaxduel.learners.base import Choice, Learner, apply_feedback, first_state, innermost, is_valid, name_of
 from jaxduel.learners.direct_calls import is_built_in
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
 from jaxduel.learners.stopping.base import StoppingLearner
+from jaxduel.live.log import Log
 from jaxduel.numerics.indexing import count
-from jaxduel.numerics.pytree import is_key, key_words
-from jaxduel.problem.checks import InputError, JaxduelWarning
+from jaxduel.numerics.pytree import is_key, key_words, kind_of, wrap_static
+from jaxduel.problem.checks import InputError, JaxduelWarning, require_same_types
 from jaxduel.problem.feedback import NOBODY, Outcome
+from jaxduel.provenance.programs import jitted_for
+from jaxduel.provenance.trace_hashes import trace_hash
+from jaxduel.provenance.tracing import is_ours
 
 _SMALL_BATCH, _LARGE_BATCH = 32, 4096
 _MAX_OLD_DUELS = 10**7
@@ -44,6 +49,25 @@ class Update(NamedTuple):
     duel: Any
 
 
+class _Progress(NamedTuple):
+    """The learner's state after so many steps of the history. Ctrl-C cannot split the update of one value.
+
+    Attributes:
+        steps: How many steps have been replayed, or None if not even the earlier votes have been.
+        choice_types: The shapes and types of what `_select` returns.
+    """
+
+    state: StoppingTimeState
+    steps: int | None
+    num_arms: int
+    choice_types: Any
+
+
+@jax.tree_util.register_static
+class _Static(int):
+    """A number that is part of a compiled program, although it is passed as an argument."""
+
+
 class Replayer:
     """Holds a learner's state, and replays any new steps of the history before it answers a query.
 
@@ -53,80 +77,88 @@ class Replayer:
         takes_any_duel: Whether it learns from any duels, in any order.
     """
 
-    state: StoppingTimeState
-
-    def __init__(self, learner: Learner, history: History) -> None:
-        self.learner, self._with_stopping, self._history = learner, StoppingTime(learner), history
-        self._key = jax.random.key(history.header["key"], impl="threefry2x32")
-        self._restart()
-        self.takes_any_duel = _takes_any_duel(learner, self.state.base, self._num_arms)
+    def __init__(self, learner: Learner, log: Log) -> None:
+        self.learner, self._with_stopping, self._log = learner, StoppingTime(learner), log
+        self._key = jax.random.key(log.header["key"], impl="threefry2x32")
+        self._is_ours = is_ours(learner)
+        self._programs: dict[Any, Any] = {}
+        self._progress = self._start(len(log.history.names))
+        self.initial_state = self._progress.state.base
+        self.takes_any_duel = _takes_any_duel(learner, self.initial_state, self._progress.num_arms)
 
     def load_initial_state(self, load: Callable[[Any], Any]) -> None:
         """Replaces the initial state with a stored one. `load` takes a template state and returns it."""
         stored = jax.tree.map(
             lambda new, old: new if is_key(old) else new.astype(old.dtype),
-            load(self.state.base),
-            self.state.base,
+            load(self.initial_state),
+            self.initial_state,
         )
-        self.state = replace(self.state, base=stored)
+        self._progress = self._progress._replace(state=replace(self._progress.state, base=stored))
 
     def choose(self, number: int) -> dict[str, Any]:
         """Returns the learner's `slots` and `memo` for the question with this number, as plain lists."""
-        valid, slots, memo = jax.device_get(
-            _select(self._with_stopping, self._current_state(), self._key, number, self._num_arms)
-        )
+        state, _, num_arms, _ = self._catch_up()
+        valid, slots, memo = jax.device_get(self._call(_select, state, self._key, number, _Static(num_arms)))
         if not valid:
             raise InputError(
                 f"{name_of(self.learner)} chose {slots.tolist()}, but the arms go from 0 to "
-                f"{self._num_arms - 1}; try it with check_learner."
+                f"{num_arms - 1}; try it with check_learner."
             )
         return {"slots": slots.tolist(), "memo": [leaf.tolist() for leaf in memo]}
 
     @property
     def has_stopped(self) -> bool:
-        return bool(self._current_state().stopped)
+        return bool(self._catch_up().state.stopped)
 
     @property
     def recommendation(self) -> tuple[int, Any]:
         """The arm that the learner recommends, and its answer."""
-        best, answer = jax.device_get(_recommendation(self._with_stopping, self._current_state()))
+        best, answer = jax.device_get(self._call(_recommendation, self._catch_up().state))
         return int(best), answer.tolist()
 
-    def _restart(self) -> None:
-        self._num_arms, self._steps_replayed = len(self._history.names), 0
-        state = first_state(
-            self._with_stopping, self._key, self._num_arms, self._history.header["horizon"], None
-        )
-        self.state = jax.tree.map(_strongly_typed, self._with_stopping.observe(state, None))
-        self._choice_types = jax.eval_shape(
-            partial(_select, self._with_stopping, num_arms=self._num_arms), self.state, self._key, 0
-        )
-        self._earlier_counts = self._history.start
+    def _call(self, jitted: Any, *arguments: Any) -> Any:
+        """Calls one of this file's jitted functions. A user's code is traced once for each study."""
+        arguments = self._with_stopping, *arguments
+        if self._is_ours or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            return jitted(*arguments)
+        if (key := (jitted, kind_of(arguments))) not in self._programs:
+            function = inspect.unwrap(jitted)
+            current = jitted_for(function, *arguments, code=trace_hash(function, *arguments))
+            self._programs[key] = current.lower(*arguments).compile()
+        return self._programs[key](*arguments)
 
-    def _current_state(self) -> Any:
-        """Replays whatever the learner has not yet seen, and returns its state."""
-        if self._num_arms != len(self._history.names):
-            self._restart()
-        state, steps = self.state, self._history.steps[self._steps_replayed :]
-        if self._earlier_counts is not None:
-            duels = old_duels(self._earlier_counts)
+    def _start(self, num_arms: int) -> _Progress:
+        arguments = self._key, _Static(num_arms), _Static(self._log.header["horizon"])
+        state = None
+        if not self._is_ours:
+            with suppress(jax.errors.JAXTypeError, jax.errors.JAXIndexError):  # It may be written in NumPy.
+                state = self._call(_first_state, *arguments)
+        if state is None:
+            state = inspect.unwrap(_first_state)(self._with_stopping, *arguments)
+        return _Progress(state, None, num_arms, None)
+
+    def _catch_up(self) -> _Progress:
+        """Replays whatever the learner has not yet seen."""
+        history, progress = self._log.history, self._progress
+        if progress.num_arms != len(history.names):
+            progress = self._start(len(history.names))
+        if progress.steps is None:
+            choice = self._call(_select, progress.state, self._key, 0, _Static(progress.num_arms))
+            progress = progress._replace(steps=0, choice_types=choice)
+            duels = np.zeros((0, 2)) if history.start is None else old_duels(history.start)
             for first in range(0, len(duels), _LARGE_BATCH):
-                state = self._learn(
-                    state, [Update(False, x, None, None, 0, 0) for x in duels[first:][:_LARGE_BATCH].tolist()]
-                )
-        updates = [one for step in steps for one in updates_in(step, self._num_arms, self.takes_any_duel)]
+                some = duels[first : first + _LARGE_BATCH]
+                progress = self._learn(progress, [Update(False, x.tolist(), None, None, 0, 0) for x in some])
+        steps = history.steps[progress.steps :]
+        updates = [one for step in steps for one in updates_in(step, progress.num_arms, self.takes_any_duel)]
         for first in range(0, len(updates), _LARGE_BATCH):
-            state = self._learn(state, updates[first : first + _LARGE_BATCH])
-        self.state, self._steps_replayed, self._earlier_counts = (
-            state,
-            self._steps_replayed + len(steps),
-            None,
-        )
-        return state
+            progress = self._learn(progress, updates[first : first + _LARGE_BATCH])
+        self._progress = progress._replace(steps=len(history.steps))
+        return self._progress
 
-    def _learn(self, state: Any, updates: Sequence[Update]) -> Any:
+    def _learn(self, progress: _Progress, updates: Sequence[Update]) -> _Progress:
         """Applies the updates. They are padded to one of two lengths, so only two programs are compiled."""
-        _, slots, memo = self._choice_types
+        _, slots, memo = progress.choice_types
         rows = _SMALL_BATCH if len(updates) <= _SMALL_BATCH else _LARGE_BATCH
         integers = np.zeros((rows, 3 + 2 * slots.size), np.int32)
         memos = [np.zeros((rows, *leaf.shape), leaf.dtype) for leaf in memo]
@@ -136,7 +168,8 @@ class Replayer:
             if one.is_own:
                 for table, leaf in zip(memos, one.memo, strict=True):
                     table[row] = leaf
-        return _apply_updates(self._with_stopping, state, integers, memos, len(updates), self.takes_any_duel)
+        arguments = progress.state, integers, memos, len(updates), _Static(self.takes_any_duel)
+        return progress._replace(state=self._call(_apply_updates, *arguments))
 
 
 def _takes_any_duel(learner: Learner, state: Any, num_arms: int) -> bool:
@@ -161,26 +194,32 @@ def _strongly_typed(leaf: Any) -> Array:
     return leaf if is_key(leaf) else jnp.asarray(leaf, jnp.result_type(leaf))
 
 
-@jax.jit(static_argnames="num_arms")
+@jax.jit
+def _first_state(learner: StoppingTime, key: Array, num_arms: _Static, horizon: _Static) -> Any:
+    state = learner.observe(first_state(learner, key, int(num_arms), int(horizon), None), None)
+    return jax.tree.map(_strongly_typed, state)
+
+
+@jax.jit
 def _select(
-    learner: StoppingTime, state: Any, key: Array, number: Any, num_arms: int
+    learner: StoppingTime, state: Any, key: Array, number: Any, num_arms: _Static
 ) -> tuple[Array, Array, list[Array]]:
     choice = learner.select(state, jax.random.fold_in(key, number))
     return (
-        is_valid(choice, num_arms),
+        is_valid(choice, int(num_arms)),
         jnp.asarray(choice.arms),
         list(map(key_words, jax.tree.leaves(choice.memo))),
     )
 
 
-@jax.jit(static_argnames="takes_any_duel")
+@jax.jit
 def _apply_updates(
     learner: StoppingTime,
     state: Any,
     integers: Array,
     memos: list[Array],
     num_updates: Any,
-    takes_any_duel: bool,
+    takes_any_duel: _Static,
 ) -> Any:
     """Applies the first `num_updates` rows. A row of `integers` is (is_own, winner, duel, *arms, *places)."""
     like = jax.eval_shape(learner.select, state, jax.random.key(0, impl="threefry2x32"))
@@ -200,7 +239,9 @@ def _apply_updates(
         met = (arms >= 0)[:, None] & (arms >= 0)[None] & ~np.eye(m, dtype=bool)
         wins = jnp.where(met, jnp.where(tied, 0.5, (places[:, None] < places[None]).astype(float)), 0)
         choice = jax.tree.map(lambda x: x, choice)  # Once rebuilt, it no longer counts as made by hand.
-        return apply_feedback(learner, state, choice, Outcome(winner, wins, duel))
+        after = apply_feedback(learner, state, choice, Outcome(winner, wins, duel))
+        require_same_types(wrap_static(state.base), wrap_static(after.base))
+        return after
 
     def by_hand(row: Array, state: Any) -> Any:
         return learner.update(state, Choice(integers[row, 3:5]), integers[row, 1])
@@ -231,7 +272,9 @@ def updates_in(step: Step, num_arms: int, takes_any_duel: bool) -> Iterator[Upda
     """
     (asked, places), turn = step, step.asked.turn
     slots, coin = turn["slots"], turn["coin"]
-    is_self_duel, is_current = len(set(slots) - {-1}) == 1, asked.size == num_arms
+    chosen = set(slots) - {-1}
+    # The arms' numbers differ from the slots' only if the log lacks the record of a new arm.
+    is_self_duel, is_current = len(chosen) == 1, asked.size == num_arms and chosen <= set(asked.arms)
     if places is None:
         if is_self_duel and is_current:
             yield _own_round(turn, [slots[:1]])

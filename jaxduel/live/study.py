@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from jaxduel.data.cells import listed, quoted
-from jaxduel.data.history import FORMAT_VERSION, LOG, MARK, History
+from jaxduel.data.history import FORMAT_VERSION, MARK, History, Record
 from jaxduel.data.options import ReadOptions
 from jaxduel.data.preferences import Preferences
 from jaxduel.data.read import read_preferences, to_preferences
 from jaxduel.engine.arguments import check_registered
 from jaxduel.learners.base import Learner, name_of
 from jaxduel.learners.stopping.certified_ts import CertifiedTS
-from jaxduel.live.log import Log, restore_learner, to_json
+from jaxduel.live.log import Log, LogFile, restore_learner, to_json
 from jaxduel.live.replayer import Replayer
 from jaxduel.live.standings import standing_of
 from jaxduel.numerics.reprs import counted
-from jaxduel.problem.checks import InputError, check_number, warn, whole_number
+from jaxduel.problem.checks import InputError, can_be_encoded, check_number, warn, whole_number, within
 from jaxduel.storage.states import load_state, save_state
 
 if TYPE_CHECKING:
@@ -68,8 +68,6 @@ class Study:
         'tea'
     """
 
-    _log: Log | None
-
     def __init__(
         self,
         names: Iterable[str],
@@ -96,43 +94,47 @@ class Study:
             "key": whole_number("key", key, least=0),
         }
         History(header)  # It checks the names.
+        for name in listing:
+            _require_storable(name)
         if start_from is not None:
             header["counts"] = _counts_in(start_from, listing).tolist()
-        self._begin(History(header), learner, None)
+        self._begin(Log(History(header)), learner)
         if start_from is not None:
             self._require_any_duel("start from earlier votes")
             _ = self.done  # Replays the votes now, which refuses a log that is too long.
         if path is not None:
-            self._log = Log(path, is_new=True)
-            with self._closing_on_failure():
+            self._log.file = file = LogFile(path, is_new=True)
+            with _closing_on_failure(file):
                 if not self._replayer.takes_any_duel:
-                    save_state(self._log.folder / _START, self._replayer.state.base)
-                self._log.begin(header)
+                    save_state(file.folder / _START, self._replayer.initial_state)
+                file.begin(header)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], learner: Learner | None = None) -> Self:
         """Reopens a study, with its `open_questions`. If the learner is your own, pass it again."""
-        study = cls.__new__(cls)
-        study._log, study._lock = (log := Log(path, is_new=False)), threading.RLock()
-        with study._closing_on_failure():
-            history = log.resume()
+        study, file = cls.__new__(cls), LogFile(path, is_new=False)
+        with _closing_on_failure(file):
+            history, records, partial_line = file.read()
             try:
-                study._begin(history, restore_learner(history.header["learner"], learner), log)
+                study._begin(Log(history, file), restore_learner(history.header["learner"], learner))
                 if not study._replayer.takes_any_duel:  # It must start from the same random state.
-                    if not (log.folder / _START).exists():
+                    if not (file.folder / _START).exists():
                         raise InputError(
-                            f"{str(log.folder / _START)!r} is missing; restore it, or begin a study of "
+                            f"{str(file.folder / _START)!r} is missing; restore it, or begin a study of "
                             "CertifiedTS with start_from this one."
                         )
-                    study._replayer.load_initial_state(lambda like: load_state(log.folder / _START, like))
+                    study._replayer.load_initial_state(lambda like: load_state(file.folder / _START, like))
+                with within(repr(str(file.path))):
+                    study._log.load(records, study._next_question)
                 _ = study.done  # Replays the log now, so that any error is raised here.
             except (LookupError, TypeError, AttributeError, OverflowError, ValueError) as error:
                 if isinstance(error, InputError):
                     raise
                 raise InputError(
-                    f"The learner cannot follow {str(log.folder / LOG)!r} ({error}); if you have changed "
+                    f"The learner cannot follow {str(file.path)!r} ({error}); if you have changed "
                     "it, restore it, or begin another study with start_from this one."
                 ) from error
+            file.resume(partial_line)
         return study
 
     def ask(self) -> Question:
@@ -140,34 +142,24 @@ class Study:
 
         If the learner wants an arm to duel itself, the question pairs that arm with its likeliest rival.
         """
-        with self._writing():
+        with self._lock:
+            self._require_open()
             if self._history.open:
                 self._require_any_duel(
                     "have several questions open; answer or skip the one in open_questions"
                 )
-            number = self._history.questions + 1
-            turn, rng = (
-                self._replayer.choose(number),
-                np.random.default_rng([self._history.header["key"], number]),
-            )
-            arms = sorted(set(turn["slots"]) - {-1})
-            if len(arms) == 1:
-                counts = self._history.counts()
-                threats = rng.beta(counts[:, arms[0]] + 1, counts[arms[0]] + 1)
-                threats[arms[0]] = -1
-                arms.append(int(threats.argmax()))
-            shown = [self._history.names[arm] for arm in rng.permutation(arms)]
-            self._record({"ask": number, "arms": shown, "turn": turn | {"coin": int(rng.integers(2**30))}})
-            return self._question(number)
+            self._log.append(record := self._next_question())
+            return self._question(record["ask"])
 
     def tell(self, question: Question, answer: str | Sequence[str | Sequence[str]]) -> None:
         """Records an answer: the winner's name, or a ranking with the best first.
 
         In a ranking, an inner list is a tie, and arms that are left out lose to all that are not.
         """
-        with self._writing():
+        with self._lock:
+            self._require_open()
             self._check_open(question)
-            self._record({"tell": question.number, "ranking": _ranking_in(answer, question)})
+            self._log.append({"tell": question.number, "ranking": _ranking_in(answer, question)})
 
     def tie(self, question: Question) -> None:
         """Records that the judge found the arms equally good."""
@@ -175,16 +167,19 @@ class Study:
 
     def skip(self, question: Question) -> None:
         """Records that there is no answer. The guarantee needs skips not to depend on who would win."""
-        with self._writing():
+        with self._lock:
+            self._require_open()
             self._check_open(question)
-            self._record({"skip": question.number})
+            self._log.append({"skip": question.number})
 
     def add(self, name: str) -> None:
         """Adds an arm. The learner restarts and replays all answers, so the study is no longer `done`."""
-        with self._writing():
+        with self._lock:
+            self._require_open()
             self._require_any_duel("take a new arm")
             self._history.check_new(name)
-            self._record({"add": name})
+            _require_storable(name)
+            self._log.append({"add": name})
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -246,8 +241,7 @@ class Study:
         """Releases the folder's lock. The results can still be read."""
         with self._lock:
             self._is_closed = True
-            if self._log is not None:
-                self._log.close()
+            self._log.close()
 
     def __enter__(self) -> Self:
         return self
@@ -271,31 +265,33 @@ class Study:
         progress = f"{name_of(self._replayer.learner)} is {'done' if done else 'not done'}"
         return f"Study: {', '.join(numbers)}\n  {progress}; {verdict}"
 
-    def _begin(self, history: History, learner: Learner, log: Log | None) -> None:
-        learner.validate(len(history.names), history.header["horizon"])
-        self._history, self._replayer, self._log = history, Replayer(learner, history), log
+    def _begin(self, log: Log, learner: Learner) -> None:
+        learner.validate(len(log.history.names), log.header["horizon"])
+        self._log, self._replayer = log, Replayer(learner, log)
         self._lock, self._is_closed = threading.RLock(), False
 
-    @contextmanager
-    def _closing_on_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.close()
-            raise
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
+    @property
+    def _history(self) -> History:
         with self._lock:
-            if self._is_closed:
-                raise InputError("The study is closed; go on with it by Study.open(path).")
-            yield
+            return self._log.history
 
-    def _record(self, record: dict[str, Any]) -> None:
-        if self._log is None:
-            self._history.add(record)
-        else:
-            self._log.append(record, self._history)
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise InputError("The study is closed; go on with it by Study.open(path).")
+
+    def _next_question(self) -> Record:
+        """Returns the record of the next question. It depends only on the study's key and its history."""
+        history = self._history
+        number = history.questions + 1
+        turn, rng = self._replayer.choose(number), np.random.default_rng([history.header["key"], number])
+        arms = sorted(set(turn["slots"]) - {-1})
+        if len(arms) == 1:
+            counts = history.counts()
+            threats = rng.beta(counts[:, arms[0]] + 1, counts[arms[0]] + 1)
+            threats[arms[0]] = -1
+            arms.append(int(threats.argmax()))
+        shown = [history.names[arm] for arm in rng.permutation(arms)]
+        return {"ask": number, "arms": shown, "turn": turn | {"coin": int(rng.integers(2**30))}}
 
     def _question(self, number: int) -> Question:
         arms = tuple(self._history.names[arm] for arm in self._history.open[number].arms)
@@ -324,6 +320,23 @@ class Study:
                 f"{name_of(self._replayer.learner)} learns only from its own duels, in turn, so it cannot "
                 f"{what}. Learners that only count wins can, such as CertifiedTS, DTS, RUCB and SelfSparring."
             )
+
+
+@contextmanager
+def _closing_on_failure(file: LogFile) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        file.close()
+        raise
+
+
+def _require_storable(name: str) -> None:
+    if not can_be_encoded(name):
+        raise InputError(
+            f"The name {name!a} cannot be encoded as UTF-8. It was probably read with the wrong encoding; "
+            "read it again with the right one, or give another name."
+        )
 
 
 def _ranking_in(answer: Any, question: Question) -> list[list[str]]:

@@ -14,6 +14,7 @@ from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
 from jaxduel.problem.checks import InputError, compiled_result
 from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.memory import as_num_arms
 
 
 class Model(Environment):
@@ -102,7 +103,8 @@ def antisymmetric(table: Array) -> Array:
 
 
 def differences(scores: Array) -> Array:
-    return antisymmetric(jnp.broadcast_to(scores[:, None], (len(scores), len(scores))))
+    size = as_num_arms(len(scores), least=0)
+    return antisymmetric(jnp.broadcast_to(scores[:, None], (size, size)))
 
 
 def _as_field(name: str, value: Any, rank: int) -> Any:

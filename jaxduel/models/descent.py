@@ -9,7 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.numerics.pytree import unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError
+from jaxduel.provenance.trace_hashes import TraceHash, trace_hash
 
 
 class DescentState(NamedTuple):
@@ -25,6 +27,18 @@ def check_optimizer(optimizer: Any) -> None:
         raise InputError(
             f"optimizer must be an optax optimiser, such as optax.adam(0.05), not {optimizer!r}."
         )
+
+
+def hash_of_optimizer(optimizer: Any, point: Any) -> TraceHash | None:
+    """Hashes one step of a user's optimiser, or returns None if there is none."""
+
+    def one_step(optimizer: Any, point: Any) -> Any:
+        def loss(point: Any) -> Array:
+            return jnp.array([(leaf**2).sum() for leaf in jax.tree.leaves(point)]).sum()
+
+        return minimise(loss, point, unwrap_static(optimizer), lambda _: jnp.bool_(False), 1)
+
+    return None if optimizer is None else trace_hash(one_step, wrap_static(optimizer), point)
 
 
 def standard_promotion() -> AbstractContextManager[Any]:

@@ -1,7 +1,7 @@
 """Expected regret as a differentiable function of the environment."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -10,10 +10,8 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.cache import call_jitted
 from jaxduel.engine.diagnostics import warn_of_faults
 from jaxduel.engine.drivers import LoggingLoop
-from jaxduel.engine.memory import explaining_shortage
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import on_engine, using_engine
 from jaxduel.engine.simulate import simulate
@@ -21,7 +19,7 @@ from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
 from jaxduel.learners.base import Learner
 from jaxduel.models.closures import without_closures
-from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.models.parameters import hash_with_gradient, parameters_of, with_parameters
 from jaxduel.models.score_function import in_groups, regrets_and_gradients
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.numerics.reprs import has_values, summary_repr
@@ -29,7 +27,8 @@ from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_n
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
 from jaxduel.problem.matrices import as_numbers
-from jaxduel.provenance.edits import following_edits
+from jaxduel.problem.memory import explaining_shortage
+from jaxduel.provenance.programs import call_jitted
 
 _MOST_GROUPS = 64
 _NOT_BY_LEARNER = (
@@ -162,7 +161,7 @@ def _grouped_regret(
     def _(primals: Any, tangents: Any) -> tuple[Any, Any]:
         learner, env, key = primals
         refuse_gradients(env, _NOT_TWICE)
-        with using_engine(), following_edits((learner, env)):
+        with using_engine():
             experiment = prepare(learner, env, key=key, **options)
             _warn_of_certain_outcomes(env)
             regrets, nan_state, gradients = _estimate(experiment, size)
@@ -180,6 +179,9 @@ def _grouped_regret(
 
 def _estimate(experiment: Experiment, group_size: int) -> tuple[Array, Array, Any]:
     """Calls `regrets_and_gradients` on the selected engine."""
+    experiment = replace(
+        experiment, env=replace(experiment.env, code=hash_with_gradient(experiment.env.source))
+    )
     return on_engine(
         lambda fast: fast.call_tuned(
             regrets_and_gradients, experiment, group_size, fast.LoggingLoop, static_argnums=(1, 2)

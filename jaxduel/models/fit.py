@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.models.base import ArmModel, Model
-from jaxduel.models.descent import check_optimizer, minimise
+from jaxduel.models.descent import check_optimizer, hash_of_optimizer, minimise
 from jaxduel.models.observations import (
     Counts,
     Observations,
@@ -29,6 +29,8 @@ from jaxduel.problem.checks import InputError, check_number, refuse_gradients, w
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
 from jaxduel.problem.matrices import as_numbers
+from jaxduel.provenance.programs import call_jitted
+from jaxduel.provenance.trace_hashes import trace_hash
 
 SCORE_PENALTY = 1e-3
 
@@ -123,15 +125,25 @@ def fit(
     refuse_gradients(
         (model, data, penalty), "fit cannot be differentiated; use jax.lax.stop_gradient on its inputs."
     )
-    result = _fit(model, data, penalty, tolerance, whole_number("max_steps", max_steps, least=0), optimizer)
+    max_steps = whole_number("max_steps", max_steps, least=0)
+    code = (
+        trace_hash(_likelihood_and_gradient, model, data),
+        hash_of_optimizer(optimizer, parameters_of(model)),
+    )
+    result = call_jitted(
+        _fit, model, data, penalty, tolerance, max_steps, optimizer, code, static_argnums=(5,)
+    )
     if is_concrete(result):
         _warn(result, names)
     return result
 
 
-@jax.jit(static_argnames="optimizer")
+def _likelihood_and_gradient(model: Model, data: Observations) -> Any:
+    return jax.value_and_grad(lambda x: data.log_likelihood(with_parameters(model, x)))(parameters_of(model))
+
+
 def _fit(
-    model: Model, data: Observations, penalty: Any, tolerance: Any, max_steps: Any, optimizer: Any
+    model: Model, data: Observations, penalty: Any, tolerance: Any, max_steps: Any, optimizer: Any, _code: Any
 ) -> Fit:
     import optax
 

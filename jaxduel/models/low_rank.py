@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxduel.models.base import ArmModel, antisymmetric, differences
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError, as_key, whole_number
+from jaxduel.problem.memory import require_room_for_floats
 
 
 @pytree
@@ -47,6 +48,8 @@ class LowRank(ArmModel):
     def random(cls, key: int | Array, num_arms: int, rank: int = 1, scale: ArrayLike = 0.5) -> Self:
         """Returns a model with equal scores, and normal factors with standard deviation `scale`."""
         shape = whole_number("num_arms", num_arms, least=2), whole_number("rank", rank, least=1)
+        subject = f"A model of {shape[0]:,} arms and rank {shape[1]:,}"
+        require_room_for_floats(subject, 4 * shape[0] * shape[1], "use fewer arms or a lower rank")
         attack, exposure = scale * jax.random.normal(as_key(key), (2, *shape))
         return cls(jnp.zeros(shape[0]), attack, exposure)
 
@@ -59,5 +62,6 @@ class LowRank(ArmModel):
         return {"scores": 1, "attack": 2, "exposure": 2}
 
     def margins(self, t: ArrayLike) -> Array:
+        by_score = differences(self.at("scores", t))
         cycles = jnp.matmul(self.at("attack", t), self.at("exposure", t).T, precision="highest")
-        return differences(self.at("scores", t)) + antisymmetric(cycles)
+        return by_score + antisymmetric(cycles)

@@ -4,8 +4,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from jaxduel.engine.environment import shown_in_round
 from jaxduel.environments.base import Environment
+from jaxduel.provenance.trace_hashes import TraceHash, trace_hash
 
 
 def parameters_of(env: Any) -> Any:
@@ -22,3 +25,15 @@ def parameters_of(env: Any) -> Any:
 def with_parameters(env: Any, parameters: Any) -> Any:
     """Returns `env` with the leaves from `parameters`, which has the structure that `parameters_of` gives."""
     return jax.tree.map(lambda old, new: old if new is None else new, env, parameters)
+
+
+def hash_with_gradient(env: Environment) -> TraceHash | None:
+    """Hashes any user's code in the environment, including the rules of custom derivatives."""
+
+    def with_gradient(env: Environment, t: Any) -> Any:
+        matrix, pull_back = jax.vjp(
+            lambda parameters: with_parameters(env, parameters)(t), parameters_of(env)
+        )
+        return shown_in_round(env, t), pull_back(matrix)
+
+    return trace_hash(with_gradient, env, np.int32(1))

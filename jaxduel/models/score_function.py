@@ -18,13 +18,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine.batches import BatchCarry, ceil_div
-from jaxduel.engine.memory import Footprint, bytes_in, require_room
 from jaxduel.engine.round import Experiment, cost_of
 from jaxduel.learners.base import Choice, slots_in_play
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.pytree import vary_together
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.feedback import Outcome
+from jaxduel.problem.memory import Footprint, bytes_in, require_room
 
 _NUMBERS_IN_CHUNK = 2**18
 _LONGEST_CHUNK = 1024

@@ -11,20 +11,19 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.cache import call_jitted
-from jaxduel.engine.memory import explaining_shortage, require_room
 from jaxduel.engine.selection import on_engine, using_engine
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
-from jaxduel.models.descent import all_finite, check_optimizer, standard_promotion
+from jaxduel.models.descent import all_finite, check_optimizer, hash_of_optimizer, standard_promotion
 from jaxduel.models.expected_regret import expected_regret
-from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.models.parameters import hash_with_gradient, parameters_of, with_parameters
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
-from jaxduel.provenance.edits import following_edits
+from jaxduel.problem.memory import explaining_shortage, require_room
+from jaxduel.provenance.programs import call_jitted
 
 _BYTES_A_STEP = 12
 """Each step keeps its key and its regret."""
@@ -86,12 +85,13 @@ def worst_case(
     options: dict[str, Any] = {"objective": objective} | Feedback.of(
         feedback, choice_model, no_answer
     ).options
-    with using_engine(), following_edits((learner, model)):
+    with using_engine():
         first = prepare(learner, model, horizon=horizon, seeds=seeds, key=key, **options)
         options |= {"horizon": first.horizon, "seeds": first.seeds}
         steps = whole_number("steps", steps, least=1)
         require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
-        search, arguments = _search(optimizer, steps, **options), (learner, model, first.key)
+        code = first.code, hash_with_gradient(model), hash_of_optimizer(optimizer, parameters_of(model))
+        search, arguments = _search(optimizer, steps, **options), (learner, model, first.key, code)
         result = on_engine(
             lambda fast: fast.call_tuned(search, *arguments), lambda: call_jitted(search, *arguments)
         )
@@ -107,14 +107,14 @@ def worst_case(
 
 
 @lru_cache(maxsize=16)
-def _search(optimizer: Any, steps: int, **options: Any) -> Callable[[Learner, Model, Array], WorstCase]:
+def _search(optimizer: Any, steps: int, **options: Any) -> Callable[..., WorstCase]:
     import optax
 
     if optimizer is None:
         # The moments decay quickly, since the size of the gradient changes greatly during the search.
         optimizer = optax.adam(optax.cosine_decay_schedule(0.1, steps), b1=0.5, b2=0.9)
 
-    def search(learner: Learner, model: Model, key: Array) -> WorstCase:
+    def search(learner: Learner, model: Model, key: Array, _code: Any) -> WorstCase:
         def loss(parameters: Any, key: Array) -> Array:
             return -expected_regret(learner, with_parameters(model, parameters), key=key, **options)
 

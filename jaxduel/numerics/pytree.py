@@ -12,13 +12,12 @@ import operator
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 T = TypeVar("T")
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 STATIC = {"static": True}
 """Field metadata for a shape or a variant: `m: int = field(metadata=STATIC)`."""
@@ -120,6 +119,8 @@ def wrap_static(tree: Any) -> Any:
 
     If there is nothing to wrap, it returns the same object.
     """
+    if type(tree) in _REGISTERED:
+        return tree
 
     def wrap_network_leaf(leaf: Any) -> Any:
         return _StaticLeaf(leaf) if callable(leaf) or type(leaf) in (bool, int, float, str) else leaf
@@ -136,25 +137,9 @@ def wrap_static(tree: Any) -> Any:
 
 def unwrap_static(tree: Any) -> Any:
     """Undoes `wrap_static`."""
+    if type(tree) in _REGISTERED:
+        return tree
     return _map_leaves(lambda part: part.value if is_static_leaf(part) else part, tree, is_static_leaf)
-
-
-def jit_with_static(method: Function, **options: Any) -> Function:
-    """Like `jax.jit`, for a learner's method whose first argument is a state that may hold functions."""
-
-    @functools.wraps(method)
-    def on_wrapped(learner: Any, state: Any, *others: Any, **named: Any) -> Any:
-        return wrap_static(method(learner, unwrap_static(state), *others, **named))
-
-    compiled = jax.jit(on_wrapped, **options)
-
-    @functools.wraps(method)
-    def call(self: Any, state: Any, *others: Any, **named: Any) -> Any:
-        if type(state) in _REGISTERED:
-            return compiled(self, state, *others, **named)
-        return unwrap_static(compiled(self, wrap_static(state), *others, **named))
-
-    return cast(Function, call)
 
 
 def _is_network(node: Any) -> bool:
@@ -190,6 +175,21 @@ def either(condition: Any, this: T, that: T) -> T:
 def is_concrete(tree: Any) -> bool:
     """Whether every leaf has a value that Python can read, rather than being traced."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_differentiated(tree: Any) -> bool:
+    """Whether a `grad` or a `jvp` is being taken with respect to some leaf, outside any `jit`."""
+    seen = []
+
+    def note(primals: Any, tangents: Any) -> Any:
+        seen.append(True)
+        return primals[0], tangents[0]
+
+    if not is_concrete(tree):
+        identity = jax.custom_jvp(lambda values: values)
+        identity.defjvp(note)
+        identity([leaf for leaf in jax.tree.leaves(tree) if not is_concrete(leaf)])
+    return bool(seen)
 
 
 def runs_now() -> bool:

@@ -9,13 +9,13 @@ from pathlib import Path
 import jax
 from jax import Array
 
-from jaxduel.engine.memory import cores
 from jaxduel.paper.borda import borda, detection, elimination, false_alarms
 from jaxduel.paper.condorcet import condorcet, scaling, subset_size
 from jaxduel.paper.findings import Finding, PaperResult
 from jaxduel.paper.hard_instances import hard_instances
 from jaxduel.paper.lemmas import lemmas
 from jaxduel.paper.runner import Runner
+from jaxduel.problem.memory import cores
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import write_atomically, write_csv, write_figure
 from jaxduel.sweeps.runner import in_current_context

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from jaxduel.numerics.pytree import is_concrete, is_key
+from jaxduel.provenance.tracing import afresh
 
 MAX_HORIZON = 2**31 - 1
 _LIBRARIES = ("jaxduel", "jax", "contextlib")
@@ -73,6 +74,36 @@ def as_switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def can_be_encoded(text: str) -> bool:
+    """False if it holds half of a surrogate pair, as text does that was decoded with the wrong encoding."""
+    return text == text.encode(errors="ignore").decode()
+
+
+def require_same_structure(before: Any, after: Any) -> None:
+    """Raises an `InputError` unless a learner's state is the same kind of pytree after a round."""
+    if jax.tree.structure(before) == jax.tree.structure(after):  # type: ignore[operator]
+        return
+    old, new = ({jax.tree_util.keystr(at) for at, _ in jax.tree.leaves_with_path(x)} for x in (before, after))
+    where = f", at state{min(old ^ new)}" if old != new else ""
+    raise InputError(
+        f"update changes the state's structure or static fields{where}; give them their final form in init, "
+        "and test the learner with check_learner."
+    )
+
+
+def require_same_types(before: Any, after: Any, shapes_only: bool = False) -> None:
+    """Like `require_same_structure`, and also for the leaves' shapes and types. A weak type may change."""
+    require_same_structure(before, after)
+    for (path, first), second in zip(jax.tree.leaves_with_path(before), jax.tree.leaves(after), strict=True):
+        old, new = jax.typeof(first), jax.typeof(second)
+        if old.shape != new.shape or (old.dtype != new.dtype and not old.weak_type and not shapes_only):
+            raise InputError(
+                f"update turns state{jax.tree_util.keystr(path)} from {old.dtype}{list(old.shape)} "
+                f"into {new.dtype}{list(new.shape)}; give it its final shape and type in init, and test "
+                "the learner with check_learner."
+            )
+
+
 def as_round(name: str, value: Any) -> Array:
     """Converts a round, or a number of rounds, to an int32. It is checked unless it is traced."""
     return jnp.asarray(whole_number(name, value, least=1) if is_concrete(value) else value).astype(jnp.int32)
@@ -104,8 +135,10 @@ def check_confidence(delta: Any, *, optional: bool = False) -> None:
 
 def compiled_result(name: str, function: Callable[[Array], Any]) -> jax.ShapeDtypeStruct:
     """Traces a user's function of the round, and returns the shape and dtype of its result."""
+    t = jnp.int32(1)
     try:
-        return jax.eval_shape(lambda t: function(t), jnp.int32(1))
+        with afresh(function):
+            return jax.eval_shape(lambda t: function(t), t)
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise InputError(
             f"{name} is compiled, so it gets the round as a JAX tracer; write it with jax.numpy, "

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -52,6 +53,7 @@ def pairs_in_play(slots: int, m: Any) -> Array:
     return playing[:, None] & playing[None] & ~np.eye(slots, dtype=bool)
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True)
 class Feedback:
     """Holds the arguments `feedback`, `choice_model` and `no_answer`. `Feedback.of` validates them."""

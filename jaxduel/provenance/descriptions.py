@@ -15,7 +15,7 @@ import numpy as np
 
 from jaxduel.numerics.decimals import as_printed
 from jaxduel.numerics.pytree import UNLISTED, UNLISTED_IF_NONE, is_key
-from jaxduel.provenance.edits import names_in
+from jaxduel.provenance.sources import names_in
 
 _LARGEST_LISTED = 20_000
 """Larger arrays are described by their shape and a hash."""

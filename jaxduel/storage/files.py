@@ -31,10 +31,9 @@ def claim_folder(folder: Path, names: Iterable[str], overwrite: bool, option: st
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write in {str(folder)!r}: {error.strerror}; choose another {option}."
-        ) from None
+    except (OSError, ValueError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "a file's name cannot hold such characters"
+        raise InputError(f"Cannot write in {str(folder)!r}: {cause}; choose another {option}.") from None
 
 
 def figure_format(path: Path) -> str:

@@ -9,11 +9,12 @@ import jax
 import numpy as np
 
 from jaxduel.engine.batches import BatchCarry
-from jaxduel.engine.diagnostics import first_rounds
+from jaxduel.engine.diagnostics import describe_infinities, first_rounds
 from jaxduel.engine.environment import cheapest
 from jaxduel.engine.host import on_host
 from jaxduel.engine.identify import verdicts
 from jaxduel.problem.goals import NO_ARM, has_no_arm
+from jaxduel.provenance.tracing import is_ours
 from jaxduel.storage.blocks import Block, RunResults
 from jaxduel.sweeps.request import Request
 
@@ -101,6 +102,18 @@ class Batch:
         results = results._replace(found_winner=are_among(results.recommended, winners))
         return {block: results.rows(self._rows(at)) for at, block in enumerate(self.blocks)}
 
+    def overflows(self) -> dict[int, str]:
+        """Describes any infinity in the states of a user's learner, by cell."""
+        experiments = [self._request.experiment(block.cell) for block in self.blocks]
+        if is_ours(experiments[0].learner):
+            return {}
+        states = self._driver.fetch(self._carry).runs.state
+        return {
+            block.cell: fault
+            for at, block in enumerate(self.blocks)
+            for fault in describe_infinities(experiments[at], self._states_of(at, states))
+        }
+
     @property
     def is_done(self) -> bool:
         """Whether all runs have ended early, so that the remaining rounds take no time."""
@@ -111,7 +124,7 @@ class Batch:
         states, judged = self._driver.fetch(self._carry).runs.state, {}
         for at, block in enumerate(self.blocks):
             experiment, own = self._request.experiment(block.cell), results.rows(self._rows(at))
-            state = jax.tree.map(functools.partial(on_host, operator.itemgetter(self._rows(at))), states)
+            state = self._states_of(at, states)
             duels, answer, correct = verdicts(
                 experiment.learner, state, experiment.env.matrix, own.regret[:, -1]
             )
@@ -147,6 +160,9 @@ class Batch:
     def _rows(self, at: int) -> slice:
         """Where the runs of block number `at` lie in the batch."""
         return slice(self._starts[at], self._starts[at + 1])
+
+    def _states_of(self, at: int, states: Any) -> Any:
+        return jax.tree.map(functools.partial(on_host, operator.itemgetter(self._rows(at))), states)
 
     def _env_index(self, at: int) -> Any:
         """Where the environment of block number `at` lies among the batch's, as an index."""

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxduel.numerics.pytree import is_key
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, can_be_encoded
 from jaxduel.storage.datasets import value_texts
 
 
@@ -28,10 +28,6 @@ class Entry(NamedTuple):
     settings: dict[str, Any]
     label: str
     value: Any
-
-
-class Entries(list[Entry]):
-    """A list that is already expanded, which `entries` returns unchanged."""
 
 
 @dataclass(frozen=True)
@@ -62,17 +58,15 @@ def grid(make: Callable[..., Any], /, **arguments: Any) -> Grid:
 
 def entries(kind: str, named: Any) -> list[Entry]:
     """Lists the learners or environments in a dict, with an entry for each point of a grid."""
-    if isinstance(named, Entries):
-        return named
     if not isinstance(named, Mapping) or not named:
         raise InputError(f'{kind}s must be a dict with at least one entry, such as {{"a name": {kind}}}.')
     found = [entry for name, value in named.items() for entry in _expand(str(name), value)]
     for label, count in Counter(entry.label for entry in found).items():
         if count > 1:
             raise InputError(f"{count} {kind}s are called {label!r}; give each a name of its own.")
-        if not label.strip() or "\0" in label or label != label.encode(errors="ignore").decode():
+        if not label.strip() or "\0" in label or not can_be_encoded(label):
             raise InputError(f"{label!r} cannot be stored as a name; give the {kind} one of ordinary text.")
-    return Entries(found)
+    return found
 
 
 def _is_axis(values: Any) -> bool:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import jax
 
-from jaxduel.engine.memory import USABLE, cores, device_memory, host_memory
 from jaxduel.problem.checks import InputError, warn, whole_number
+from jaxduel.problem.memory import USABLE, cores, device_memory, host_memory
 
 _CALLS_AT_ONCE = 32 if jax.__version_info__ < (0, 12) else 2**31
 """The most programs that one CPU device runs at the same time."""

@@ -8,12 +8,13 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from jaxduel.engine.arguments import hash_of_code
 from jaxduel.engine.batches import (
     NARROWEST,
     WIDEST,
@@ -28,8 +29,9 @@ from jaxduel.engine.batches import (
     varied_leaves,
     widest_on_cpu,
 )
+from jaxduel.engine.diagnostics import warn_of_lost_values
 from jaxduel.engine.drivers import driver_for
-from jaxduel.engine.memory import Footprint, bytes_in, require_room
+from jaxduel.problem.memory import Footprint, bytes_in, require_room
 from jaxduel.storage.blocks import Block
 from jaxduel.sweeps.machine import Machine
 from jaxduel.sweeps.request import Request
@@ -143,6 +145,8 @@ def _plan_program(
     learners = [request.learners[number].value for number in set(learner_numbers)]
     envs, seeds = [request.envs[number] for number in set(env_numbers)], request.seeds
     example = example_of(list(map(request.experiment, cells)))
+    example = replace(example, code=hash_of_code(example))
+    warn_of_lost_values(replace(request.experiment(cells[0]), code=example.code))
     on_cpu = machine.device_memory is None
     widest = min(WIDEST, widest_on_cpu(envs[0], seeds)) if on_cpu else WIDEST_ON_ACCELERATOR
     varied, settings = varied_leaves(learners), jax.tree.leaves(example.learner)
@@ -211,7 +215,7 @@ def _cells_by_program(request: Request) -> list[list[int]]:
         return [numbers.setdefault(shape, len(numbers)) for shape in shapes]
 
     learners = kinds([entry.value for entry in request.learners])
-    environments, groups = kinds([env.source for env in request.envs]), defaultdict(list)
+    environments, groups = kinds([(env.source, env.code) for env in request.envs]), defaultdict(list)
     for cell, kind in enumerate(itertools.product(learners, environments)):
         groups[kind].append(cell)
     return list(groups.values())

@@ -18,6 +18,7 @@ from jaxduel.problem.checks import InputError, as_key, as_switch, whole_number, 
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER, Feedback
 from jaxduel.problem.objectives import Objective, find_objective
+from jaxduel.provenance.tracing import fresh_copy
 from jaxduel.sweeps.grid import Entry, entries
 
 
@@ -72,7 +73,7 @@ class Request:
         """For each environment, a name and the shapes that a learner sees: (K, features, pair features)."""
         found, kinds = {}, [kind_of(env.source) for env in self.envs]
         for kind, env in dict(zip(kinds, self.envs, strict=True)).items():
-            features, pairs = jax.eval_shape(lambda one: (one.features(1), one.pair_features), env.source)
+            features, pairs = jax.eval_shape(fresh_copy(_features), env.source)
             shapes = "" if features is None else f", {jax.tree.map(np.shape, features)}"
             shapes += "" if pairs is None else f", pairs {pairs.shape}"
             found[kind] = f"{env.num_arms} arms{shapes}", (env.num_arms, features, pairs)
@@ -96,6 +97,10 @@ class Request:
             self.seeds,
             shuffle_arms=self.shuffle_arms,
         )
+
+
+def _features(env: Any) -> tuple[Any, Any]:
+    return env.features(1), env.pair_features
 
 
 def make_request(

@@ -14,23 +14,23 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jaxduel.engine.environment import shown_in_round
 from jaxduel.engine.round import play_round
-from jaxduel.engine.selection import on_engine
 from jaxduel.learners.base import Learner, first_state
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
 from jaxduel.numerics.pytree import kind_of, unwrap_static, wrap_static
 from jaxduel.provenance.descriptions import without_code
 from jaxduel.provenance.digests import digest, of_source, package_digest
-from jaxduel.provenance.edits import Sources, as_edited
+from jaxduel.provenance.sources import Sources
+from jaxduel.provenance.trace_hashes import hash_jaxprs
+from jaxduel.provenance.tracing import afresh, forget_changed_arrays, fresh_copy
 from jaxduel.storage.manifest import SIDES, CellRecord, CodeHashes, ComponentRecord, Manifest, json_digest
 from jaxduel.storage.results import library_versions
 from jaxduel.sweeps.configuration import differences, labels_of, nearly_equal
 from jaxduel.sweeps.request import Request
 
-Tracer = Callable[..., Any]
-"""The fast engine's `trace`."""
-Traces = dict[str, list[Any]]
-TraceComponent = Callable[[Tracer, Any], Traces]
+TraceComponent = Callable[[Any], dict[str, list[Any]]]
+"""Returns the jaxprs of a learner or an environment, in groups by name."""
 
 _SOURCES_NAMED = 4
 _UNTRACED = "untraced"
@@ -221,26 +221,25 @@ def _same_code(stored: CodeHashes | None, now: CodeHashes, opaque: bool) -> bool
 
 
 def _hashes_of_traces(traced: TraceComponent, value: Any) -> dict[str, tuple[str, bool]]:
-    """Returns each trace's hash, and whether it hides code. Either engine must give a folder the same ones.
-
-    Only the fast engine can read a trace. Without it, all code counts as hidden, and sources are compared.
-    """
-
-    def hashed(fast: Any) -> dict[str, tuple[str, bool]]:
-        with as_edited():
-            return {name: fast.visible_fingerprint(*own) for name, own in traced(fast.trace, value).items()}
-
-    return on_engine(hashed, lambda: {_UNTRACED: ("", True)}, always_try_fast=True)
+    """Returns the hash of each group of traces, and whether it hides code, as a callback does."""
+    try:
+        forget_changed_arrays(value)
+        with afresh(value):
+            found = {name: hash_jaxprs(own, with_reports=False) for name, own in traced(value).items()}
+    except Exception:  # Sources are compared instead. If the user's code is at fault, playing it will say so.
+        return {_UNTRACED: ("", True)}
+    return {name: (one.digest, bool(one.opaque)) for name, one in found.items()}
 
 
-def _trace_environment(trace: Tracer, env: Any) -> Traces:
-    def outputs(env: Any, t: Any) -> Any:
-        return env(t), env.features(t), env.changes_after(), env.pair_features
-
-    return {"": [trace(outputs, env, _ROUND)]}
+def _trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    return jax.make_jaxpr(fresh_copy(function), return_shape=True)(*arguments)
 
 
-def _trace_learner(request: Request, trace: Tracer, learner: Learner) -> Traces:
+def _trace_environment(env: Any) -> dict[str, list[Any]]:
+    return {"": [_trace(shown_in_round, env, _ROUND)[0]]}
+
+
+def _trace_learner(request: Request, learner: Learner) -> dict[str, list[Any]]:
     """Traces the start apart from the round, or the first state's numbers would be folded into the round."""
 
     def start(num_arms: int, learner: Learner, key: Any, pairs: Any) -> Any:
@@ -258,15 +257,15 @@ def _trace_learner(request: Request, trace: Tracer, learner: Learner) -> Traces:
     found = {}
     for name, (num_arms, features, pairs) in dict(request.observation_specs).items():
         matrix = jax.ShapeDtypeStruct((num_arms, num_arms), jnp.result_type(float))
-        first = trace(functools.partial(start, num_arms), learner, request.key, pairs)
-        found[name] = [first, trace(one_round, learner, first.result, request.key, matrix, features)]
+        first, state = _trace(functools.partial(start, num_arms), learner, request.key, pairs)
+        found[name] = [first, _trace(one_round, learner, state, request.key, matrix, features)[0]]
         if request.objective.identifies:
-            found[name].append(trace(verdict, learner, first.result, matrix))
+            found[name].append(_trace(verdict, learner, state, matrix)[0])
     return found
 
 
 def _hashes_of_sources(sources: Sources) -> dict[str, str]:
     found = defaultdict(set, {name: set(map(of_source, own)) for name, own in sources.functions.items()})
-    for value, name, _ in sources.variables:
+    for value, name in sources.variables:
         found[name.partition("[")[0]].add(digest((name, digest(value))))
     return {name: digest(sorted(found[name])) for name in sorted(found)}

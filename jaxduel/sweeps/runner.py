@@ -53,6 +53,7 @@ class Runner:
         files: Where a block is saved when it ends, every `save_every` seconds, and on an interruption.
         finished: Is called with each finished block and its results.
         bar: Counts the rounds, summed over runs.
+        overflows: What `Batch.overflows` has found.
     """
 
     plan: Plan
@@ -60,6 +61,7 @@ class Runner:
     save_every: float
     finished: Callable[[Block, RunResults], None]
     bar: Bar
+    overflows: dict[int, str] = field(default_factory=dict, init=False)
     _stop: threading.Event = field(default_factory=threading.Event, init=False)
 
     def run(self, meanwhile: Callable[[], Any], check: Callable[[], None]) -> None:
@@ -136,6 +138,7 @@ class Runner:
             self.bar.advance(played)
 
         writer.write(results := batch.results(), unfinished=False)
+        self.overflows.update(batch.overflows())
         for block, own in results.items():
             self.finished(block, own)
 

@@ -20,7 +20,6 @@ from jaxduel.problem.checks import InputError, check_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.goals import NO_ARM
-from jaxduel.provenance.edits import following_edits
 from jaxduel.storage.blocks import Block, BlockFiles, RunResults, rows_of
 from jaxduel.storage.datasets import as_dataset, finished
 from jaxduel.storage.files import claim_folder
@@ -30,7 +29,6 @@ from jaxduel.storage.results import RESULTS, library_versions, repeat_warnings, 
 from jaxduel.sweeps.batch import are_among
 from jaxduel.sweeps.configuration import configuration_of, differences, labels_of
 from jaxduel.sweeps.folder import Folder
-from jaxduel.sweeps.grid import entries
 from jaxduel.sweeps.hosts import Hosts, as_one_job
 from jaxduel.sweeps.machine import Machine, this_machine, warn_of_idle_cores
 from jaxduel.sweeps.plan import Plan, Work, make_plan, room_for_results
@@ -102,23 +100,21 @@ def sweep(
         raising_on_sigterm(SystemExit) if saves else nullcontext(),
         keeping_programs(cache),
     ):
-        all_learners, all_envs = entries("learner", learners), entries("environment", environments)
-        with following_edits([entry.value for entry in all_learners + all_envs], afresh=out is not None):
-            request = make_request(
-                all_learners,
-                all_envs,
-                horizon=horizon,
-                seeds=seeds,
-                key=key,
-                objective=objective,
-                choice_model=choice_model,
-                feedback=feedback,
-                no_answer=no_answer,
-                record=record,
-                shuffle_arms=shuffle_arms,
-                own_streams=own_streams,
-            )
-            return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
+        request = make_request(
+            learners,
+            environments,
+            horizon=horizon,
+            seeds=seeds,
+            key=key,
+            objective=objective,
+            choice_model=choice_model,
+            feedback=feedback,
+            no_answer=no_answer,
+            record=record,
+            shuffle_arms=shuffle_arms,
+            own_streams=own_streams,
+        )
+        return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
 
 
 def run_request(
@@ -133,7 +129,7 @@ def run_request(
     """Runs a checked request. `imports` are modules for the caller, to load while other threads compile."""
     check_number("save_every", save_every, 0, strict=True)
     machine, configuration = this_machine(memory), functools.cache(lambda: configuration_of(request))
-    path = None if out is None else Path(out).expanduser()
+    path = None if out is None else Path(out).expanduser().absolute()
     room_for_results(request, machine)
 
     with as_one_job() as hosts, ExitStack() as held, saying_what_is_kept(path):
@@ -164,10 +160,11 @@ def run_request(
         shown = progress if hosts.index == 0 else False
         with progress_bar((done + to_do) * request.horizon, "rounds", shown) as bar:
             bar.skip(done * request.horizon)
-            Runner(plan, files, save_every, fill, bar).run(dataset, hosts.check)
+            runner = Runner(plan, files, save_every, fill, bar)
+            runner.run(dataset, hosts.check)
         _gather(hosts, runs, filled)
 
-        results = _completed(request, runs, dataset())
+        results = _completed(request, runs, dataset(), runner.overflows)
         if folder is not None and not folder.has_its_results:
             write_results(folder.path / RESULTS, results)
         hosts.share(b"")  # No host returns before the results are on the disk.
@@ -229,38 +226,45 @@ def _gather(hosts: Hosts, runs: RunResults, filled: np.ndarray) -> None:
             runs.put(rows, RunResults(*arrays))
 
 
-def _completed(request: Request, runs: RunResults, results: "xarray.Dataset") -> "xarray.Dataset":
+def _completed(
+    request: Request, runs: RunResults, results: "xarray.Dataset", overflows: dict[int, str]
+) -> "xarray.Dataset":
     if request.objective.has_rivals:  # Older releases judged `found_winner` by the last round alone.
         for cell in range(request.cells):
             rows = rows_of(Block(cell, 0, request.seeds - 1), request.seeds)
             winners = request.experiment(cell).env.winners
             runs.found_winner[rows] = are_among(runs.recommended[rows], winners)
-    if faults := _faults_in(request, runs):
+    if faults := _faults_in(request, runs, overflows):
         results.attrs["warnings"] = "\n".join(faults)
     return finished(results)
 
 
-def _faults_in(request: Request, runs: RunResults) -> list[str]:
-    """Returns warnings about the cells in which a learner produced NaN or recommended an invalid arm."""
+def _faults_in(request: Request, runs: RunResults, overflows: dict[int, str]) -> list[str]:
+    """Returns warnings about the cells in which a learner broke down or recommended an invalid arm."""
     regret, recommended, _, nan_since, duels = (
         x.reshape(request.cells, request.seeds, *x.shape[1:]) for x in runs
     )
     num_arms = np.tile(request.arms, len(request.learners))
     no_arm = (recommended < 0) | (recommended >= num_arms[:, None])
     no_arm &= ~((recommended == NO_ARM) & (duels > 0))  # A learner may stop with the answer 'no arm'.
-    cells = np.flatnonzero((np.isnan(regret[..., -1]) | (nan_since > 0) | no_arm).any(1)).tolist()
+    has_nan = (np.isnan(regret[..., -1]) | (nan_since > 0)).any(1)
+    suspects = np.flatnonzero(has_nan | no_arm.any(1) | ~regret[..., -1].any(1)).tolist()
 
-    found = []
-    for cell in cells[:_CELLS_NAMED]:
+    found, broken = [], 0
+    for cell in sorted({*suspects, *overflows}):
         experiment = request.experiment(cell)
         debug_first_nan(experiment, nan_since[cell])
         faults = list(describe_faults(experiment, request.rounds, regret[cell], nan_since[cell]))
+        if not faults and cell in overflows:
+            faults.append(overflows[cell])
         if no_arm[cell].any():
             faults.append(
                 f"recommends {recommended[cell][no_arm[cell]][0]}, which is not an arm; "
                 f"recommend must give one from 0 to {num_arms[cell] - 1}."
             )
-        found += [f"{request.name_of(cell)} {fault}" for fault in faults]
-    if len(cells) > _CELLS_NAMED:
-        found.append(f"Learners broke down in {len(cells):,} cells; only the first {_CELLS_NAMED} are named.")
+        broken += bool(faults)
+        if broken <= _CELLS_NAMED:
+            found += [f"{request.name_of(cell)} {fault}" for fault in faults]
+    if broken > _CELLS_NAMED:
+        found.append(f"Learners broke down in {broken:,} cells; only the first {_CELLS_NAMED} are named.")
     return found

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -40,14 +39,16 @@ def test_every_constant_of_sa_midex_can_be_batched():
     assert_allclose(jax.vmap(cell)(values), [cell(x) for x in values], rtol=1e-5)
 
 
-def test_a_grid_of_hyperparameters_and_matrices_traces_once():
-    @chex.assert_max_traces(n=1)
+def test_a_grid_of_hyperparameters_and_matrices_compiles_once(compiled):
     def track(state):
         return state.eta
 
+    counts = set()
     for eta, env in [(0.1, P), (0.2, P.T), (0.3, random_matrix(4))]:
         result = jd.simulate(jd.MiDEX(eta=eta), env, horizon=10, seeds=2, objective="borda", track=track)
+        counts.add(len(compiled))
         assert_allclose(result.tracked, eta)
+    assert len(counts) == 1
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])

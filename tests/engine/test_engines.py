@@ -128,5 +128,5 @@ def test_the_plain_engine_is_short_and_runs_code_from_few_files(learner):
     ours = sorted(name.removeprefix(package) for name in files if name.startswith(package))
     assert any(name.endswith("round.py") for name in ours)
     assert not any("fast" in name for name in ours)
-    assert len(ours) <= 25, ours
+    assert len(ours) <= 25, " ".join(ours)
     assert len(Path(reference.__file__).read_text().splitlines()) < 250

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.engine import memory
 from jaxduel.engine.fast import Driver, entry_points
+from jaxduel.problem import memory
 from tests.helpers import assert_frequencies, assert_same_trees, keys, random_matrix
 
 CAPPED = """

@@ -73,8 +73,9 @@ def test_simulate_plays_what_step_does_and_finds_the_winner(learner):
     result = jd.simulate(learner, P, horizon=300, seeds=4, track=learner.recommend)
     key = jax.random.fold_in(KEY, 3)
     state = learner.init(jax.random.fold_in(key, 0), 3, 300)
+    step = eqx.filter_jit(learner.step)
     for t in range(1, 301):
-        state, _ = learner.step(state, jax.random.fold_in(key, t), P)
+        state, _ = (step if t > 3 else learner.step)(state, jax.random.fold_in(key, t), P)
     assert_same_trees([x[3] for x in arrays(result.state)][:2], arrays(state)[:2], 1e-3)
     assert learner.recommend(result.state).tolist() == result.tracked[:, -1].tolist() == [2] * 4
 

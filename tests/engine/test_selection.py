@@ -136,3 +136,15 @@ def test_an_unknown_engine_is_refused(monkeypatch):
     monkeypatch.setenv("JAXDUEL_ENGINE", "slow")
     with pytest.raises(jd.InputError, match="variable JAXDUEL_ENGINE must be"):
         jd.sweep({"a": jd.RUCB()}, {"b": P}, horizon=1)
+
+
+def test_importing_the_fast_engine_makes_jax_forget_nothing():
+    code = """
+import jax, jaxduel
+double = jax.jit(lambda x: 2 * x)
+double(1)
+import jaxduel.engine.fast
+with jax.no_tracing():
+    double(1)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

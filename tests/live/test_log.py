@@ -32,7 +32,7 @@ def test_a_reopened_study_goes_on_as_if_it_had_never_closed(tmp_path):
     with jd.Study.open(tmp_path) as again:
         assert again.open_questions == [waiting]
         assert again.ask().arms == steady.ask().arms
-        assert_same_trees(again._replayer.state, steady._replayer.state)
+        assert_same_trees(again._replayer._progress.state, steady._replayer._progress.state)
         for source in (tmp_path, tmp_path / "log.jsonl"):
             read = jd.read_preferences(source, missing="half")
             assert read.names == tuple(names)

@@ -122,7 +122,7 @@ def test_a_learner_of_several_slots_is_told_rankings_and_ties_as_a_table():
         assert sorted(question.arms) == NAMES
         study.tell(question, answer)
         assert not study.done
-        assert_array_equal(2 * study._replayer.state.base, expected)
+        assert_array_equal(2 * study._replayer._progress.state.base, expected)
     assert_array_equal(study.preferences().counts, [[0, 1, 1.5], [1, 0, 1], [0.5, 0, 0]])
 
 
@@ -138,8 +138,8 @@ def test_earlier_votes_count_and_a_new_arm_reopens_the_matter(tmp_path):
             study.tell(question := study.ask(), max(question.arms))
     with jd.Study.open(tmp_path) as again:
         assert (again.names, again.done, again.best) == (("a", "b", "c"), True, "c")
-        assert_same_trees(again._replayer.state, study._replayer.state)
-        assert_array_equal(again._replayer.state.base.tally.all.wins, again.preferences().counts)
+        assert_same_trees(again._replayer._progress.state, study._replayer._progress.state)
+        assert_array_equal(again._replayer._progress.state.base.tally.all.wins, again.preferences().counts)
     assert again.preferences().counts[1, 0] >= 31
 
 
@@ -188,7 +188,7 @@ def test_every_learner_asks_real_questions_and_reopens_as_it_was(name, tmp_path)
         waiting = study.ask()
     with jd.Study.open(tmp_path) as again:
         assert (again.open_questions, again.best) == ([waiting], study.best)
-        assert_same_trees(again._replayer.state, study._replayer.state, 1e-2)
+        assert_same_trees(again._replayer._progress.state, study._replayer._progress.state, 1e-2)
 
 
 @slow

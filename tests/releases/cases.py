@@ -115,7 +115,13 @@ def answer(study, count):
 
 def simulations():
     """Returns a learner, an environment and options of `simulate` for each name."""
-    contextual, switching = jd.Contextual.random(0, 4, 2), jd.Switching([P, P.T], after=[40])
+
+    def features(t):  # Those that `Contextual.random(0, 4, 2)` drew in release 8545746.
+        key = jax.random.fold_in(jax.random.split(jax.random.key(0))[1], t)
+        return jax.random.normal(key, (4, 2)) * 2**-0.5
+
+    contextual = jd.Contextual(jd.Contextual.random(0, 4, 2).theta, features)
+    switching = jd.Switching([P, P.T], after=[40])
     return {
         "rucb": (jd.RUCB(), P, {}),
         "versatile-db": (jd.MetaDueling(jd.VersatileDB(), m=3), P, {}),

@@ -14,8 +14,8 @@ import xarray
 from jax.example_libraries.optimizers import piecewise_constant
 
 import jaxduel as jd
-from jaxduel.engine import fast
 from jaxduel.provenance.digests import of_source
+from jaxduel.provenance.trace_hashes import TraceHash
 from jaxduel.sweeps import revision
 from tests.authors import scripted, with_methods
 from tests.helpers import ROOT
@@ -23,7 +23,7 @@ from tests.storage.stored_learner import stored_sweep
 from tests.sweeps.small import OPTIONS, P, small_sweep
 
 T, FIXTURES = OPTIONS["horizon"], ROOT / "tests/storage/fixtures"
-FINGERPRINT = fast.visible_fingerprint
+HASH_JAXPRS = revision.hash_jaxprs
 MINE = """
 from dataclasses import dataclass
 import jax, jax.numpy as jnp, jaxduel as jd
@@ -289,9 +289,11 @@ def test_a_folder_of_format_2_opens_resumes_and_has_kept_what_was_left_out(tmp_p
 def upgrade(monkeypatch, version):
     """Another JAX traces the same code differently."""
     monkeypatch.setattr(jax, "__version__", version)
-    monkeypatch.setattr(
-        fast, "visible_fingerprint", lambda *traces: (version + FINGERPRINT(*traces)[0], False)
-    )
+
+    def hashed(*arguments, **options):
+        return TraceHash(version + HASH_JAXPRS(*arguments, **options).digest)
+
+    monkeypatch.setattr(revision, "hash_jaxprs", hashed)
 
 
 def runs_played(played, *arguments, **options):

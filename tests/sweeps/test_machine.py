@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from jaxduel.engine import memory
+from jaxduel.problem import memory
 from jaxduel.sweeps.machine import this_machine, warn_of_idle_cores
 
 V1 = "4:memory:/job/step\n2:cpu,cpuacct:/job/step\n0::/\n"

@@ -6,17 +6,6 @@ Nothing may depend on it: `selection.py` imports it on first use, and falls back
 from jaxduel.engine.fast.compiler import call_tuned
 from jaxduel.engine.fast.driver import Driver
 from jaxduel.engine.fast.entry_points import LoggingLoop, play, precompute_all
-from jaxduel.engine.fast.fingerprints import visible_fingerprint
-from jaxduel.engine.fast.jaxprs import trace
 from jaxduel.engine.fast.self_check import check_on_untested_jax
 
-__all__ = [
-    "Driver",
-    "LoggingLoop",
-    "call_tuned",
-    "check_on_untested_jax",
-    "play",
-    "precompute_all",
-    "trace",
-    "visible_fingerprint",
-]
+__all__ = ["Driver", "LoggingLoop", "call_tuned", "check_on_untested_jax", "play", "precompute_all"]

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.fast.traced_round import BatchInputs, TracedRound
-from jaxduel.engine.memory import bytes_in
 from jaxduel.engine.round import Played
+from jaxduel.problem.memory import bytes_in
 
 RoundFunction = Callable[[Array, Any, Any], Any]
 """(the round's number, its random bits, the carry) -> the next carry."""

@@ -1,4 +1,4 @@
-"""Compiles the fast engine's programs, through the caches of `engine/cache.py`.
+"""Compiles the fast engine's programs, through the cache in memory and the cache folder.
 
 A program's cache key is a hash of what it computes, and not the Python objects that it was traced from. So
 learners share the programs that they have in common, and an edited learner cannot be given its old code.
@@ -22,9 +22,11 @@ from jaxduel.engine.fast.cpu import options
 from jaxduel.engine.fast.cpu.jax_0_10 import without_batched_lapack
 from jaxduel.engine.fast.fingerprints import PRIVATE, fingerprint
 from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr
-from jaxduel.engine.memory import bytes_in
 from jaxduel.numerics.pytree import is_concrete, is_key, runs_now
+from jaxduel.problem.memory import bytes_in
+from jaxduel.provenance import programs
 from jaxduel.provenance.digests import package_digest
+from jaxduel.provenance.tracing import fresh_copy
 
 T = TypeVar("T")
 Lowering = Callable[[], jax.stages.Lowered]
@@ -66,7 +68,7 @@ class Compiler:
             return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=self._sharding)
 
         def lower() -> jax.stages.Lowered:
-            fresh = cache.fresh_copy(
+            fresh = fresh_copy(
                 without_batched_lapack(function) if self.device.platform == "cpu" else function
             )
             if cache.in_use.get() and jax.config.values["jax_compilation_cache_dir"]:
@@ -76,8 +78,8 @@ class Compiler:
             with jax.disable_jit(False):
                 return jitted.lower(*jax.tree.map(on_device, types))
 
-        weight = cache.LOOP_WEIGHT if optimise else 1
-        return cache.programs.get(name, lambda: self._load_or_compile(name, lower, optimise), weight)
+        weight = programs.LOOP_WEIGHT if optimise else 1
+        return programs.in_memory.get(name, lambda: self._load_or_compile(name, lower, optimise), weight)
 
     def compile_jaxpr(self, jaxpr: FlatJaxpr, *, optimise: bool = False) -> Callable[..., Any]:
         """Compiles a traced function. It is optimised only on request, or if its arrays are large."""
@@ -130,10 +132,10 @@ def call_tuned(function: Callable[..., T], *arguments: Any, static_argnums: tupl
     belong to a whole program, so inside a caller's `jit` the caller's options hold instead.
     """
     if jax.default_backend() != "cpu":
-        return cache.call_jitted(function, *arguments, static_argnums=static_argnums)
+        return programs.call_jitted(function, *arguments, static_argnums=static_argnums)
 
     def call(chosen: dict[str, Any] | None) -> T:
-        return cache.call_jitted(
+        return programs.call_jitted(
             _for_cpu(function), *arguments, static_argnums=static_argnums, options=chosen
         )
 

@@ -19,10 +19,11 @@ from jaxduel.engine.fast.eager_init import call_by_equation
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, cache_by_avals, trace
 from jaxduel.engine.fast.traced_round import BatchInputs, RunParams, trace_round
 from jaxduel.engine.host import copied_to, joined, move_axis
-from jaxduel.engine.memory import RECORDS_A_CALL, Footprint, bytes_in
 from jaxduel.engine.reference import run_keys
 from jaxduel.engine.round import Experiment, Run
 from jaxduel.numerics.pytree import unwrap_static
+from jaxduel.problem.memory import RECORDS_A_CALL, Footprint, bytes_in
+from jaxduel.provenance.tracing import fresh_copy
 
 _BYTES_RECORDED_A_CALL = 2**22
 _BYTES_WORTH_DONATING = 2**20
@@ -164,7 +165,7 @@ def _input_types(spec: BatchSpec) -> tuple[RunParams, PreparedEnv]:
     return params, jax.tree.map(functools.partial(stacked, spec.num_envs), example.env)
 
 
-_cached_trace_round = cache_by_avals(trace_round)
+_cached_trace_round = cache_by_avals(fresh_copy(trace_round))
 _traced_run_keys = cache_by_avals(functools.partial(trace, run_keys))
 
 
@@ -181,5 +182,5 @@ def _traced_recommend(batching: Batching, inputs: BatchInputs, learner: Any, car
     def of_batch(inputs: BatchInputs, carry: BatchCarry) -> Array:
         return one.vmapped(inputs.params.learner, batching.to_runs_first(carry.runs))
 
-    one = trace(of_one_run, learner, inputs.traced.start.result)
+    one = trace(fresh_copy(of_one_run), learner, inputs.traced.start.result)
     return trace(of_batch, inputs, carry)

@@ -22,12 +22,13 @@ from jaxduel.engine.fast.driver import Driver
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, cache_by_avals, trace
 from jaxduel.engine.fast.traced_round import BatchInputs, inputs_for_all_runs
 from jaxduel.engine.host import as_leaf, joined
-from jaxduel.engine.memory import ALWAYS_FITS, USABLE, device_memory, host_memory, require_room
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import NeedsPlainEngine
 from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import is_concrete, key_words, runs_now
+from jaxduel.problem.memory import ALWAYS_FITS, USABLE, device_memory, host_memory, require_room
 from jaxduel.problem.objectives import Objective
+from jaxduel.provenance.tracing import fresh_copy
 
 _POINTS_AT_ONCE = 2**10
 _ENVS_AT_ONCE, _BYTES_IN_A_SMALL_ENV = 64, 2**14
@@ -190,14 +191,14 @@ class LoggingLoop:
         return loop.on_its_platform(advance_on)
 
 
-def precompute_all(envs: list[Environment], objective: Objective, horizon: np.int32) -> list[Any]:
+def precompute_all(envs: list[Environment], code: Any, objective: Objective, horizon: np.int32) -> list[Any]:
     """Calls `precompute` on environments that differ only in numbers, with little time spent compiling.
 
     A sweep may have thousands of small environments, and those are computed many at a call.
     """
     if (device := device_for(envs[0])) is None:
         raise NeedsPlainEngine
-    one = _traced_precompute(objective)(envs[0], horizon)
+    one = _traced_precompute(objective)(envs[0], horizon, code)
     if not is_concrete(one.constants):
         raise NeedsPlainEngine
     looks_at_every_round = envs[0].changes_after() is None
@@ -215,4 +216,7 @@ def precompute_all(envs: list[Environment], objective: Objective, horizon: np.in
 
 @functools.cache
 def _traced_precompute(objective: Objective) -> Callable[..., FlatJaxpr]:
-    return cache_by_avals(functools.partial(trace, lambda env, horizon: precompute(env, objective, horizon)))
+    def traced(env: Environment, horizon: Array, _code: Any) -> FlatJaxpr:
+        return trace(lambda env, horizon: precompute(env, objective, horizon), env, horizon)
+
+    return cache_by_avals(fresh_copy(traced))

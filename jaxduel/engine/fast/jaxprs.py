@@ -10,15 +10,11 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, Literal, Primitive
 
-from jaxduel.engine.memory import bytes_in
 from jaxduel.numerics.pytree import is_rbg
-from jaxduel.provenance.edits import as_edited
+from jaxduel.problem.memory import bytes_in
+from jaxduel.provenance.trace_hashes import BODIES
 
 T = TypeVar("T")
-
-# The calls that are inlined, and the parameter that holds each one's body. Custom derivatives can be
-# dropped, because a FlatJaxpr is never differentiated.
-_BODIES = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 
 
 class Equation(NamedTuple):
@@ -156,7 +152,10 @@ def trace(function: Callable[..., Any], *example: Any) -> FlatJaxpr:
 
 
 def flattened(jaxpr: Any) -> FlatJaxpr:
-    """Converts one of JAX's jaxprs, and inlines the functions that it calls."""
+    """Converts one of JAX's jaxprs, and inlines the functions that it calls.
+
+    Custom derivatives are dropped, because a `FlatJaxpr` is never differentiated.
+    """
     types: list[Any] = []
     constants: dict[int, Any] = {}
     equations: list[Equation] = []
@@ -178,7 +177,7 @@ def flattened(jaxpr: Any) -> FlatJaxpr:
             return [new(x, x.val) if isinstance(x, Literal) else names[x] for x in variables]
 
         for one in body.eqns:
-            if (param := _BODIES.get(one.primitive.name)) is not None:
+            if (param := BODIES.get(one.primitive.name)) is not None:
                 made = inline(one.params[param], read(one.invars))
             else:
                 used, made = tuple(read(one.invars)), list(map(new, one.outvars))
@@ -206,11 +205,11 @@ def cache_by_avals(function: Callable[..., T]) -> Callable[..., T]:
     """Caches what `function` returns by the shapes and types of its arguments, which it gets as tracers.
 
     This uses `jit`'s own cache of traces, so `function` is called again exactly when `jit` would retrace it.
+    If the arguments hold a user's code, its `TraceHash` must be among them.
     """
     jitted = jax.jit(lambda *arguments: _StaticResult(function(*arguments)))
 
     def cached(*arguments: Any) -> T:
-        with as_edited():
-            return jitted.trace(*arguments).out_tree.unflatten([]).value
+        return jitted.trace(*arguments).out_tree.unflatten([]).value
 
     return cached

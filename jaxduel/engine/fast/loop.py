@@ -11,8 +11,8 @@ from jax import Array
 from jaxduel.engine.batches import BatchCarry, LoggedRound
 from jaxduel.engine.fast.batching import CHUNK_SIZES, Batching
 from jaxduel.engine.fast.cpu.batching import CpuBatching
-from jaxduel.engine.fast.cpu.options import with_loop_options
 from jaxduel.engine.fast.traced_round import BatchInputs, TracedRound
+from jaxduel.engine.selection import with_loop_options
 from jaxduel.numerics.pytree import vary_together
 
 T = TypeVar("T")

@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxduel.engine import reference
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.cache import call_jitted
 from jaxduel.engine.fast.cpu import threefry
 from jaxduel.engine.fast.entry_points import play
 from jaxduel.engine.selection import PLAIN, using_engine
 from jaxduel.learners.condorcet.rucb import RUCB
+from jaxduel.provenance.programs import call_jitted
 
 NEWEST_TESTED_JAX = (0, 12, 1)
 

@@ -11,7 +11,6 @@ from jax import Array
 from jaxduel.engine.environment import PreparedEnv, RoundInputs, Slice
 from jaxduel.engine.fast.fingerprints import fingerprint
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, trace
-from jaxduel.engine.memory import Footprint, bytes_in
 from jaxduel.engine.metrics import Metric
 from jaxduel.engine.reference import all_keys
 from jaxduel.engine.round import Experiment, Played, Run, advance_run, measure_run, start_run
@@ -19,6 +18,7 @@ from jaxduel.engine.selection import NeedsPlainEngine
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, vary_together
 from jaxduel.numerics.sums import Sum
+from jaxduel.problem.memory import Footprint, bytes_in
 
 
 class RunParams(NamedTuple):

@@ -11,6 +11,7 @@ from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError, as_round, check_number, whole_number
 from jaxduel.problem.matrices import as_matrix
+from jaxduel.problem.memory import as_num_arms
 
 _STRICT_ORDER = ((0.5, 1, 1), (0, 0.5, 1), (0, 0, 0.5))
 
@@ -37,7 +38,7 @@ def hard_condorcet(
 
     Arm `best` beats every other by min(1/2, scale * sqrt(K / T)), and the others tie.
     """
-    size = whole_number("num_arms", num_arms, least=2)
+    size = as_num_arms(num_arms, least=2, copies=2)
     gap = jnp.minimum(_scaled_gap(size, horizon, scale, power=1 / 2), 0.5)
     return _from_leads(gap * _one_hot_best(best, size, size)[:, None])
 
@@ -49,7 +50,7 @@ def hard_borda(num_arms: int, horizon: ArrayLike, *, scale: ArrayLike = 1.0, bes
     `best`, of the first half, does better than 0.9 by min(0.1, scale * (K / T)**(1/3)). Only costly
     duels with the bad half can show which arm that is.
     """
-    size = whole_number("num_arms", num_arms, least=4)
+    size = as_num_arms(num_arms, least=4, copies=3)
     if size % 2:
         raise InputError(f"num_arms must be even, half good arms and half bad, not {size}.")
     edge = _scaled_gap(size, horizon, scale, power=1 / 3)

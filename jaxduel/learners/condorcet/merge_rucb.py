@@ -3,7 +3,6 @@
 import abc
 from dataclasses import dataclass, field, replace
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,6 +21,7 @@ from jaxduel.numerics.indexing import count, first_in
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem import assumptions, goals
 from jaxduel.problem.checks import InputError, check_number, whole_number
+from jaxduel.provenance.programs import jit_following_edits
 
 
 @pytree
@@ -81,7 +81,7 @@ class _MergeBase(SequentialLearner[Merging]):
         labels = jnp.arange(num_arms, dtype=jnp.int32) // self.batch_size
         tally = replace(Tally.empty(key, num_arms), ranks=jnp.arange(num_arms, dtype=jnp.int32))
         search = Merging(tally, self._posterior(num_arms), labels, jnp.int32(num_arms // 2), labels[:2])
-        return jax.jit(type(self)._choose_next_duel)(self, search, random_words(key, self._WORDS))
+        return jit_following_edits(type(self)._choose_next_duel)(self, search, random_words(key, self._WORDS))
 
     def _advance(self, search: Merging, won: Array, words: Array) -> Merging:
         tally, labels = search.tally.add(search.pair, ~won), search.labels

@@ -26,6 +26,7 @@ from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import MAX_HORIZON, check_number, warn
 from jaxduel.problem.features import LINEAR, LOGISTIC, find_link
+from jaxduel.provenance.programs import jit_following_edits
 
 _NEWTON_STEPS = 20
 _RIDGE = 1e-3
@@ -112,7 +113,7 @@ class BETCGLM(PairFeatureLearner[BETCState]):
         )
         return self._finish_init(state)
 
-    @jax.jit
+    @jit_following_edits
     def _with_features(self, state: BETCState, pairs: Array) -> BETCState:
         features, rank = design.whitened(pairs)
         rows, d = features[np.triu_indices(len(pairs), 1)], rank.astype(float)

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -17,6 +16,7 @@ from jaxduel.learners.features.base import PairFeatureLearner
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.products import dot_products, times
 from jaxduel.numerics.pytree import pytree
+from jaxduel.provenance.programs import jit_following_edits
 
 
 @pytree
@@ -72,7 +72,7 @@ class BEXP3(PairFeatureLearner[BEXP3State]):
         state = BEXP3State(**vars(exp3), round=count_zero(), features=pairs, means=pairs[0], rate=exp3.eta)
         return self._finish_init(state)
 
-    @jax.jit
+    @jit_following_edits
     def _with_features(self, state: BEXP3State, pairs: Array) -> BEXP3State:
         features, rank = design.whitened(pairs)
         d, rows = jnp.maximum(rank, 1), pairs.reshape(-1, pairs.shape[-1])

@@ -10,11 +10,12 @@ from jaxduel.learners.base import (
     Choice,
     apply_feedback,
     count_zero,
+    either_state,
 )
 from jaxduel.learners.direct_calls import checked_update
 from jaxduel.learners.reductions.scheduled import Scheduled
 from jaxduel.learners.wrapper import Wrapper
-from jaxduel.numerics.pytree import either, pytree, unwrap_static, wrap_static
+from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError, as_round
 from jaxduel.problem.feedback import Outcome
 
@@ -79,5 +80,5 @@ class Batched(Wrapper[BatchedState]):
 
     def update_outcome(self, state: BatchedState, choice: Choice, outcome: Outcome) -> BatchedState:
         pending, t = apply_feedback(self.base, state.pending, choice, outcome), state.round + 1
-        base = either(t % self.size == 0, wrap_static(pending), wrap_static(state.base))
-        return BatchedState(unwrap_static(base), pending, t)
+        base = either_state(t % self.size == 0, pending, state.base)
+        return BatchedState(base, pending, t)

@@ -19,6 +19,7 @@ from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.problem.checks import InputError, compiled_result
 from jaxduel.problem.feedback import Outcome
+from jaxduel.provenance.programs import jit_following_edits
 
 _ROUNDS_AT_ONCE = 2**10
 
@@ -110,7 +111,7 @@ class Scheduled(Wrapper[ScheduledState]):
     def _size(self, t: Array) -> Array:
         return jnp.asarray(self.m(t)) if callable(self.m) else self.m.at[t - 1].get(mode="clip")
 
-    @jax.jit
+    @jit_following_edits
     def _first_invalid_round(self, horizon: ArrayLike) -> Array:
         """Returns the index, from 0, of the first round whose m is out of range, or `horizon` if none is."""
         width, horizon = _ROUNDS_AT_ONCE, jnp.asarray(horizon, jnp.int32)

@@ -11,6 +11,7 @@ from jaxduel.learners.base import (
     Learner,
     apply_feedback,
     count_zero,
+    either_state,
     innermost,
     name_of,
     traits_of,
@@ -19,7 +20,7 @@ from jaxduel.learners.direct_calls import ShuffledState
 from jaxduel.learners.stopping.base import StoppingLearner
 from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.indexing import tick
-from jaxduel.numerics.pytree import either, pytree, unwrap_static, wrap_static
+from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.feedback import Outcome
 
@@ -85,7 +86,7 @@ class StoppingTime(Wrapper[StoppingTimeState]):
     def _unless_stopped(self, state: StoppingTimeState, base: Any) -> StoppingTimeState:
         """Replaces the base's state, unless it has stopped and a new state might change its answer."""
         if isinstance(innermost(self.base)[0], StoppingLearner) and not traits_of(self.base).keeps_its_answer:
-            base = unwrap_static(either(state.stopped, wrap_static(state.base), wrap_static(base)))
+            base = either_state(state.stopped, state.base, base)
         return replace(state, base=base)
 
 

@@ -13,12 +13,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxduel as jd
 from jaxduel.cli.learner_names import find_learner
-from jaxduel.engine import cache
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.fast.entry_points import make_driver
 from jaxduel.engine.fast.fingerprints import PRIVATE, fingerprint
 from jaxduel.engine.fast.jaxprs import trace
 from jaxduel.learners.catalogue import CATALOGUE
+from jaxduel.provenance import programs
 
 P = jd.instances.arxiv()
 
@@ -146,7 +146,7 @@ def test_a_setting_that_changes_the_random_bits_gets_programs_of_its_own():
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="Only Linux lists memory mappings")
 @pytest.mark.parametrize("engine", ["auto", "plain"])
 def test_old_programs_are_let_go(engine, monkeypatch):
-    monkeypatch.setattr(cache, "programs", cache.ProgramCache(2 * cache.LOOP_WEIGHT - 1))
+    monkeypatch.setattr(programs, "in_memory", programs.ProgramCache(2 * programs.LOOP_WEIGHT - 1))
 
     def executable_mappings(m):
         jd.simulate(jd.Uniform(m=m), P, horizon=1, seeds=8, engine=engine)

@@ -1,6 +1,5 @@
 from dataclasses import dataclass
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -47,28 +46,25 @@ def test_the_winner_is_one_of_the_slots_in_play():
     assert_frequencies(winners, [1, 1, 1, 0, 0, 0, 0])
 
 
-def test_other_sizes_do_not_compile_again():
-    @chex.assert_max_traces(n=2)  # The one program has a branch for the CPU and one for the rest.
+def test_other_sizes_do_not_compile_again(compiled):
     def track(state):
         return state.round
 
     def regret(m):
         return jd.simulate(jd.Scheduled(jd.Uniform(m=7), m), P, horizon=300, seeds=2, track=track).regret
 
-    assert (regret(SIZES) != regret(SIZES[::-1].tolist())).any()
+    first, count = np.asarray(regret(SIZES)), len(compiled)
+    assert (first != np.asarray(regret(SIZES[::-1].tolist()))).any()
+    assert len(compiled) == count
 
 
-def test_live_calls_with_any_m_share_one_trace():
-    class Counted(jd.VersatileDB):
-        @chex.assert_max_traces(n=1)
-        def select(self, state, key):
-            return super().select(state, key)
-
-    learner = jd.MetaDueling(jd.pytree(dataclass(frozen=True)(Counted))(), m=7)
+def test_live_calls_with_any_m_share_one_program(compiled):
+    learner = jd.MetaDueling(jd.pytree(dataclass(frozen=True)(type("Mine", (jd.VersatileDB,), {})))(), m=7)
     state = learner.init(KEY, len(P), 100)
     for m in (2, np.int64(7), 5.0, jnp.int32(3)):
         choice = learner.select(state, KEY, m=m)
         assert (choice.arms >= 0).sum() == choice.size == m
+    assert compiled.count("jit(select)") == 1
     with pytest.raises(jd.InputError, match="slot from 0 to 2"):
         learner.update(state, choice, 3)
     with pytest.raises(jd.InputError, match="m is 8, but the learner has 7 slots"):

@@ -10,11 +10,11 @@ from jax import Array
 
 from jaxduel.engine.fast.batching import Batching, RoundFunction
 from jaxduel.engine.fast.cpu.jax_0_10 import as_one_kernel, will_be_one_kernel
-from jaxduel.engine.fast.cpu.options import with_loop_options
 from jaxduel.engine.fast.cpu.vmap_last_axis import Value, vmap_last_axis, written_by_index
 from jaxduel.engine.fast.jaxprs import FlatJaxpr
 from jaxduel.engine.fast.traced_round import BatchInputs
 from jaxduel.engine.round import Played
+from jaxduel.engine.selection import with_loop_options
 
 _FEW_RUNS, _ROUNDS_DRAWN_AHEAD = 8, 32
 

@@ -17,8 +17,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxpr_as_fun, jaxprs_in_params
 
-from jaxduel.engine.fast.cpu.options import BEFORE_JAX_0_12, with_loop_options
+from jaxduel.engine.fast.cpu.options import BEFORE_JAX_0_12
 from jaxduel.engine.fast.jaxprs import FlatJaxpr
+from jaxduel.engine.selection import with_loop_options
 from jaxduel.numerics.pytree import key_words
 
 # The primitives that one kernel can hold, even under a caller's `vmap`. A scatter or a sort would fail.

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import jax
 
+from jaxduel.engine.selection import with_loop_options
+
 T = TypeVar("T")
 
 BEFORE_JAX_0_12 = jax.__version_info__ < (0, 12)
@@ -30,9 +32,6 @@ FOR_LOOPS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": ",".join(DISABLED_PASSES),
 }
-
-with_loop_options = jax.make_user_context(False)
-"""Its `value` says whether the code being traced will be compiled for a CPU, with the options for loops."""
 
 
 def try_loop_options(attempt: Callable[[dict[str, Any] | None], T]) -> T:

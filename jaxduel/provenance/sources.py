@@ -1,8 +1,8 @@
-"""Finds the user's own code behind a learner or an environment, and has JAX trace it again after an edit.
+"""Finds the source of a user's functions, and the variables that they read, by following names.
 
-JAX caches a trace by the function that was traced. So it misses a change to a helper or to a variable that
-the function reads, as happens when a notebook's cell is run again. Here, a hash of all the code and variables
-that can be reached, called the edition, becomes part of JAX's cache keys.
+This can miss code, so it is used only where traces do not tell: for NumPy arrays that JAX has copied, and in
+a sweep's folder after an upgrade or behind a callback. Folders store hashes of what it finds, so a change to
+what it finds would make them play their runs again.
 """
 
 import argparse
@@ -15,11 +15,9 @@ import numbers
 import site
 import sys
 import sysconfig
-import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
-from contextvars import ContextVar
+from contextlib import suppress
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
@@ -27,49 +25,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import WRAPPED_FIELDS
-from jaxduel.provenance.digests import digest, inner_code, of_bytecode
+from jaxduel.provenance.digests import inner_code
 
 _DATA = (type(None), numbers.Number, str, bytes, np.generic, np.ndarray, jax.Array, enum.Enum, PurePath)
 _LONGEST_SEARCHED = 100
-
-_edition: ContextVar[str | None] = ContextVar("edition", default=None)
-_part_of_cache_keys = jax.make_user_context(None)
-
-
-@contextmanager
-def following_edits(root: Any, afresh: bool = False) -> Iterator[None]:
-    """Works out the edition of the code that `root` can reach, for `as_edited` to use within the block.
-
-    Args:
-        afresh: Whether to trace again in any case, which also catches a change inside a list or an object.
-    """
-    sources = Sources(root)
-    edition = None
-    if not sources.all_ours:
-        edition = uuid.uuid4().hex if afresh else _edition_of(sources)
-    token = _edition.set(edition)
-    try:
-        yield
-    finally:
-        _edition.reset(token)
-
-
-def as_edited() -> AbstractContextManager[Any]:
-    """Adds the edition to JAX's cache keys. Use it only around a trace: eager operations would recompile."""
-    return _part_of_cache_keys(_edition.get())
-
-
-def current_edition() -> str | None:
-    return _edition.get()
-
-
-def _edition_of(sources: "Sources") -> str:
-    codes = [one for own in sources.functions.values() for one in own]
-    assigned = set().union(*map(_assigned_in, codes))
-    values = (one for one in sources.variables if one.rebound and one.name.split(".")[-1] not in assigned)
-    return digest([*map(of_bytecode, codes), *((one.name, digest(one.value)) for one in values)])
 
 
 class Reference(NamedTuple):
@@ -77,12 +37,10 @@ class Reference(NamedTuple):
 
     Attributes:
         name: The name of the variable that holds it. It is empty for a field of the root, and within jaxduel.
-        rebound: Whether the value can be changed only by assigning to that name.
     """
 
     value: Any
     name: str = ""
-    rebound: bool = False
 
 
 class Sources:
@@ -101,7 +59,7 @@ class Sources:
         self._packages: set[str] = set()
         left, seen = [Reference(root)], {}
         while left:
-            value, name, rebound = found = left.pop()
+            value, name = found = left.pop()
             with suppress(Exception):  # A user's object may do anything when it is looked at.
                 if _is_data(value):
                     if name:
@@ -109,12 +67,12 @@ class Sources:
                     continue
                 called = getattr(value, "__name__", None) if name and callable(value) else None
                 if isinstance(called, str) and not name.endswith(called):
-                    self.variables.append(Reference(called, name, rebound))
+                    self.variables.append(Reference(called, name))
                 if id(value) not in seen:
                     seen[id(value)] = value
                     left += self._inside(*found)
 
-    def _inside(self, value: Any, name: str, rebound: bool) -> Iterator[Reference]:
+    def _inside(self, value: Any, name: str) -> Iterator[Reference]:
         if isinstance(value, FunctionType):
             yield from self._used_by(value)
         elif isinstance(value, type):
@@ -122,13 +80,13 @@ class Sources:
         elif isinstance(value, MethodType):
             yield from (Reference(value.__func__), Reference(value.__self__, name))
         elif isinstance(value, functools.partial):
-            yield from (Reference(part, name, rebound) for part in (value.func, value.args, value.keywords))
+            yield from (Reference(part, name) for part in (value.func, value.args, value.keywords))
         elif isinstance(value, property | functools.cached_property):
             yield Reference(value.fget if isinstance(value, property) else value.func)
         elif isinstance(value, Mapping | list | tuple) and not isinstance(value, np.lib.npyio.NpzFile):
             for place, part in value.items() if isinstance(value, Mapping) else enumerate(value):
                 label = place if isinstance(place, str | int) else "..."
-                yield Reference(part, name and f"{name}[{label!r}]", rebound and isinstance(value, tuple))
+                yield Reference(part, name and f"{name}[{label!r}]")
         elif inspect.getattr_static(value, "__wrapped__", None) is not None:
             yield Reference(value.__wrapped__)
         elif not isinstance(value, ModuleType | jax.core.Tracer):
@@ -148,13 +106,13 @@ class Sources:
                 yield from (Reference(x) for x in methods if self._is_users(x.__module__))
                 continue
             # A class that is made by a call, and not by a statement, names a module of Python's own.
-            is_learner = issubclass(owner, Learner)
+            is_learner = any(base.__module__ == "jaxduel.learners.base" for base in owner.__mro__)
             if is_learner and not _is_stdlib(owner.__module__):
                 self._packages.add(package)  # Its author's code, even if it has been installed.
             self.all_ours &= not is_learner and _is_stdlib(owner.__module__)
             if is_learner or self._is_users(owner.__module__):
                 own = ((name, x) for name, x in vars(owner).items() if _is_written(name, x))
-                yield from (Reference(member, f"{owner.__name__}.{name}", True) for name, member in own)
+                yield from (Reference(member, f"{owner.__name__}.{name}") for name, member in own)
 
     def _used_by(self, function: FunctionType) -> Iterator[Reference]:
         code, module = function.__code__, str(function.__globals__.get("__name__"))
@@ -166,16 +124,16 @@ class Sources:
                 closure[name] = cell.cell_contents
         # A function that a library made on request, such as an optimiser, closes over the user's numbers.
         named = users or (not ours and "<locals>" in function.__qualname__)
-        yield from (Reference(value, name if named else "", True) for name, value in closure.items())
+        yield from (Reference(value, name if named else "") for name, value in closure.items())
         if not users:
             return
         self.functions[code.co_qualname.rpartition("<locals>.")[2]].append(code)
         if any(defaults := (function.__defaults__, function.__kwdefaults__)):
-            yield Reference(defaults, f"the defaults of {code.co_name}", True)
+            yield Reference(defaults, f"the defaults of {code.co_name}")
         read = {
             name: function.__globals__[name] for name in _globals_in(code) if name in function.__globals__
         }
-        yield from (Reference(value, name, True) for name, value in read.items())
+        yield from (Reference(value, name) for name, value in read.items())
 
         names, visited = names_in(code), set()
         modules = [*read.values(), *closure.values(), *map(sys.modules.get, _operands(code, "IMPORT_NAME"))]
@@ -185,7 +143,7 @@ class Sources:
                 visited.add(id(one))
                 members = {name: vars(one)[name] for name in names if name in vars(one)}
                 modules += members.values()
-                yield from (Reference(value, name, True) for name, value in members.items())
+                yield from (Reference(value, name) for name, value in members.items())
 
     def _is_users(self, module: str) -> bool:
         if (package := _package(module)) in self._packages:
@@ -196,11 +154,6 @@ class Sources:
 def names_in(code: CodeType) -> list[str]:
     """Returns the globals and attributes that the code and its inner functions name."""
     return sorted(set(code.co_names).union(*map(names_in, inner_code(code))))
-
-
-def _assigned_in(code: CodeType) -> list[str]:
-    """Returns the names that the code assigns to, such as a count of its own calls."""
-    return _operands(code, "STORE_GLOBAL", "STORE_DEREF", "STORE_ATTR")
 
 
 def _globals_in(code: CodeType) -> list[str]:

@@ -1,4 +1,4 @@
-"""An edit within one process, as in a notebook, and the programs that a long session keeps."""
+"""The programs that a long-lived process keeps, and edits that only the search for a hard instance meets."""
 
 import sys
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.engine import cache
+from jaxduel.provenance import programs
 from tests.authors import scripted
 
 P = jd.instances.cyclic()
@@ -32,7 +32,7 @@ def test_a_new_helper_or_constant_is_seen_by_a_learner_that_is_not_defined_again
         "jit": lambda: jax.jit(lambda matrix: regret(matrix))(P),
         "gradient": lambda: jax.value_and_grad(regret)(P)[0],
     }[way]
-    for edit, arm in (("", 1), ("ARM = 0", 0), ("def helper(): return ARM + 2", 2)):
+    for edit, arm in (("", 1), ("ARM = 3", 3), ("def helper(): return ARM - 1", 2)):
         exec(edit, cell)
         np.testing.assert_allclose(play(), 10 * jd.gaps(P)[arm], rtol=1e-5)
 
@@ -56,20 +56,19 @@ def test_the_search_for_a_hard_instance_checks_a_model_as_it_was_edited():
         jd.worst_case(jd.Uniform(), model, horizon=3, steps=0)
 
 
-def test_code_that_counts_its_own_traces_is_not_traced_again():
-    traces, count = [], 0
+def test_code_that_counts_its_own_traces_is_not_compiled_again(compiled):
+    traces = []
 
     def arms(t):
-        nonlocal count
-        count += 1
         traces.append(t)
         return [0, 1]
 
     learner = scripted(arms)
     jd.simulate(learner, P, horizon=10, seeds=2)
-    before = count
+    before, count = list(compiled), len(traces)
     jd.simulate(learner, P, horizon=10, seeds=2, key=1)
-    assert count == before == len(traces)
+    assert compiled == before
+    assert len(traces) > count
 
 
 def mappings():
@@ -92,7 +91,7 @@ def test_a_loop_over_programs_that_are_compiled_whole_keeps_few_of_them(monkeypa
         jax.debug.callback(lambda: None)
         return [arm, 0]
 
-    monkeypatch.setattr(cache, "programs", cache.ProgramCache(4 * cache.LOOP_WEIGHT))
+    monkeypatch.setattr(programs, "in_memory", programs.ProgramCache(4 * programs.LOOP_WEIGHT))
     learner, counts = scripted(lambda t: play(1, t)), []
     for horizon in range(1, 20):
         jd.simulate(learner, P, horizon=horizon, seeds=2, record=1)

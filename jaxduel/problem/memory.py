@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, whole_number
 
 USABLE = 0.8
 """The share of a machine's memory that jaxduel plans to use."""
@@ -83,6 +83,18 @@ def require_room(subject: str, needs: Mapping[str, int], budget: int | None = No
     raise InputError(
         f"{subject} about {in_words(total)} of memory, and the budget is {in_words(room)}; {remedy}."
     )
+
+
+def require_room_for_floats(subject: str, count: int, remedy: str = "use fewer arms") -> None:
+    """Refuses to build an instance that needs so many floats, if they cannot fit. XLA would abort."""
+    require_room(f"{subject} needs", {remedy: count * jax.dtypes.canonicalize_dtype(float).itemsize})
+
+
+def as_num_arms(num_arms: Any, least: int, copies: int = 1) -> int:
+    """Checks the size of a matrix that is to be built, if that takes so many copies of it."""
+    size = whole_number("num_arms", num_arms, least)
+    require_room_for_floats(f"A matrix of {size:,} arms", copies * size**2)
+    return size
 
 
 @contextmanager

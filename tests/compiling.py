@@ -74,13 +74,11 @@ def optimise(level):
 
 
 def allow_unoptimised_programs():
-    """Makes `optimise` take effect on a CPU.
+    """Makes `optimise` take effect.
 
     XLA_FLAGS would apply to every program of the process, so this wraps the private function that gives each
     program its options.
     """
-    if jax.default_backend() != "cpu":
-        return
     original = compiler.get_compile_options
     quick = {name: value for name, value in _QUICK_TO_COMPILE.items() if _xla_knows(name, value)}
 

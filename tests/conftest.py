@@ -1,4 +1,5 @@
 import gc
+import os
 import signal
 import time
 from pathlib import Path
@@ -13,6 +14,9 @@ from tests.helpers import forget_programs
 
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The tests are written for a CPU, and must not take an accelerator. scripts/check_device.py tests one.
+os.environ["JAX_PLATFORMS"] = "cpu"
+jax.config.update("jax_platforms", "cpu")
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")

@@ -2,9 +2,9 @@
 
 import atexit
 import gc
+import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import jax
@@ -21,9 +21,13 @@ from jaxduel.cli.sweep import sweep
 from jaxduel.cli.terminal import say
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.memory import is_shortage
+from jaxduel.provenance.digests import package_version
 
 # Click's UsageError. Typer does not export it, and some versions of Typer bundle their own Click.
 _UsageError: Any = typer.BadParameter.__base__
+
+_ON_THE_CPU = ("inspect", "report", "learners", "study")
+"""These commands need no accelerator. JAX would reserve most of a GPU, which a sweep may be using."""
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None)
 for command in (run, identify, sweep, report, study, inspect, learners, reproduce):
@@ -38,7 +42,7 @@ def _overview(
 ) -> None:
     """Simulate dueling and multi-dueling bandits."""
     if show_version or context.invoked_subcommand is None:
-        print(f"jaxduel {version('jaxduel')}" if show_version else context.get_help())
+        print(f"jaxduel {package_version()}" if show_version else context.get_help())
         raise typer.Exit
 
 
@@ -52,6 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.freeze()
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        if sys.argv[1:] and sys.argv[1] in _ON_THE_CPU:
+            jax.config.update("jax_platforms", "cpu")
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
@@ -66,7 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except OSError as error:
             say("error", error if error.filename or not error.strerror else error.strerror)
             return 1
-        except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        except Exception as error:
             if not is_shortage(error):
                 raise
             say("error", "Out of memory; use fewer seeds, slots or arms.")

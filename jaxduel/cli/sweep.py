@@ -1,6 +1,5 @@
 """`jaxduel sweep`."""
 
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +12,7 @@ from jaxduel.cli.cluster import join_cluster
 from jaxduel.cli.config import read_config
 from jaxduel.cli.options import Engine, NoCache
 from jaxduel.cli.terminal import print_lines, print_table, say
+from jaxduel.data.cells import shell_quoted
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.problem.checks import InputError, warn
@@ -79,7 +79,7 @@ def sweep(
         run_request(request, out=out, save_every=save_every, memory=memory)
     if jax.process_index() == 0:
         print_lines(
-            f"The results are in {out / RESULTS}. To see them: jaxduel report {shlex.quote(str(out))}"
+            f"The results are in {out / RESULTS}. To see them: jaxduel report {shell_quoted(str(out))}"
         )
 
 

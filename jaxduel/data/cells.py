@@ -1,6 +1,8 @@
 """Helpers that interpret one cell of a table as a name, a number or a flag."""
 
 import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -154,6 +156,13 @@ def refuse_unclear_marks(cells: Iterable[str], decimal: str | None) -> None:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def shell_quoted(text: str) -> str:
+    """Quotes an argument for this system's shell. Those of Windows do not all know single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w\\/:.=-]+", text) else '"' + text.replace('"', '""') + '"'
 
 
 def listed(texts: Iterable[str], most: int = 8) -> str:

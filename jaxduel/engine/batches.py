@@ -17,6 +17,7 @@ from jaxduel.learners.base import Choice
 from jaxduel.numerics.pytree import is_key, key_words, leaf_kind
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.feedback import Outcome
+from jaxduel.problem.memory import is_shortage
 
 VECTOR_WIDTH = 16
 """Wide batches hold a multiple of this many runs, which fills a CPU's widest vector registers."""
@@ -118,7 +119,7 @@ def narrow_to_fit(driver_for: Callable[[int], Any], most: int, room: int) -> tup
         return most, need
     while True:
         copy = driver.spec.width * driver.footprint.state  # Starting or saving the runs copies them.
-        need = 2 * copy if 2 * copy > room else driver.loop_memory() + copy
+        need = 2 * copy if 2 * copy > room else _loop_memory(driver, room) + copy
         if need <= room:
             return most, need
         fewer = max(1, driver.spec.width * room // need)
@@ -128,6 +129,16 @@ def narrow_to_fit(driver_for: Callable[[int], Any], most: int, room: int) -> tup
         if narrower.spec.width >= driver.spec.width:
             return most, need
         most, driver = fewer, narrower
+
+
+def _loop_memory(driver: Any, room: int) -> int:
+    """A TPU's compiler raises an error for a loop that is too large. That counts as twice the room."""
+    try:
+        return driver.loop_memory()
+    except Exception as error:
+        if not is_shortage(error):
+            raise
+        return 2 * room
 
 
 def example_of(experiments: Sequence[Experiment]) -> Experiment:

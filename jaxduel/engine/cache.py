@@ -9,8 +9,8 @@ import hashlib
 import os
 import platform
 import re
+import secrets
 import stat
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +19,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from jaxduel.problem.checks import InputError
+from jaxduel.provenance.digests import package_version
 
 CAPACITY = 500 * 10**6
 """The folder's size in bytes, beyond which the least recently used programs are deleted."""
@@ -49,14 +50,14 @@ class CacheFolder:
     def write(self, name: str, content: bytes) -> None:
         """Writes atomically, so that other processes see either the whole file or none."""
         path, self._grown = self._path(name), True
+        draft = path.with_name(f"{path.name}.{secrets.token_hex(8)}.part")
         with suppress(OSError):
-            handle, draft = tempfile.mkstemp(".part", f"{path.name}.", self._folder)
             try:
-                with open(handle, "wb") as file:
+                with open(draft, "xb", opener=functools.partial(os.open, mode=0o600)) as file:
                     file.write(_checksum(name, content) + content)
-                os.replace(draft, path)
+                draft.replace(path)
             finally:
-                Path(draft).unlink(missing_ok=True)
+                draft.unlink(missing_ok=True)
 
     def open(self) -> bool:
         """Makes the folder, and returns whether it can be used."""
@@ -142,4 +143,4 @@ def _kind_of_machine() -> str:
         cpu = sorted(set(_CPU_MODEL_LINES.findall(Path("/proc/cpuinfo").read_text())))
     system = platform.system(), platform.machine(), platform.python_version(), cpu or platform.node()
     kind = hashlib.sha256(repr((system, version("jaxlib"), version("numpy"))).encode()).hexdigest()[:12]
-    return f"jaxduel-{version('jaxduel')}-jax-{version('jax')}-{kind}"
+    return f"jaxduel-{package_version()}-jax-{version('jax')}-{kind}"

@@ -49,6 +49,8 @@ class Driver:
 
     size = 0
     """The fast driver gives the length of its round here, so that long programs can be compiled first."""
+    chunk = 1
+    """Rounding is the same wherever `advance` stops, if that is a multiple of this after a recorded round."""
 
     def __init__(self, spec: BatchSpec, device: Any) -> None:
         self.spec, self.device = spec, device

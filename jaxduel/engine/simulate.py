@@ -20,7 +20,13 @@ from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
-from jaxduel.problem.memory import Footprint, bytes_in, explaining_shortage, require_room
+from jaxduel.problem.memory import (
+    Footprint,
+    bytes_in,
+    default_devices,
+    explaining_shortage,
+    require_room_for_results,
+)
 from jaxduel.provenance.programs import jitted_for
 
 
@@ -201,5 +207,7 @@ def _play_plainly(experiment: Experiment, rounds: np.ndarray) -> tuple[Any, dict
         if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
             seeds, (states, records) = experiment.seeds, jitted.eval_shape(experiment, rounds)
             footprint = Footprint(bytes_in(states) // seeds, bytes_in(records) // (seeds * len(rounds)))
-            require_room("The runs need", footprint.of_results(seeds, len(rounds), states=seeds))
+            require_room_for_results(
+                footprint.of_results(seeds, len(rounds), states=seeds), default_devices()[0]
+            )
         return jitted(experiment, rounds)

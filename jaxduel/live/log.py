@@ -15,7 +15,7 @@ from jaxduel.data.history import LOG, History, Record, add_records, read_lines
 from jaxduel.learners.base import Learner
 from jaxduel.learners.direct_calls import is_built_in
 from jaxduel.problem.checks import InputError, warn, within
-from jaxduel.storage.files import claim_folder, write_atomically
+from jaxduel.storage.files import claim_folder, flush_to_disk, write_atomically
 from jaxduel.storage.locks import locked
 
 _UNSTORED = {"unstored": True}
@@ -110,7 +110,7 @@ class LogFile:
         write_atomically(self.path, _line(header))
         with suppress(OSError), ExitStack() as held:  # Not every system can sync a folder.
             held.callback(os.close, folder := os.open(self.folder, os.O_RDONLY))
-            os.fsync(folder)
+            flush_to_disk(folder)
         self._open()
 
     def read(self) -> tuple[History, dict[int, Record], bytes]:
@@ -138,7 +138,7 @@ class LogFile:
         while line:
             line = line[self._file.write(line) :]
         if "ask" not in record:
-            os.fsync(self._file.fileno())
+            flush_to_disk(self._file.fileno())
 
     def commit(self) -> None:
         self._size = self._file.seek(0, os.SEEK_END)

@@ -23,6 +23,7 @@ from jaxduel.models.observations import (
     describe_groups,
 )
 from jaxduel.models.parameters import parameters_of, with_parameters
+from jaxduel.numerics.products import full_precision
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, check_number, refuse_gradients, whole_number
@@ -126,13 +127,11 @@ def fit(
         (model, data, penalty), "fit cannot be differentiated; use jax.lax.stop_gradient on its inputs."
     )
     max_steps = whole_number("max_steps", max_steps, least=0)
-    code = (
-        trace_hash(_likelihood_and_gradient, model, data),
-        hash_of_optimizer(optimizer, parameters_of(model)),
-    )
-    result = call_jitted(
-        _fit, model, data, penalty, tolerance, max_steps, optimizer, code, static_argnums=(5,)
-    )
+    with full_precision():  # With rounded products, the gradient would never fall within the tolerance.
+        of_model = trace_hash(_likelihood_and_gradient, model, data)
+        code = of_model, hash_of_optimizer(optimizer, parameters_of(model))
+        arguments = model, data, penalty, tolerance, max_steps, optimizer, code
+        result = call_jitted(_fit, *arguments, static_argnums=(5,))
     if is_concrete(result):
         _warn(result, names)
     return result

@@ -1,9 +1,18 @@
 """Products of small vectors and matrices."""
 
+from contextlib import AbstractContextManager
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.numerics.hints import fusion_barrier
+
+
+def full_precision() -> AbstractContextManager[Any]:
+    """Returns a context in which `@` is exact to float32. GPUs default to TF32, and TPUs to bfloat16."""
+    return jax.default_matmul_precision("highest")
 
 
 def times(a: Array, b: Array) -> Array:

@@ -21,6 +21,10 @@ RECORDS_A_CALL = 128
 
 _ROOT = Path("/")
 _COPIES_IN_A_LOOP = 4
+_SHORTAGE = re.compile(
+    "RESOURCE_EXHAUSTED|out of memory|Error allocating device buffer|Failed to allocate request",
+    re.IGNORECASE,
+)
 
 
 class Footprint(NamedTuple):
@@ -85,6 +89,17 @@ def require_room(subject: str, needs: Mapping[str, int], budget: int | None = No
     )
 
 
+def require_room_for_results(needs: Mapping[str, int], device: Any) -> None:
+    """Refuses runs whose results cannot fit on the host, or on the device where they will be put."""
+    require_room("The runs need", needs)
+    total, room = sum(needs.values()), device_memory(device)
+    if room is not None and total > room:
+        raise InputError(
+            f"The runs' results need {in_words(total)} on the device, and {in_words(room)} are free; "
+            f"{max(needs, key=needs.__getitem__)}, or use sweep, which keeps its results on the host."
+        )
+
+
 def require_room_for_floats(subject: str, count: int, remedy: str = "use fewer arms") -> None:
     """Refuses to build an instance that needs so many floats, if they cannot fit. XLA would abort."""
     require_room(f"{subject} needs", {remedy: count * jax.dtypes.canonicalize_dtype(float).itemsize})
@@ -102,7 +117,7 @@ def explaining_shortage(remedy: str) -> Iterator[None]:
     """Turns running out of memory into an `InputError`, for work that passed the estimate and did not fit."""
     try:
         yield
-    except (MemoryError, jax.errors.JaxRuntimeError) as error:
+    except Exception as error:
         if not is_shortage(error):
             raise
         asked = re.search(r"(\d+) bytes|([\d.]+ ?[KMGTP]i?B)", str(error))
@@ -111,7 +126,10 @@ def explaining_shortage(remedy: str) -> Iterator[None]:
 
 
 def is_shortage(error: Exception) -> bool:
-    return isinstance(error, MemoryError) or "out of memory" in str(error).lower()
+    """Whether memory ran out. JAX reports that as a `JaxRuntimeError`, and sometimes as a `ValueError`."""
+    if isinstance(error, jax.errors.JaxRuntimeError | ValueError) and not isinstance(error, InputError):
+        return bool(_SHORTAGE.search(str(error)))
+    return isinstance(error, MemoryError)
 
 
 def in_words(size: float) -> str:
@@ -127,7 +145,10 @@ def host_memory(swap: bool = False) -> int:
     """Returns the machine's memory in bytes, or less if a container, a Slurm job or `ulimit` sets a limit."""
     import psutil
 
-    limits = [psutil.virtual_memory().total + (psutil.swap_memory().total if swap else 0)]
+    limits = [psutil.virtual_memory().total]
+    if swap:
+        with suppress(OSError, RuntimeError):  # On Windows it needs performance counters, which may be off.
+            limits[0] += psutil.swap_memory().total
     for group in _control_groups("memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
@@ -138,6 +159,12 @@ def host_memory(swap: bool = False) -> int:
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
             limits.append(max(0, cap - psutil.Process().memory_info().vms))
     return min(limits)
+
+
+def default_devices() -> list[Any]:
+    """Returns this process's devices on the platform that JAX now uses by default."""
+    default = jax.default_device.value  # A device, the name of a platform, or None.
+    return jax.local_devices(backend=getattr(default, "platform", default))
 
 
 def device_memory(device: Any) -> int | None:

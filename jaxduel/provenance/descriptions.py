@@ -18,7 +18,8 @@ from jaxduel.numerics.pytree import UNLISTED, UNLISTED_IF_NONE, is_key
 from jaxduel.provenance.sources import names_in
 
 _LARGEST_LISTED = 20_000
-"""Larger arrays are described by their shape and a hash."""
+"""Larger arrays are described by their shape, a hash, and a few thousand weighted sums."""
+_MOST_SUMS = 4096
 
 
 def describe(value: Any, within: tuple[int, ...] = ()) -> Any:
@@ -62,8 +63,24 @@ def _array(value: Any) -> Any:
         return words[1] if kind == "threefry2x32" and words[0] == 0 else {kind: words}
     array = np.asarray(value)
     if array.size > _LARGEST_LISTED or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-        return {"shape": list(array.shape), "sha256": hashlib.sha256(array.tobytes()).hexdigest()}
+        described = {"shape": list(array.shape), "sha256": hashlib.sha256(array.tobytes()).hexdigest()}
+        is_comparable = array.dtype.kind == "f" and np.isfinite(array).all()
+        return described | {"sums": _weighted_sums(array)} if is_comparable else described
     return (as_printed(array) if array.dtype == np.float32 else array).tolist()
+
+
+def _weighted_sums(array: np.ndarray) -> list[float]:
+    """Returns the largest magnitude, and a weighted sum of each block of entries.
+
+    Unlike a hash, they change little with rounding. The weights have random signs and length 1, so a sum is
+    about as exact as one entry.
+    """
+    length = -(-array.size // _MOST_SUMS)
+    weights = np.random.RandomState(0).uniform(-1, 1, length)  # This generator is the same in every NumPy.
+    weights += np.sign(weights)
+    blocks = np.pad(array.ravel(), (0, -array.size % length)).reshape(-1, length)
+    sums = blocks @ (weights / np.linalg.norm(weights))
+    return [float(f"{x:.14g}") for x in (abs(array).max(), *sums)]
 
 
 def _uses(function: FunctionType) -> dict[str, Any]:

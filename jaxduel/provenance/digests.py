@@ -5,6 +5,7 @@ import functools
 import hashlib
 import linecache
 from collections import defaultdict
+from importlib import metadata
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -22,6 +23,14 @@ def digest(value: Any) -> str:
         content = array.tolist() if array.dtype == object else hashlib.sha256(array.tobytes()).hexdigest()
         value = array.shape, str(array.dtype), content
     return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()[:32]
+
+
+def package_version() -> str:
+    """Returns jaxduel's version, or "unknown" if it is run from a checkout without being installed."""
+    try:
+        return metadata.version("jaxduel")
+    except metadata.PackageNotFoundError:
+        return "unknown"
 
 
 @functools.cache

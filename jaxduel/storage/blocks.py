@@ -5,6 +5,7 @@ A cell is one learner on one environment. A block is a range of one cell's seeds
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError
 from jaxduel.storage.archives import Archive, UnreadableError, read_archive, write_archive
+from jaxduel.storage.files import remove
 
 T = TypeVar("T")
 
@@ -117,7 +119,8 @@ class BlockFiles(NamedTuple):
     def write(self, block: Block, tree: Any, unfinished: bool = False) -> None:
         write_archive(self.path(block, unfinished), tree, self._header(block), _OPTIONAL)
         if not unfinished:
-            self.path(block, unfinished=True).unlink(missing_ok=True)
+            with suppress(PermissionError):  # If a reader keeps it open, it is ignored from now on.
+                remove(self.path(block, unfinished=True))
 
     def read(self, block: Block, like: T, unfinished: bool = False) -> T:
         """Reads a block into the structure of `like`. Raises an `UnreadableError` if the file is damaged."""

@@ -5,11 +5,11 @@ import io
 import os
 import re
 import secrets
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from jaxduel.problem.checks import InputError
 
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 FIGURE_FORMATS = ("png", "pdf", "svg")
 _FORMULA = re.compile(r"(?![+-]?[\d.]+(e[+-]?\d+)?\Z)\s*[=+\-@]|[\t\r]")
 _DRAFTS = f".*.{'[0-9a-f]' * 16}.part"
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 2, 3, 4)
+
+T = TypeVar("T")
 
 
 def claim_folder(folder: Path, names: Iterable[str], overwrite: bool, option: str = "--out") -> None:
@@ -30,7 +33,8 @@ def claim_folder(folder: Path, names: Iterable[str], overwrite: bool, option: st
             raise InputError(f"{str(path)!r} exists; choose another {option}, or pass --overwrite.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        with draft_beside(folder / "probe"):
+            pass
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else "a file's name cannot hold such characters"
         raise InputError(f"Cannot write in {str(folder)!r}: {cause}; choose another {option}.") from None
@@ -80,18 +84,50 @@ def open_atomically(path: Path) -> Iterator[io.BufferedRandom]:
 
     Each writer has its own draft. If two write the same path, the one that finishes last wins.
     """
+    with draft_beside(path) as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        file.close()
+        retrying(lambda: Path(file.name).replace(path))
+
+
+@contextmanager
+def draft_beside(path: Path) -> Iterator[io.BufferedRandom]:
+    """Opens a new hidden file, and removes it afterwards. On Windows, `tempfile` hangs if it cannot write."""
     draft = path.with_name(f".{path.name:.40}.{secrets.token_hex(8)}.part")
+    file = draft.open("w+b")
     try:
-        with draft.open("w+b") as file:
+        with file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        remove(draft)
 
 
 def discard_drafts(folder: Path) -> None:
     """Removes the drafts of writers that were killed. The caller must be the folder's only writer."""
     for draft in folder.glob(_DRAFTS):
-        draft.unlink(missing_ok=True)
+        remove(draft)
+
+
+def remove(path: Path) -> None:
+    retrying(lambda: path.unlink(missing_ok=True))
+
+
+def retrying(action: Callable[[], T]) -> T:
+    """Tries `action` for some seconds. Windows cannot replace or delete a file that a reader has open."""
+    for seconds in _RETRY_SECONDS:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(seconds)
+    return action()
+
+
+def flush_to_disk(descriptor: int) -> None:
+    """Like `os.fsync`. On macOS that stops at the drive's own cache, which a power cut would lose."""
+    with suppress(ImportError, AttributeError, OSError):  # It is another system, or another file system.
+        import fcntl
+
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)  # type: ignore[attr-defined, unused-ignore]
+        return
+    os.fsync(descriptor)

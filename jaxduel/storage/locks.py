@@ -1,14 +1,15 @@
 """Locks a folder for one writer. A process that is killed does not leave it locked."""
 
 import os
-import tempfile
+import platform
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from jaxduel.problem.checks import InputError
+from jaxduel.storage.files import draft_beside, remove
 
 _HEARTBEAT_SECONDS = 2.0
 _STALE_SECONDS = 20.0
@@ -18,44 +19,55 @@ _STALE_SECONDS = 20.0
 def locked(folder: Path, writer: str = "sweep") -> Iterator[None]:
     """Holds the folder's lock, or raises an `InputError` if another writer has it.
 
-    The operating system releases a lock when its holder dies. If the file system has no locks, a marker file
-    is used instead, which a killed process leaves behind. The holder therefore touches it regularly, and a
-    marker that has not been touched for `_STALE_SECONDS` is taken over.
+    The operating system's lock is released when its holder dies. But some file systems have no locks, and
+    some grant one on every node. So the holder also makes a marker file, and touches it regularly. A marker
+    is taken over if its process is known to be dead, or if it has not been touched for `_STALE_SECONDS`.
     """
-    from filelock import FileLock, SoftFileLock, Timeout
+    from filelock import FileLock, Timeout
 
-    path, done = folder / ".lock", threading.Event()
-    lock = (FileLock if _has_locks(folder) else SoftFileLock)(path, thread_local=False)
-    try:
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            if not isinstance(lock, SoftFileLock) or not _is_abandoned(path):
-                raise
-            path.unlink(missing_ok=True)
-            lock.acquire(blocking=False)
-    except Timeout:
-        remedy = "wait for it" if writer == "sweep" else "wait for it, close it"
-        raise InputError(
-            f"Another {writer} is writing in {str(folder)!r}; {remedy}, or choose another folder."
-        ) from None
+    marker, done = folder / ".lock", threading.Event()
 
     def heartbeat() -> None:
         while not done.wait(_HEARTBEAT_SECONDS):
             with suppress(OSError):
-                os.utime(path)
+                os.utime(marker)
 
-    try:
+    with ExitStack() as held:
+        try:
+            if _has_locks(folder):
+                held.enter_context(FileLock(folder / ".lock", thread_local=False).acquire(blocking=False))
+                marker = folder / ".writer"
+            if marker.exists() and (_holder_is_dead(marker) or _is_abandoned(marker)):
+                remove(marker)
+            with marker.open("x", encoding="utf-8") as file:
+                held.callback(remove, marker)
+                file.write(f"{os.getpid()}\n{platform.node()}\n")
+        except (Timeout, FileExistsError):
+            remedy = "wait for it" if writer == "sweep" else "wait for it, close it"
+            raise InputError(
+                f"Another {writer} is writing in {str(folder)!r}; {remedy}, or choose another folder."
+            ) from None
+        held.callback(done.set)
         threading.Thread(target=heartbeat, daemon=True).start()
         yield
-    finally:
-        done.set()
-        lock.release()
+
+
+def _holder_is_dead(marker: Path) -> bool:
+    """Whether the marker names a process of this machine that has ended."""
+    import psutil
+
+    with suppress(OSError, ValueError, psutil.AccessDenied):
+        pid, node = marker.read_text(encoding="utf-8").splitlines()
+        try:
+            return node == platform.node() and psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+    return False
 
 
 def _has_locks(folder: Path) -> bool:
     """Whether the folder's file system supports locks. Windows lacks fcntl, but has locks of its own."""
-    with suppress(ImportError), tempfile.TemporaryFile(dir=folder) as file:
+    with suppress(ImportError), draft_beside(folder / "probe") as file:
         import fcntl
 
         try:
@@ -75,7 +87,7 @@ def _is_abandoned(path: Path) -> bool:
         with path.open("rb") as file:  # Opening it makes a network file system refresh its cache.
             return os.fstat(file.fileno()).st_mtime
 
-    with suppress(FileNotFoundError), tempfile.TemporaryFile(dir=path.parent) as fresh:
+    with suppress(FileNotFoundError), draft_beside(path) as fresh:
         first = touched()
         quiet = max(0.0, os.fstat(fresh.fileno()).st_mtime - first)
         while quiet < _STALE_SECONDS:

@@ -18,7 +18,7 @@ from jaxduel.storage.datasets import Labels
 from jaxduel.storage.files import write_atomically
 
 MANIFEST = "sweep.json"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIDES = ("learners", "environments")
 
 
@@ -36,6 +36,8 @@ class ComponentRecord:
             It is empty if all the code is jaxduel's.
         opaque: Whether it calls code that a trace does not show, such as a callback.
         sources: A hash of each of the user's functions and variables that it can reach, by name.
+        description: Its entry in the configuration, once it has been left out of the latest sweep. Format 2
+            did not keep this.
     """
 
     label: str
@@ -45,6 +47,7 @@ class ComponentRecord:
     traces: dict[str, str] = field(default_factory=dict)
     opaque: bool = False
     sources: dict[str, str] = field(default_factory=dict)
+    description: Any = None
 
 
 class CodeHashes(NamedTuple):
@@ -149,8 +152,13 @@ def manifest_from_configuration(
 
 
 def json_digest(value: Any) -> str:
-    as_floats = json.loads(json.dumps(value), parse_int=float)  # So that 1 and 1.0 have the same hash.
-    return hashlib.sha256(json.dumps(as_floats).encode()).hexdigest()
+    """Hashes a description. 1 and 1.0 are the same, and a large array counts by its own hash alone."""
+
+    def without_sums(one: dict[str, Any]) -> dict[str, Any]:
+        return {name: x for name, x in one.items() if name != "sums" or "sha256" not in one}
+
+    plain = json.loads(json.dumps(value), parse_int=float, object_hook=without_sums)
+    return hashlib.sha256(json.dumps(plain).encode()).hexdigest()
 
 
 def _validated(manifest: Manifest) -> Manifest:

@@ -4,7 +4,6 @@ import io
 import os
 import platform
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +12,7 @@ import jaxlib
 import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
+from jaxduel.provenance.digests import package_version
 from jaxduel.storage.archives import UnreadableError, check_format
 from jaxduel.storage.blocks import RunResults
 from jaxduel.storage.datasets import (
@@ -111,7 +111,7 @@ def write_results(path: Path, results: "xarray.Dataset") -> None:
 
 def library_versions() -> dict[str, str]:
     return {
-        "jaxduel": version("jaxduel"),
+        "jaxduel": package_version(),
         "jax": jax.__version__,
         "jaxlib": jaxlib.__version__,
         "numpy": np.__version__,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxduel.engine.batches import BatchCarry
+from jaxduel.engine.batches import BatchCarry, round_up
 from jaxduel.engine.diagnostics import describe_infinities, first_rounds
 from jaxduel.engine.environment import cheapest
 from jaxduel.engine.host import on_host
@@ -73,10 +73,10 @@ class Batch:
         return sum(block.runs * t for block, t in zip(self.blocks, reached, strict=True))
 
     def advance(self, most: int) -> int:
-        """Plays up to `most` rounds. Returns how many had not been played before, summed over runs."""
+        """Plays about `most` rounds. Returns how many had not been played before, summed over runs."""
         rounds, joins = self._request.rounds, (int(one.progress.round) for one in self._waiting.values())
         most = self._request.horizon if self.is_done else most
-        stop = min(self.round + most, self._request.horizon, *joins)
+        stop = min([self._end_of_chunk(min(self.round + most, self._request.horizon)), *joins])
         first, last = np.searchsorted(rounds, [self.round, stop], side="right")
         targets = np.union1d(rounds[first:last], [stop])
         self._carry, records = self._driver.advance(self._inputs, self._carry, targets)
@@ -119,6 +119,15 @@ class Batch:
         """Whether all runs have ended early, so that the remaining rounds take no time."""
         done = self._request.experiment(self.blocks[0].cell).done
         return done is not None and bool(np.asarray(done(self._carry.runs.state)).all())
+
+    def _end_of_chunk(self, t: int) -> int:
+        """Returns the first round from t on at which a stop leaves the driver's chunks as they would be.
+
+        Chunks of different lengths may round differently, and a run must not depend on when it was saved.
+        """
+        rounds, at = self._request.rounds, np.searchsorted(self._request.rounds, t)
+        recorded_before = int(rounds[at - 1]) if at else 0
+        return min(recorded_before + round_up(t - recorded_before, self._driver.chunk), int(rounds[at]))
 
     def _with_verdicts(self, results: RunResults) -> dict[Block, RunResults]:
         states, judged = self._driver.fetch(self._carry).runs.state, {}

@@ -4,6 +4,7 @@ import numbers
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain, islice
 from typing import Any
 
 import jax
@@ -15,7 +16,8 @@ from jaxduel.sweeps.grid import Entry
 from jaxduel.sweeps.request import Request
 
 _DIFFERENCES_SHOWN = 3
-_ROUNDING_ERROR = 5e-7
+_ROUNDING_ERROR = {False: 1e-6, True: 1e-12}
+"""Without and with x64: the relative error by which two machines may differ."""
 _AFFECT_RESULTS = re.compile(
     "matmul_precision|prng_impl|partitionable|seed_offset|gumbel|random_(normal|uniform)"
 )
@@ -69,16 +71,25 @@ def same_cells(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
 
 def nearly_equal(stored: Any, wanted: Any) -> bool:
     """Whether two JSON values are equal, apart from rounding errors in their arrays."""
-    if isinstance(stored, dict) and isinstance(wanted, dict):
-        return stored.keys() == wanted.keys() and all(nearly_equal(stored[at], wanted[at]) for at in stored)
-    with suppress(ValueError, TypeError):
-        if isinstance(stored, list) and np.shape(stored) == np.shape(wanted):
-            return bool(np.allclose(stored, wanted, rtol=0, atol=_ROUNDING_ERROR))
-    return stored == wanted
+    return next(_differences(stored, wanted, ""), None) is None
+
+
+def _is_rounding(stored: Any, wanted: Any) -> bool:
+    """Whether these are arrays of floats that differ only as much as two machines' rounding does.
+
+    A table's entries are measured against its largest. A flat list may hold unrelated settings, such as 0.9
+    and 1e-8, so each of its entries is measured against itself.
+    """
+    with suppress(ValueError):  # A list may be ragged.
+        a, b = np.asarray(stored), np.asarray(wanted)
+        if a.size and a.shape == b.shape and a.dtype.kind == b.dtype.kind == "f":
+            scale = abs(a).max() if a.ndim > 1 else 4 * abs(a)
+            return bool((abs(a - b) <= _ROUNDING_ERROR[jax.enable_x64.value] * scale).all())
+    return False
 
 
 def differences(stored: Any, wanted: Any) -> str:
-    """Describes the first few differences between two JSON values. It is empty if there are none."""
+    """Describes the first few differences between two JSON values. Rounding in an array is not one."""
     found = list(_differences(stored, wanted, ""))
     if len(found) > _DIFFERENCES_SHOWN:
         found[_DIFFERENCES_SHOWN:] = [f"and {len(found) - _DIFFERENCES_SHOWN:,} more"]
@@ -86,7 +97,12 @@ def differences(stored: Any, wanted: Any) -> str:
 
 
 def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(wanted, dict):
+    if isinstance(stored, dict) and isinstance(wanted, dict) and "sha256" in stored.keys() & wanted.keys():
+        sums = [stored.get("sums")], [wanted.get("sums")]  # As tables of one row.
+        is_same = stored["sha256"] == wanted["sha256"] or _is_rounding(*sums)
+        if stored["shape"] != wanted["shape"] or not is_same:
+            yield f"{path or 'it'} has changed"
+    elif isinstance(stored, dict) and isinstance(wanted, dict):
         within = {
             name: f"{path}.{name}".lstrip(".") if name.isidentifier() else f"{path}[{name!r}]"
             for name in stored | wanted
@@ -100,9 +116,11 @@ def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
     elif isinstance(stored, list) and isinstance(wanted, list):
         if len(stored) != len(wanted):
             yield f"{path} had {len(stored):,} entries and now has {len(wanted):,}"
-        elif stored != wanted:
-            at = next(i for i in range(len(stored)) if stored[i] != wanted[i])
-            yield from _differences(stored[at], wanted[at], f"{path}[{at}]")
+        elif stored != wanted and not _is_rounding(stored, wanted):
+            pairs = enumerate(zip(stored, wanted, strict=True))
+            yield from islice(
+                chain.from_iterable(_differences(a, b, f"{path}[{at}]") for at, (a, b) in pairs), 1
+            )
     elif stored != wanted:
         yield f"{path or 'it'} was {stored!r:.60} and is now {wanted!r:.60}"
 

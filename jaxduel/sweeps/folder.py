@@ -14,7 +14,7 @@ from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.archives import UnreadableError
 from jaxduel.storage.blocks import Block, BlockFiles, RunResults, blocks_in, gaps_in, rows_of
 from jaxduel.storage.datasets import run_results_of
-from jaxduel.storage.files import discard_drafts
+from jaxduel.storage.files import discard_drafts, remove, retrying
 from jaxduel.storage.manifest import Manifest, manifest_from_configuration, read_manifest
 from jaxduel.storage.results import RESULTS, library_versions, partial_results, read_results, write_results
 from jaxduel.sweeps.configuration import differences, other_experiment, same_cells
@@ -94,7 +94,7 @@ class Folder:
         for folder in (self.path, self.path / "blocks"):
             discard_drafts(folder)
         for block in self._damaged:
-            self.files.path(block).unlink()
+            remove(self.files.path(block))
         if self._old is not None and not self.has_its_results:
             self._set_aside(self._old)
         cells = list(self.manifest.cells)
@@ -200,9 +200,9 @@ class Folder:
             old.write(self.path)  # Blocks need a manifest, and the folder may have held only results.nc.
             for gap in gaps_in(has_file):
                 files.write(gap, stored.rows(rows_of(gap, seeds)))
-            (self.path / RESULTS).replace(aside)
+            retrying(lambda: (self.path / RESULTS).replace(aside))
             return
-        (self.path / RESULTS).unlink(missing_ok=True)  # If it exists, it is damaged.
+        remove(self.path / RESULTS)  # If it exists, it is damaged.
         left_out = set(files.numbers) - set(self.files.numbers)
         if any(block.cell in left_out for block, _ in blocks_in(self.path)):
             write_results(aside, partial_results(self.path, old))

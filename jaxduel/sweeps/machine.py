@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 
 from jaxduel.problem.checks import InputError, warn, whole_number
-from jaxduel.problem.memory import USABLE, cores, device_memory, host_memory
+from jaxduel.problem.memory import USABLE, cores, default_devices, device_memory, host_memory
 
 _CALLS_AT_ONCE = 32 if jax.__version_info__ < (0, 12) else 2**31
 """The most programs that one CPU device runs at the same time."""
@@ -46,15 +46,24 @@ class Machine(NamedTuple):
         return f"{device.platform} ({kind})"
 
 
-def this_machine(memory: int | str | None = None) -> Machine:
-    default = jax.default_device.value  # A device, the name of a platform, or None.
-    devices = tuple(jax.local_devices(backend=getattr(default, "platform", default)))
-    budget = int(USABLE * host_memory()) if memory is None else _as_bytes(memory)
+def this_machine(memory: int | str | None = None, processes: int = 1) -> Machine:
+    """Finds this process's resources. `processes` of the sweep's are known to share this machine."""
+    devices, processes = tuple(default_devices()), max(processes, _tasks_on_this_node())
+    budget = int(USABLE * host_memory() / processes) if memory is None else _as_bytes(memory)
     if devices[0].platform == "cpu":
         return Machine(devices[: -(-cores() // _CALLS_AT_ONCE)], cores(), budget, None)
     return Machine(
         devices, len(devices), budget, min(budget, *(device_memory(one) or budget for one in devices))
     )
+
+
+def _tasks_on_this_node() -> int:
+    """Returns how many tasks `mpirun` or `srun` has started on this node. They share its limit on memory."""
+    for name in ("OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_STEP_TASKS_PER_NODE"):
+        # Slurm lists every node, as in "4(x2),3". The largest count is safe for all of them.
+        if counts := re.findall(r"(?:^|,)(\d+)", os.environ.get(name, "")):
+            return max(map(int, counts))
+    return 1
 
 
 def add_cpu_devices() -> None:

@@ -38,6 +38,8 @@ from jaxduel.sweeps.request import Request
 
 _COPIES_OF_RESULTS = 3
 """The arrays themselves, and the copies that are made to write a file or to send them to other hosts."""
+_COPIES_ON_THE_HOST = 3
+"""To save a batch, its states are fetched and cut into blocks, while the last save may still be written."""
 _BYTES_OF_SETTINGS_A_RUN = 2**12
 """Cells whose settings differ by more than this, as long schedules do, get batches of their own."""
 _BATCHES_TO_BALANCE = 8
@@ -66,12 +68,14 @@ class Program:
 
     Attributes:
         batches: The blocks of each batch.
-        memory: The most bytes that one batch needs.
+        memory: The most bytes that one batch needs on its device.
+        host_memory: What it also needs on the host, if its device is an accelerator.
     """
 
     batches: list[list[Block]]
     spec: BatchSpec
     memory: int
+    host_memory: int
 
     @property
     def blocks(self) -> list[Block]:
@@ -114,12 +118,15 @@ def make_plan(request: Request, machine: Machine, hosts: int = 1, work: Work | N
         work = Work([Block(cell, 0, request.seeds - 1) for cell in range(request.cells)], [])
     room = machine.device_memory or machine.memory - results
     room_each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
+    host_room = (machine.memory - results) // machine.threads
     programs = []
     for cells in _cells_by_program(request):
         members = set(cells)
         own = Work(*([one for one in blocks if one.cell in members] for blocks in work))
         if own.size:
-            programs.append(_plan_program(request, cells, own, work.size, machine, room_each, workers))
+            programs.append(
+                _plan_program(request, cells, own, work.size, machine, room_each, host_room, workers)
+            )
     if not programs:
         return Plan(request, machine, [], 1, results)
 
@@ -127,16 +134,27 @@ def make_plan(request: Request, machine: Machine, hosts: int = 1, work: Work | N
     subject = f"{request.name_of(largest.blocks[0].cell)} needs"
     if not on_cpu:
         require_room(subject, {"use fewer arms": largest.memory}, room)
-        return Plan(request, machine, programs, machine.threads, results)
+        memory = results + machine.threads * max(program.host_memory for program in programs)
+        require_room(subject, {"use fewer arms": memory}, machine.memory)
+        return Plan(request, machine, programs, machine.threads, memory)
     require_room(subject, {"use fewer arms": results + largest.memory}, machine.memory)
     threads = min(machine.threads, room // largest.memory)
     return Plan(request, machine, programs, threads, results + threads * largest.memory)
 
 
 def _plan_program(
-    request: Request, cells: list[int], work: Work, total: int, machine: Machine, room: int, workers: int
+    request: Request,
+    cells: list[int],
+    work: Work,
+    total: int,
+    machine: Machine,
+    room: int,
+    host_room: int,
+    workers: int,
 ) -> Program:
     """Plans the work of cells that share a program. `total` is the size of the work of all programs.
+
+    One batch may take `room` bytes on its device, and if that is an accelerator, `host_room` on the host.
 
     XLA may round differently if cells share a batch, or if a batch is narrow. So that the results are the
     same every time, neither choice depends on the number of workers, or on what a folder already holds.
@@ -173,8 +191,16 @@ def _plan_program(
         width = min(padded_width(max(capacity, narrowest), envs[0].num_arms), max(most, longest))
         return batches, BatchSpec(example, width, varied if cells_share else frozenset(), num_envs)
 
-    most, memory = narrow_to_fit(lambda most: driver_for(split(most)[1], machine.devices[0]), widest, room)
-    return Program(*split(most), memory)
+    def driver_of(most: int) -> Any:
+        return driver_for(split(most)[1], machine.devices[0])
+
+    host_bytes_a_run = 0
+    if not on_cpu:
+        host_bytes_a_run = _COPIES_ON_THE_HOST * driver_of(widest).footprint.state
+        widest = min(widest, max(1, host_room // host_bytes_a_run))
+    most, memory = narrow_to_fit(driver_of, widest, room)
+    batches, spec = split(most)
+    return Program(batches, spec, memory, spec.width * host_bytes_a_run)
 
 
 def _blocks(free: Block, total: int, workers: int, most: int) -> Iterator[Block]:

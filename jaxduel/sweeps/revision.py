@@ -55,11 +55,11 @@ def revise(old: Manifest | None, request: Request, configuration: dict[str, Any]
     """Adds the request's components and cells to the manifest. New cells are numbered `free` or higher."""
     wanted, learners = _component_records(request, configuration), len(request.learners)
     pairs = list(itertools.product(range(learners), range(learners, len(wanted))))
-    stored, cells = ([], []) if old is None else (list(old.parts), list(old.cells))
+    stored, cells = ([], []) if old is None else (_with_descriptions(old), list(old.cells))
     latest = set() if old is None else {index for at in old.current for index in cells[at].components}
+    descriptions = [one for side in SIDES for one in configuration[side].values()]
     matches = _match(wanted, stored, latest)
-    if old is not None and old.versions != library_versions():
-        matches |= _match_despite_rounding(old, wanted, matches, configuration)
+    matches |= _match_despite_rounding(wanted, descriptions, stored, matches)
     unchecked = [wanted[at] for at, index in matches.items() if not stored[index].basis]
 
     for at, component in enumerate(wanted):
@@ -119,19 +119,34 @@ def _edits(old: Manifest, new: Manifest) -> dict[int, str]:
     return edits
 
 
+def _with_descriptions(old: Manifest) -> list[ComponentRecord]:
+    """Returns the stored components. The latest sweep's get their descriptions from its configuration."""
+    parts = list(old.parts)
+    latest = {pair for cell in old.current for pair in zip(SIDES, old.cells[cell].components, strict=True)}
+    for side, at in latest:
+        parts[at] = replace(parts[at], description=old.configuration[side].get(parts[at].label))
+    return parts
+
+
 def _match_despite_rounding(
-    old: Manifest, wanted: list[ComponentRecord], matches: dict[int, int], configuration: dict[str, Any]
+    wanted: list[ComponentRecord],
+    descriptions: list[Any],
+    stored: list[ComponentRecord],
+    matches: dict[int, int],
 ) -> dict[int, int]:
-    """Matches environments with the latest sweep's if another JAX has only rounded them differently."""
-    before, now = old.configuration["environments"], configuration["environments"]
-    environments = {old.cells[at].environment for at in old.current} - set(matches.values())
-    free = {old.parts[at].label: at for at in environments}
-    return {
-        at: free[record.label]
-        for at, record in enumerate(wanted)
-        if at >= len(wanted) - len(now) and at not in matches and record.label in free
-        if not record.traces and nearly_equal(before[record.label], now[record.label])
-    }
+    """Matches components of one label whose arrays another machine or JAX has only rounded differently."""
+    free, found = defaultdict(list), {}
+    for index in sorted(set(range(len(stored))) - set(matches.values())):
+        free[stored[index].label].append(index)
+    for at, now in enumerate(wanted):
+        for index in [] if at in matches else free[now.label]:
+            was = stored[index]
+            # A folder of format 1 has no record of the code, except for that in the description.
+            simplify = without_code if was.basis else lambda description: description
+            same_code = _same_component(replace(was, settings=now.settings, described=now.described), now)
+            if same_code and nearly_equal(simplify(was.description), simplify(descriptions[at])):
+                found[at] = index
+    return found
 
 
 def _match(wanted: list[ComponentRecord], stored: list[ComponentRecord], latest: set[int]) -> dict[int, int]:

@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import os
+import platform
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, nullcontext
 from importlib import import_module
@@ -20,6 +21,7 @@ from jaxduel.problem.checks import InputError, check_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.goals import NO_ARM
+from jaxduel.problem.memory import explaining_shortage
 from jaxduel.storage.blocks import Block, BlockFiles, RunResults, rows_of
 from jaxduel.storage.datasets import as_dataset, finished
 from jaxduel.storage.files import claim_folder
@@ -79,7 +81,8 @@ def sweep(
         out: A folder in which to keep the work, and `results.nc`. Only the runs that it lacks are played:
             those of new or edited learners and environments, and new seeds. What they supersede is kept.
         save_every: The seconds after which a block that is still running is saved.
-        memory: The budget of each host, in bytes or as "8GB". By default, 80% of what it has.
+        memory: The budget of each process, in bytes or as "8GB". By default, 80% of the machine's memory,
+            shared among the job's processes on that machine.
         cache: A folder in which to keep compiled programs for next time, or True for the one that the
             command uses.
         progress: Whether to show a bar. By default, only in a terminal or a notebook.
@@ -117,6 +120,7 @@ def sweep(
         return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
 
 
+@explaining_shortage("set a smaller budget with the option memory, or use fewer arms")
 def run_request(
     request: Request,
     *,
@@ -128,7 +132,10 @@ def run_request(
 ) -> "xarray.Dataset":
     """Runs a checked request. `imports` are modules for the caller, to load while other threads compile."""
     check_number("save_every", save_every, 0, strict=True)
-    machine, configuration = this_machine(memory), functools.cache(lambda: configuration_of(request))
+    with as_one_job() as hosts:
+        node = platform.node().encode()
+        machine = this_machine(memory, processes=hosts.share(node).count(node))
+    configuration = functools.cache(lambda: configuration_of(request))
     path = None if out is None else Path(out).expanduser().absolute()
     room_for_results(request, machine)
 

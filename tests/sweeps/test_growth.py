@@ -369,6 +369,6 @@ def test_the_numbers_in_a_function_that_jax_has_made_are_compared(tmp_path, play
 
 def test_a_matrix_that_another_jax_rounds_otherwise_is_kept(tmp_path, played, monkeypatch):
     lead = np.sign(P - 0.5)
-    for version, shift, expected in (("98", 0, 1), ("99", 1e-7, 0), ("100", 1e-5, 1)):
+    for version, shift, expected in (("98", 0, 1), ("99", 1e-7, 0), ("99", -1e-7, 0), ("100", 1e-5, 1)):
         upgrade(monkeypatch, version)
         assert runs_played(played, {"a": jd.Uniform()}, {"b": P + shift * lead}, out=tmp_path)[0] == expected

@@ -2,10 +2,12 @@
 
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
+from scipy.io.matlab import loadmat, matfile_version, varmats_from_mat, whosmat
 
 
 def _plain(value: Any) -> np.ndarray:
@@ -16,8 +18,16 @@ def _plain(value: Any) -> np.ndarray:
     return array
 
 
+def _variables(source: io.BytesIO) -> Iterator[tuple[str, tuple[int, ...], str]]:
+    """Like `whosmat`, which fails on a whole file if one variable is a MATLAB object or `string`."""
+    is_version_4 = matfile_version(source)[0] == 0
+    for one in [source] if is_version_4 else [file for _, file in varmats_from_mat(source)]:
+        with suppress(TypeError):  # Such a variable has no shape.
+            yield from whosmat(one)
+
+
 def _convert(source: io.BytesIO, most_arms: int) -> bytes:
-    for _, shape, kind in whosmat(source):
+    for _, shape, kind in _variables(source):
         if np.prod(shape, dtype=float) > most_arms**2 and kind != "char":
             sys.exit(f"an array of shape {shape} is past the limit of {most_arms:,} arms")
     source.seek(0)

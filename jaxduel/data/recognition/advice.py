@@ -3,12 +3,11 @@
 The message guesses what the table holds. The guesses are only suggested, never applied.
 """
 
-import shlex
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from jaxduel.data.cells import Row, folded, heading_key, listed, quoted
+from jaxduel.data.cells import Row, folded, heading_key, listed, quoted, shell_quoted
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import TableHead, given_columns
 from jaxduel.data.columns.spellings import BARE_WINNER_LOSER, labels_rows
@@ -91,7 +90,7 @@ def _remedy(head: TableHead, options: ReadOptions) -> str:
         arguments = {name: x for name, x in {"kind": guess.kind, "columns": columns}.items() if x}
         flags = [f"--kind {guess.kind}"] if guess.kind else []
         flags += [
-            f"--columns {shlex.quote(f'{role}={name}')}"
+            f"--columns {shell_quoted(f'{role}={name}')}"
             for role, names in columns.items()
             for name in (names if isinstance(names, list) else [names])
         ]

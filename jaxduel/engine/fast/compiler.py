@@ -43,7 +43,8 @@ class Compiler:
     def __init__(self, device: Any) -> None:
         self.device, self._sharding = device, jax.sharding.make_single_device_sharding(device)
         settings = sorted(item for item in jax.config.values.items() if _affects_programs(item[0]))
-        machine = device.id, device.device_kind, device.client.platform_version, os.environ.get("XLA_FLAGS")
+        flags = [os.environ.get(name) for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")]
+        machine = device.id, device.device_kind, device.client.platform_version, flags
         self._context = hashlib.sha256(repr((_PACKAGE_DIGEST, machine, settings)).encode()).hexdigest()
 
     def compile(

@@ -15,6 +15,7 @@ from jaxduel.engine.environment import PreparedEnv
 from jaxduel.engine.fast import loop
 from jaxduel.engine.fast.batching import Batching
 from jaxduel.engine.fast.compiler import Compiler, as_types
+from jaxduel.engine.fast.cpu.batching import CpuBatching
 from jaxduel.engine.fast.eager_init import call_by_equation
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, cache_by_avals, trace
 from jaxduel.engine.fast.traced_round import BatchInputs, RunParams, trace_round
@@ -51,6 +52,10 @@ class Driver:
     @property
     def size(self) -> int:
         return len(self.traced.duel.equations) + len(self.traced.learn.equations)
+
+    @property
+    def chunk(self) -> int:
+        return 1 if isinstance(self._batching, CpuBatching) else self._batching.chunk_sizes[0]
 
     @functools.cached_property
     def footprint(self) -> Footprint:

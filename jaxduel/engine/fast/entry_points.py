@@ -26,7 +26,14 @@ from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import NeedsPlainEngine
 from jaxduel.environments.base import Environment
 from jaxduel.numerics.pytree import is_concrete, key_words, runs_now
-from jaxduel.problem.memory import ALWAYS_FITS, USABLE, device_memory, host_memory, require_room
+from jaxduel.problem.memory import (
+    ALWAYS_FITS,
+    USABLE,
+    device_memory,
+    host_memory,
+    require_room,
+    require_room_for_results,
+)
 from jaxduel.problem.objectives import Objective
 from jaxduel.provenance.tracing import fresh_copy
 
@@ -78,7 +85,7 @@ def make_driver(experiment: Experiment, points: int = 1) -> Driver | None:
         return None
     footprint = of_width(width).footprint
     needs = footprint.of_results(seeds, points, states=seeds + 1)
-    require_room("The runs need", needs)
+    require_room_for_results(needs, device)
     results = sum(needs.values()) - footprint.state
     room = device_memory(device)
     if room is None and results + footprint.of_batch(width) > ALWAYS_FITS:

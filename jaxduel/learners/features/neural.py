@@ -25,6 +25,7 @@ from jaxduel.numerics.draws import (
     random_ranks,
     random_words,
 )
+from jaxduel.numerics.products import full_precision
 from jaxduel.numerics.pytree import (
     STATIC,
     UNLISTED,
@@ -235,7 +236,8 @@ class NeuralDueling(ArmFeatureLearner[NeuralState]):
     def _scores(self, start: Any, weights: Any, features: Array) -> Array:
         apply, rows = self.apply or networks.apply_network, len(features)
         try:
-            scores = jnp.asarray(apply(networks.with_weights(start, weights), features), float)
+            with full_precision():  # A duel turns on the small difference between two scores.
+                scores = jnp.asarray(apply(networks.with_weights(start, weights), features), float)
         except Exception as error:  # Each library raises its own kind of error for a wrong shape.
             raise InputError(
                 f"apply fails on features of shape {features.shape}: {error} It must take any number of "

@@ -55,7 +55,7 @@ class History:
         questions: How many questions have been asked.
         answers: How many have been answered. Skipped questions do not count.
         records: The records that have been added.
-        unmatched: The numbers of the answered questions that the log lacks. Their answers cannot be used.
+        unmatched: The numbers of questions whose answer is in the log, but whose arms are not.
     """
 
     def __init__(self, header: dict[str, Any]) -> None:
@@ -92,7 +92,7 @@ class History:
             self.open[record["ask"]] = asked = Asked(arms, record["turn"], len(self.names))
             self.questions += 1
             self.steps.append(Step(asked, None))
-        elif "lost" in record:  # It stands for a question that the log lacks, and is never written.
+        elif "lost" in record:  # It stands for a question that was lost from the log.
             self.questions += 1
             self._lost.add(self.questions)
         elif (number := record.get("tell", record.get("skip"))) in self._lost:
@@ -196,10 +196,18 @@ def add_records(
             that the learner has had all the answers that it had then.
     """
     endings = {repr(one.get("tell", one.get("skip"))): one for one in records.values()}
+    added = [one.get("add") for one in records.values()]
+
+    def is_in_step() -> bool:
+        """Whether the learner surely knows what it knew then. An open question may have lost its answer."""
+        asked_about = (name for one in records.values() for name in one.get("arms", ()))
+        lacks_an_arm = any(name not in history.numbers and name not in added for name in asked_about)
+        return (
+            not lacks_an_arm and not history.unmatched and all(repr(one) in endings for one in history.open)
+        )
 
     def lost_question() -> Record:
-        # A question that stays open may have lost its answer too.
-        if ask_again and not history.unmatched and all(repr(one) in endings for one in history.open):
+        if ask_again and is_in_step():
             question = ask_again()
             ranking = endings.get(repr(question["ask"]), {}).get("ranking", [])
             if set(chain(*ranking)) <= set(question["arms"]):

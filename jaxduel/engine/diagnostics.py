@@ -94,7 +94,9 @@ def describe_faults(
 def _never_left_arm_0(experiment: Experiment, curve: np.ndarray) -> bool:
     """Whether a user's learner has played only arm 0, the one winner, with time to try all the others."""
     env = experiment.env
-    if env.objective.identifies or curve.any() or experiment.horizon < 2 * env.num_arms:
+    if env.objective.identifies or env.objective.slots == "min":  # Then a value of 0 does not show the arms.
+        return False
+    if curve.any() or experiment.horizon < 2 * env.num_arms:
         return False
     return np.flatnonzero(env.winners).tolist() == [0] and not is_ours(experiment.learner)
 
@@ -102,9 +104,12 @@ def _never_left_arm_0(experiment: Experiment, curve: np.ndarray) -> bool:
 def describe_infinities(experiment: Experiment, states: Any) -> Iterator[str]:
     """Yields a sentence if the last states of a user's learner hold an infinity that looks like an overflow.
 
-    A sound learner can mean one, as the bound of an untried arm or the log-weight of a dropped one. So an
-    infinity is passed over if its leaf starts with one, if `update` names it or takes a logarithm that could
-    give it, or if `update` divides and the first round already gives it.
+    A sound learner can mean one, as the bound of an untried arm or the log-weight of a dropped one. So there
+    is no sentence in these cases:
+
+    - The leaf held that infinity at the start.
+    - The code that computes the state mentions that infinity, or for -inf, takes a logarithm.
+    - That code divides, and the infinity is already there after one round.
     """
     if is_ours(experiment.learner) or not (found := _infinities(states)):
         return
@@ -118,9 +123,14 @@ def describe_infinities(experiment: Experiment, states: Any) -> Iterator[str]:
     def update(learner: Any, state: Any, played: Any) -> Any:
         return wrap_static(apply_feedback(learner, unwrap_static(state), *played))
 
+    def select(learner: Any, state: Any, key: Any) -> Any:
+        return wrap_static(learner.select(unwrap_static(state), key))
+
     first, second, played = jax.jit(fresh_copy(first_round))(experiment)
     with jax.disable_jit(False):
         code = str(jax.make_jaxpr(fresh_copy(update))(experiment.learner, first, played))
+        if any(map(_is_float, jax.tree.leaves(played.choice.memo))):  # `update` may store what `select` made.
+            code += str(jax.make_jaxpr(fresh_copy(select))(experiment.learner, first, experiment.key))
     meant = _infinities(first) | (_infinities(second) if re.search(r"= div\b", code) else set())
     could_make = {np.inf: r"(?<![-\w])inf\b", -np.inf: r"-inf\b|= log(1p)?\b"}
     if unmeant := sorted(path for path, sign in found - meant if not re.search(could_make[sign], code)):
@@ -130,12 +140,14 @@ def describe_infinities(experiment: Experiment, states: Any) -> Iterator[str]:
         )
 
 
+def _is_float(leaf: Any) -> bool:
+    return jnp.issubdtype(jax.typeof(leaf).dtype, jnp.floating)
+
+
 def _infinities(state: Any) -> set[tuple[str, float]]:
     """Returns the path of each leaf that holds an infinity, with that infinity."""
     leaves = jax.tree.leaves_with_path(wrap_static(state))
-    floats = [
-        (path, np.asarray(x)) for path, x in leaves if jnp.issubdtype(jax.typeof(x).dtype, jnp.floating)
-    ]
+    floats = [(path, np.asarray(x)) for path, x in leaves if _is_float(x)]
     return {
         (jax.tree_util.keystr(path), sign)
         for path, x in floats

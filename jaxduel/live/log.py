@@ -1,6 +1,7 @@
 """A study's append-only log, in memory and in its folder, and its header's description of the learner."""
 
 import dataclasses
+import itertools
 import json
 import os
 import weakref
@@ -49,11 +50,11 @@ class Log:
             self._history = history
         return history
 
-    def load(self, records: dict[int, Record], ask_again: Callable[[], Record]) -> None:
-        """Takes in the records of an existing file. `add_records` describes the arguments."""
-        if gaps := add_records(self.history, records, ask_again):
-            warn(gaps)
+    def load(self, records: dict[int, Record], ask_again: Callable[[], Record]) -> str | None:
+        """Takes in the records of an existing file, and returns what `add_records` does."""
+        gaps = add_records(self.history, records, ask_again)
         self._records = list(self.history.records)
+        return gaps
 
     def append(self, record: Record) -> None:
         """Adds a valid record to both the list and the file, or on failure to neither."""
@@ -106,8 +107,8 @@ class LogFile:
                 "another folder."
             )
 
-    def begin(self, header: Record) -> None:
-        write_atomically(self.path, _line(header))
+    def begin(self, *records: Record) -> None:
+        write_atomically(self.path, b"".join(map(_line, records)))
         with suppress(OSError), ExitStack() as held:  # Not every system can sync a folder.
             held.callback(os.close, folder := os.open(self.folder, os.O_RDONLY))
             flush_to_disk(folder)
@@ -117,6 +118,14 @@ class LogFile:
         """Returns what `read_lines` does."""
         with self.path.open("rb") as lines, within(repr(str(self.path))):
             return read_lines(lines)
+
+    def rewrite(self, history: History) -> Path:
+        """Replaces the log with one that has no gaps, and returns the path of a copy of the old one."""
+        copies = (self.folder / f"damaged-{number}.jsonl" for number in itertools.count(1))
+        copy = next(path for path in copies if not path.exists())
+        write_atomically(copy, self.path.read_bytes())
+        self.begin(history.header, *history.records)
+        return copy
 
     def resume(self, partial_line: bytes) -> None:
         """Opens an existing log for appending, and drops a last line that was cut short."""

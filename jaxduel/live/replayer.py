@@ -54,13 +54,13 @@ class _Progress(NamedTuple):
 
     Attributes:
         steps: How many steps have been replayed, or None if not even the earlier votes have been.
-        choice_types: The shapes and types of what `_select` returns.
+        example_choice: What `_select` returned for the first state. Only its shapes and types are used.
     """
 
     state: StoppingTimeState
     steps: int | None
     num_arms: int
-    choice_types: Any
+    example_choice: Any
 
 
 @jax.tree_util.register_static
@@ -144,7 +144,7 @@ class Replayer:
             progress = self._start(len(history.names))
         if progress.steps is None:
             choice = self._call(_select, progress.state, self._key, 0, _Static(progress.num_arms))
-            progress = progress._replace(steps=0, choice_types=choice)
+            progress = progress._replace(steps=0, example_choice=choice)
             duels = np.zeros((0, 2)) if history.start is None else old_duels(history.start)
             for first in range(0, len(duels), _LARGE_BATCH):
                 some = duels[first : first + _LARGE_BATCH]
@@ -158,7 +158,7 @@ class Replayer:
 
     def _learn(self, progress: _Progress, updates: Sequence[Update]) -> _Progress:
         """Applies the updates. They are padded to one of two lengths, so only two programs are compiled."""
-        _, slots, memo = progress.choice_types
+        _, slots, memo = progress.example_choice
         rows = _SMALL_BATCH if len(updates) <= _SMALL_BATCH else _LARGE_BATCH
         integers = np.zeros((rows, 3 + 2 * slots.size), np.int32)
         memos = [np.zeros((rows, *leaf.shape), leaf.dtype) for leaf in memo]
@@ -273,7 +273,7 @@ def updates_in(step: Step, num_arms: int, takes_any_duel: bool) -> Iterator[Upda
     (asked, places), turn = step, step.asked.turn
     slots, coin = turn["slots"], turn["coin"]
     chosen = set(slots) - {-1}
-    # The arms' numbers differ from the slots' only if the log lacks the record of a new arm.
+    # If the record of a new arm was lost, the slots may number the arms otherwise than the history does.
     is_self_duel, is_current = len(chosen) == 1, asked.size == num_arms and chosen <= set(asked.arms)
     if places is None:
         if is_self_duel and is_current:

@@ -125,7 +125,7 @@ class Study:
                         )
                     study._replayer.load_initial_state(lambda like: load_state(file.folder / _START, like))
                 with within(repr(str(file.path))):
-                    study._log.load(records, study._next_question)
+                    gaps = study._log.load(records, study._next_question)
                 _ = study.done  # Replays the log now, so that any error is raised here.
             except (LookupError, TypeError, AttributeError, OverflowError, ValueError) as error:
                 if isinstance(error, InputError):
@@ -134,7 +134,11 @@ class Study:
                     f"The learner cannot follow {str(file.path)!r} ({error}); if you have changed "
                     "it, restore it, or begin another study with start_from this one."
                 ) from error
-            file.resume(partial_line)
+            if gaps is None:
+                file.resume(partial_line)
+            else:
+                copy = file.rewrite(history)
+                warn(f"{gaps} The log has been mended, and the old one is kept as {str(copy)!r}.")
         return study
 
     def ask(self) -> Question:

@@ -36,7 +36,7 @@ class Reference(NamedTuple):
     """A value that can be reached from the root.
 
     Attributes:
-        name: The name of the variable that holds it. It is empty for a field of the root, and within jaxduel.
+        name: The name of the user's variable that holds it. It is empty if no such variable leads to it.
     """
 
     value: Any
@@ -49,18 +49,22 @@ class Sources:
     Attributes:
         functions: The code of the user's functions, by their qualified names.
         variables: The data that those functions read, and the names of the functions that they call.
+        arrays: Every NumPy array that was found, in a variable or in a field.
         all_ours: Whether all the code that was found is jaxduel's own.
     """
 
     def __init__(self, root: Any) -> None:
         self.functions: dict[str, list[CodeType]] = defaultdict(list)
         self.variables: list[Reference] = []
+        self.arrays: list[np.ndarray] = []
         self.all_ours = True
         self._packages: set[str] = set()
         left, seen = [Reference(root)], {}
         while left:
             value, name = found = left.pop()
             with suppress(Exception):  # A user's object may do anything when it is looked at.
+                if isinstance(value, np.ndarray):
+                    self.arrays.append(value)
                 if _is_data(value):
                     if name:
                         self.variables.append(found)

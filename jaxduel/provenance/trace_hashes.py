@@ -15,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from types import FunctionType
 from typing import Any
 
 import jax
@@ -151,6 +152,9 @@ class Describer:
         return self._hide(value) if re.search(r" at 0x|\.\.\.", text := repr(value)) else text
 
     def _hide(self, value: Any) -> str:
+        if isinstance(value, FunctionType) and value.__module__.startswith("jax."):
+            # JAX wraps a callback in a new function at each trace, so compare what that is made of.
+            value = value.__code__, *(cell.cell_contents for cell in value.__closure__ or ())
         self.opaque.append(value)
         return "opaque"
 
@@ -166,12 +170,13 @@ class Describer:
 
 
 def _has_control_flow(closed: Any) -> bool:
-    """Whether it has a loop, a branch or the like outside any `jit`. A scatter holds only JAX's own code."""
+    """Whether it has a loop, a branch or the like at any depth. A scatter holds only JAX's own code."""
     for one in getattr(closed, "jaxpr", closed).eqns:
-        if one.primitive.name.startswith(("jit", "scatter")):
-            continue
         inner = list(filter(_is_jaxpr, jax.tree.leaves(one.params)))
-        if inner and (one.primitive.name not in BODIES or any(map(_has_control_flow, inner))):
+        if one.primitive.name in BODIES:
+            if any(map(_has_control_flow, inner)):
+                return True
+        elif inner and not one.primitive.name.startswith("scatter"):
             return True
     return False
 

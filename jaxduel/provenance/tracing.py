@@ -8,6 +8,7 @@ code, which does not change while a process runs.
 import enum
 import functools
 import gc
+import itertools
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -29,6 +30,9 @@ _NOT_USERS = {"jaxduel", *sys.stdlib_module_names}
 _checked_classes: dict[type, tuple[list[Any], list[Any], bool]] = {}
 """For each of our classes: its bases' members, a copy of them, and whether all the methods were ours."""
 
+_GROUPS_KEPT = 100
+_group_numbers = itertools.count(1)
+
 trace_group = jax.make_user_context(None)
 """Part of the key of each of JAX's caches. A trace is reused only under the value that it was made under."""
 
@@ -40,7 +44,18 @@ def afresh(*values: Any) -> AbstractContextManager[Any]:
     """
     if trace_group.value is not None or is_ours(values):
         return nullcontext()
-    return trace_group(object())
+    number = next(_group_numbers)
+    if number % _GROUPS_KEPT == 0:
+        _forget_traces()
+    return trace_group(number)
+
+
+def _forget_traces() -> None:
+    """Frees JAX's traces. Each fresh trace leaves up to a megabyte of them, which JAX would keep for ever."""
+    try:  # Unlike `jax.clear_caches`, clearing this private cache keeps the compiled programs.
+        sys.modules["jax._src.interpreters.partial_eval"].trace_to_jaxpr.cache_clear()
+    except (KeyError, AttributeError):
+        jax.clear_caches()
 
 
 def fresh_copy(function: Callable[..., T]) -> Callable[..., T]:
@@ -58,7 +73,7 @@ def forget_changed_arrays(root: Any) -> None:
     """Clears JAX's caches if they hold an old copy of a NumPy array that `root`'s code reads.
 
     JAX converts a 64-bit array to 32 bits once, and reuses the copy for as long as any trace holds it. So
-    even a fresh trace would miss a change made in place, and the array has to be found by its name.
+    even a fresh trace would miss a change made in place, and the array has to be found by following names.
     """
 
     def has_old_copy(array: Any) -> bool:
@@ -70,7 +85,7 @@ def forget_changed_arrays(root: Any) -> None:
             copies = jax.make_jaxpr(lambda: jax.numpy.asarray(array))().consts
             return any(not np.array_equal(one, array.astype(dtype), equal_nan=True) for one in copies)
 
-    if any(has_old_copy(variable.value) for variable in Sources(root).variables):
+    if any(map(has_old_copy, Sources(root).arrays)):
         jax.clear_caches()
         gc.collect()
 

@@ -139,7 +139,7 @@ def run_request(
     path = None if out is None else Path(out).expanduser().absolute()
     room_for_results(request, machine)
 
-    with as_one_job() as hosts, ExitStack() as held, saying_what_is_kept(path):
+    with as_one_job() as hosts, ExitStack() as held, saying_what_is_kept(None if out is None else Path(out)):
         devices = _check_same_sweep(hosts, machine, configuration)
         plan, folder, files = None, None, None
         if hosts.index == 0:

@@ -104,6 +104,15 @@ def test_but_not_where_that_costs_regret_or_all_arms_tie():
     assert jd.simulate(learner, np.full((3, 3), 0.5), objective="borda", **SMALL).regret.max() == 0
 
 
+def test_nor_under_weak_regret_or_for_a_mask_that_select_has_made():
+    assert jd.simulate(scripted(lambda t: [0, 1]), P, objective="weak", **SMALL).regret.max() == 0
+    learner = with_methods(
+        select=lambda _, s, __: jd.Choice(jnp.array([0, 1]), jnp.where(abs(s) > 3, -jnp.inf, s + 1)),
+        update=lambda _, __, choice, ___: choice.memo,
+    )
+    assert jnp.isinf(simulate(learner).state).all()
+
+
 def study(learner):
     study = jd.Study(["a", "b"], learner)
     study.tell(study.ask(), "a")

@@ -102,13 +102,24 @@ def damaged(path, learner, lost, answers=12):
 )
 def test_a_log_that_lacks_a_question_or_an_arm_opens_with_every_answer(tmp_path, learner, lost):
     study = damaged(tmp_path, learner, lost)
-    for more in range(2):
-        with pytest.warns(UserWarning, match="All of its answers have been recovered"):
-            again = jd.Study.open(tmp_path)
-        with again:
-            assert (again.names, again.answers) == (study.names, study.answers + more)
-            assert more or (again._history.counts() == study._history.counts()).all()
-            answer_one(again)
+    before = (tmp_path / "log.jsonl").read_bytes()
+    with pytest.warns(UserWarning, match="All of its answers have been recovered"):
+        again = jd.Study.open(tmp_path)
+    with again:
+        assert (again.names, again.answers) == (study.names, study.answers)
+        assert_array_equal(jd.read_preferences(tmp_path, missing="half").counts, study._history.counts())
+        answer_one(again)
+    with jd.Study.open(tmp_path) as later:
+        assert later.answers == study.answers + 1
+    assert (tmp_path / "damaged-1.jsonl").read_bytes() == before
+
+
+def test_no_question_is_guessed_while_an_arm_may_be_missing(tmp_path):
+    damaged(tmp_path, jd.CertifiedTS(), lambda record: "add" in record)
+    log = tmp_path / "log.jsonl"
+    log.write_text("".join(one for one in log.read_text().splitlines(True) if '"ask": 8,' not in one))
+    with pytest.warns(UserWarning, match="questions '8' are left out"):
+        jd.Study.open(tmp_path).close()
 
 
 def test_an_answer_whose_question_cannot_be_worked_out_is_named(tmp_path):
@@ -122,6 +133,9 @@ def test_an_answer_whose_question_cannot_be_worked_out_is_named(tmp_path):
     with again:
         assert again.answers == 10
         assert [one.number for one in again.open_questions] == [3]
+        again.skip(*again.open_questions)
+    with jd.Study.open(tmp_path) as later:
+        assert later.answers == 10
 
 
 def test_the_advice_for_a_garbled_line_loses_no_other(tmp_path):

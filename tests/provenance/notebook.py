@@ -51,6 +51,11 @@ EDITS = {
         "jax.lax.scan(body, 0, length=1)[0]",
         "X = {}",
     ),
+    "piece of jnp.piecewise": (
+        "def piece(z): return z + X",
+        "jnp.piecewise(ZERO(), [ZERO() < 1], [piece, piece])",
+        "X = {}",
+    ),
     "checkpointed helper": ("helper = jax.checkpoint(lambda z: z + X)", "helper(ZERO())", "X = {}"),
     "custom derivative": (
         "f = jax.custom_jvp(lambda x: x)\nf.defjvp(lambda p, t: (f(*p), X * t[0]))",

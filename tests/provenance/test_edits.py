@@ -1,5 +1,8 @@
 """After an edit, as in a notebook, the next call gives the new numbers. Without one, it compiles nothing."""
 
+from dataclasses import dataclass, field
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,12 +10,13 @@ import optax
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from jax._src.interpreters import partial_eval
 
 import jaxduel as jd
 from jaxduel.learners.catalogue import CATALOGUE
-from jaxduel.provenance import trace_hashes
+from jaxduel.provenance import trace_hashes, tracing
 from jaxduel.provenance.tracing import is_ours
-from tests.authors import scripted, with_methods
+from tests.authors import Sound, scripted, with_methods
 from tests.provenance.notebook import EDITS, SMALL, USES, Notebook, P
 
 
@@ -125,9 +129,10 @@ def test_an_open_study_keeps_its_code_and_does_not_pass_it_on():
     assert USES["study"](notebook) == 2
 
 
-def test_a_learner_that_prints_is_not_compiled_again(compiled):
+@pytest.mark.parametrize("report", [partial(jax.debug.print, "{}"), partial(jax.debug.callback, print)])
+def test_a_learner_that_prints_is_not_compiled_again(compiled, report):
     def arms(t):
-        jax.debug.print("{}", t)
+        report(t)
         return [1, 1]
 
     learner = scripted(arms)
@@ -135,6 +140,38 @@ def test_a_learner_that_prints_is_not_compiled_again(compiled):
     compiled.clear()
     jd.simulate(learner, P, **SMALL)
     assert not compiled
+
+
+def test_an_array_in_a_static_field_may_be_changed_in_place():
+    class Settings:
+        def __init__(self):
+            self.arms = np.ones(2, np.int64)
+
+    @jd.pytree
+    @dataclass(frozen=True)
+    class Mine(Sound):
+        settings: Settings = field(metadata={"static": True})
+
+        def select(self, state, key):
+            return jd.Choice(jnp.asarray(self.settings.arms))
+
+    notebook = Notebook("global")
+    notebook.learner = Mine(Settings())
+    for arm in (1, 2):
+        notebook.learner.settings.arms[:] = arm
+        assert USES["step"](notebook) == arm
+
+
+def test_fresh_traces_do_not_pile_up(monkeypatch):
+    def traces_after(calls):
+        for _ in range(calls):
+            USES["step"](notebook)
+        return partial_eval.trace_to_jaxpr.cache_info().currsize
+
+    monkeypatch.setattr(tracing, "_GROUPS_KEPT", 2)
+    notebook = Notebook("branch of a cond")
+    before = traces_after(4)
+    assert traces_after(10) < before + 20
 
 
 def test_if_traces_cannot_be_read_all_code_counts_as_edited(monkeypatch):

@@ -10,6 +10,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ import psutil
 
 import jaxduel as jd
 from jaxduel.cli.learner_names import find_learner
+from jaxduel.problem.memory import cores
 from jaxduel.storage.results import library_versions
 from jaxduel.sweeps.machine import this_machine
 
@@ -122,18 +124,23 @@ def check_resumed_sweep() -> str:
     return require(not differing, f"{differing} of 64 runs differ from those that were not stopped")
 
 
+def row_for(name: str, check: Callable[[], str]) -> str:
+    try:
+        return f"| {name} | passed | {check()} |"
+    except Exception as error:
+        traceback.print_exc()
+        cause = str(error).partition("\n")[0].replace("|", "/")
+        return f"| {name} | FAILED | {type(error).__name__}: {cause:.300} |"
+
+
 def checks() -> None:
+    print(row_for("sweep, stopped and resumed", check_resumed_sweep), flush=True)
     named: dict[str, Callable[[], str]] = {"fit": check_fit, "gradient": check_gradient}
-    named["sweep, stopped and resumed"] = check_resumed_sweep
     named |= {name: partial(check_learner_on_both_engines, name) for name in REFERENCES}
     named |= {f"{name}, as published": partial(check_published_regret, name) for name in PUBLISHED}
-    for name, check in named.items():
-        try:
-            row = f"passed | {check()}"
-        except Exception as error:
-            traceback.print_exc()
-            row = f"FAILED | {type(error).__name__}: " + str(error).partition("\n")[0][:300].replace("|", "/")
-        print(f"| {name} | {row} |", flush=True)
+    with ThreadPoolExecutor(min(cores(), 8)) as pool:  # Most of the time goes to compiling, on the host.
+        for row in pool.map(row_for, named, named.values()):
+            print(row, flush=True)
 
 
 def peak_mebibytes() -> float:

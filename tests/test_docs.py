@@ -34,13 +34,16 @@ python() {
     */benchmark_grids.py) set -- "$@" --arms 2 --horizon 10 --repeats 1 ;;
     */benchmark_first_figure.py) set -- "$@" --repeats 1 ;;
     */benchmark_study.py) set -- "$@" --answers 100 ;;
-    */count_kernels.py) set -- "$@" --help ;;
+    */count_kernels.py | */check_device.py) set -- "$@" --help ;;
     */benchmark_reading.py) set -- "$@" --votes 1e4 ;;
   esac
   "$PYTHON" "$ROOT/$1" "${@:2}"
 }
 taskset() { "${@:3}"; }
-srun() { "${@/--distributed/--dry-run}"; }
+SLURM_CPUS_PER_TASK=1
+alone() { "${@/--distributed/--dry-run}"; }
+srun() { alone "${@:2}"; }
+mpirun() { alone "${@:7}"; }
 """
 
 

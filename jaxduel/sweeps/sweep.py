@@ -46,6 +46,7 @@ SAVE_EVERY = 30.0
 _CELLS_NAMED = 10
 
 
+@explaining_shortage("set a smaller budget with the option memory, or use fewer arms")
 def sweep(
     learners: Mapping[str, Any],
     environments: Mapping[str, Any],
@@ -120,7 +121,6 @@ def sweep(
         return run_request(request, out=out, save_every=save_every, memory=memory, progress=progress)
 
 
-@explaining_shortage("set a smaller budget with the option memory, or use fewer arms")
 def run_request(
     request: Request,
     *,

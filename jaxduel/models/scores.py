@@ -12,7 +12,7 @@ from jaxduel.numerics.pytree import pytree
 
 
 @dataclass(frozen=True)
-class _Scores(ArmModel):
+class _ScoreModel(ArmModel):
     scores: Any
 
     @classmethod
@@ -25,7 +25,7 @@ class _Scores(ArmModel):
 
 @pytree
 @dataclass(frozen=True)
-class BradleyTerry(_Scores):
+class BradleyTerry(_ScoreModel):
     """P[i, j] = sigmoid(scores[i] - scores[j]).
 
     Attributes:
@@ -40,7 +40,7 @@ class BradleyTerry(_Scores):
 
 @pytree
 @dataclass(frozen=True)
-class Thurstone(_Scores):
+class Thurstone(_ScoreModel):
     """P[i, j] = Phi(scores[i] - scores[j]), with Phi the standard normal distribution function.
 
     Attributes:

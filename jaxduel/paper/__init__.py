@@ -1,1 +1,1 @@
-"""Experiments that test the paper's claims. Each study takes a `Runner` and returns a `PaperResult`."""
+"""Experiments that test the paper's claims. Each study takes a `StudyRunner` and returns a `PaperResult`."""

@@ -13,7 +13,7 @@ from jaxduel.learners.borda.stages import SAMiDEXState
 from jaxduel.learners.reductions.scheduled import Scheduled
 from jaxduel.paper.drawing import draw_curves, format_axes
 from jaxduel.paper.findings import ASSUMED_CONSTANT, NOT_SEEN, Finding, PaperResult, exponent, farthest, share
-from jaxduel.paper.runner import CALIBRATED, LARGEST_M, PRINTED, Runner, borda_learners, final, sizes
+from jaxduel.paper.runner import CALIBRATED, LARGEST_M, PRINTED, StudyRunner, borda_learners, final, sizes
 from jaxduel.problem import bounds
 from jaxduel.problem.matrices import borda_scores
 from jaxduel.problem.objectives import gaps
@@ -32,7 +32,7 @@ _DETECTION_HORIZON = 10**6
 _SHORTEST_ALARM_HORIZON = 10**6  # The first false alarms come shortly before this.
 
 
-def borda(runner: Runner) -> PaperResult:
+def borda(runner: StudyRunner) -> PaperResult:
     """Tests the Borda theorems, by measuring regret on a fixed matrix and on `late_flip`."""
     P, T = instances.arithmetic(), runner.horizon
     stationary = {name: runner.run(learner, P, T, "borda") for name, learner in borda_learners(4).items()}
@@ -100,7 +100,7 @@ def borda(runner: Runner) -> PaperResult:
     return PaperResult(findings, draw)
 
 
-def _varying_m(runner: Runner) -> Finding:
+def _varying_m(runner: StudyRunner) -> Finding:
     P = instances.arithmetic()
     state = runner.run(
         Scheduled(SAMiDEX(m=LARGEST_M), sizes(None)), P, max(runner.horizon // 10, 50_000), "borda"
@@ -115,7 +115,7 @@ def _estimates(state: SAMiDEXState) -> tuple[Array, Array, Array]:
     return state.evidence.scores, state.evidence.estimates.duels, state.active
 
 
-def elimination(runner: Runner) -> PaperResult:
+def elimination(runner: StudyRunner) -> PaperResult:
     """Tests the lemmas about SA-MiDEX's estimates, before any switch."""
     P, T, learner = adversaries.late_flip(1).matrices[0], _ELIMINATION_HORIZON, SAMiDEX(m=_M)
     K, sweeps = len(P), int(learner.init(runner.new_key(), len(P), T).sweeps)
@@ -154,7 +154,7 @@ def elimination(runner: Runner) -> PaperResult:
     )
 
 
-def false_alarms(runner: Runner) -> PaperResult:
+def false_alarms(runner: StudyRunner) -> PaperResult:
     T = max(10 * runner.horizon, _SHORTEST_ALARM_HORIZON)
     rounds = np.linspace(T / 100, T, 100)
 
@@ -192,7 +192,7 @@ def false_alarms(runner: Runner) -> PaperResult:
     )
 
 
-def detection(runner: Runner) -> PaperResult:
+def detection(runner: StudyRunner) -> PaperResult:
     T = _DETECTION_HORIZON
     flips = 2000 * 2 ** np.arange(7) if runner.horizon >= T else np.array([2000, 16_000, 64_000])
 

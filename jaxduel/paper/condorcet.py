@@ -14,7 +14,7 @@ from jaxduel.learners.base import Learner
 from jaxduel.learners.reductions.as_dueling import AsDueling
 from jaxduel.paper.drawing import draw_curves, draw_means, format_axes
 from jaxduel.paper.findings import NOT_SEEN, Finding, PaperResult, exponent, farthest, ratio
-from jaxduel.paper.runner import LARGEST_M, Runner, added_in_decade, final, versatile_db
+from jaxduel.paper.runner import LARGEST_M, StudyRunner, added_in_decade, final, versatile_db
 from jaxduel.problem import bounds
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants
 from jaxduel.reports.intervals import Estimate, mean_interval
@@ -44,7 +44,7 @@ def fixed_winner_environments(horizon: int) -> dict[str, Any]:
     }
 
 
-def condorcet(runner: Runner) -> PaperResult:
+def condorcet(runner: StudyRunner) -> PaperResult:
     T, envs = runner.horizon, fixed_winner_environments(runner.horizon)
     curves = {
         (name, m): runner.run(versatile_db(m), env, T)
@@ -151,7 +151,7 @@ def _logarithmic_growth(curves: Curves) -> list[Finding]:
     ]
 
 
-def scaling(runner: Runner) -> PaperResult:
+def scaling(runner: StudyRunner) -> PaperResult:
     def last_decade(num_arms: int, gap: float) -> np.ndarray:
         equal_gaps = adversaries.hard_condorcet(num_arms, num_arms, scale=gap)
         return added_in_decade(runner.run(versatile_db(_M), equal_gaps, runner.horizon))
@@ -177,7 +177,7 @@ def scaling(runner: Runner) -> PaperResult:
     return PaperResult(findings, draw)
 
 
-def subset_size(runner: Runner) -> PaperResult:
+def subset_size(runner: StudyRunner) -> PaperResult:
     P, T, sizes = instances.arithmetic(), runner.horizon // 100, range(2, LARGEST_M + 1)
 
     def regret(learner: Learner, matrix: Any) -> np.ndarray:

@@ -9,7 +9,7 @@ from jaxduel.environments.adversaries import hard_borda, hard_condorcet
 from jaxduel.paper.condorcet import ARMS
 from jaxduel.paper.drawing import draw_means, format_axes
 from jaxduel.paper.findings import ASSUMED_CONSTANT, NOT_SEEN, Finding, PaperResult, exponent
-from jaxduel.paper.runner import Runner, borda_learners, final, versatile_db
+from jaxduel.paper.runner import StudyRunner, borda_learners, final, versatile_db
 from jaxduel.problem import bounds
 from jaxduel.reports.intervals import mean_interval
 from jaxduel.reports.plots import draw_bound
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _K, _M = 8, 4
 
 
-def hard_instances(runner: Runner) -> PaperResult:
+def hard_instances(runner: StudyRunner) -> PaperResult:
     horizons = np.geomspace(10_000, runner.horizon, 3).round().astype(int)
 
     def condorcet_regret(num_arms: int, T: int) -> np.ndarray:

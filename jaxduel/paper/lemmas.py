@@ -12,7 +12,7 @@ from jaxduel.learners.base import Choice
 from jaxduel.learners.borda.midex import MiDEX
 from jaxduel.learners.slots import duel_winner, spread, unbiased_feedback
 from jaxduel.paper.findings import Finding, PaperResult, exact, farthest
-from jaxduel.paper.runner import LARGEST_M, Runner
+from jaxduel.paper.runner import LARGEST_M, StudyRunner
 from jaxduel.problem.choice_model import draw_winner
 from jaxduel.problem.matrices import borda_winner, condorcet_winner, is_strongly_transitive, is_valid
 from jaxduel.problem.objectives import gaps
@@ -23,7 +23,7 @@ _DRAWS, _MATRICES = 200_000, 1000
 _SIZES = range(2, LARGEST_M + 1)
 
 
-def lemmas(runner: Runner) -> PaperResult:
+def lemmas(runner: StudyRunner) -> PaperResult:
     return PaperResult([*_feedback(runner), *_matrices(runner), _borda_estimator(runner)])
 
 
@@ -47,7 +47,7 @@ def _duels(key: Array, P: Array, pair: Array, m: Array) -> tuple[Array, Array, A
     return jax.vmap(one)(jax.random.split(key, _DRAWS))
 
 
-def _feedback(runner: Runner) -> list[Finding]:
+def _feedback(runner: StudyRunner) -> list[Finding]:
     P = instances.arithmetic()
     by_slot, by_arm, transformed, variances = [], [], [], []
     for m in _SIZES:
@@ -73,7 +73,7 @@ def _feedback(runner: Runner) -> list[Finding]:
     ] + [Finding("Transformed feedback", "Largest variance of g", farthest(variances, 0), most=1)]
 
 
-def _matrices(runner: Runner) -> list[Finding]:
+def _matrices(runner: StudyRunner) -> list[Finding]:
     @jax.jit
     @jax.vmap
     def violations(key: Array) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ def _matrices(runner: Runner) -> list[Finding]:
     ]
 
 
-def _borda_estimator(runner: Runner) -> Finding:
+def _borda_estimator(runner: StudyRunner) -> Finding:
     P, learner = instances.cyclic(), MiDEX(m=3, eta=1.0, gamma=0.6)
     state = learner.init(runner.new_key(), len(P), 1)
     state = replace(state, scores=state.scores.add(jnp.arange(len(P))))  # So that q is uneven.

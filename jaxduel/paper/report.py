@@ -14,13 +14,13 @@ from jaxduel.paper.condorcet import condorcet, scaling, subset_size
 from jaxduel.paper.findings import Finding, PaperResult
 from jaxduel.paper.hard_instances import hard_instances
 from jaxduel.paper.lemmas import lemmas
-from jaxduel.paper.runner import Runner
+from jaxduel.paper.runner import StudyRunner
 from jaxduel.problem.memory import cores
 from jaxduel.reports.styles import new_figure
 from jaxduel.storage.files import write_atomically, write_csv, write_figure
 from jaxduel.sweeps.runner import in_current_context
 
-STUDIES: dict[str, Callable[[Runner], PaperResult]] = {
+STUDIES: dict[str, Callable[[StudyRunner], PaperResult]] = {
     "lemmas": lemmas,
     "condorcet": condorcet,
     "scaling": scaling,
@@ -42,7 +42,8 @@ def run_studies(horizon: int, seeds: int, key: Array) -> Generator[tuple[str, Pa
     stop = threading.Event()
     with ThreadPoolExecutor(cores()) as pool:
         runners = {
-            name: Runner(horizon, seeds, jax.random.fold_in(key, i), stop) for i, name in enumerate(STUDIES)
+            name: StudyRunner(horizon, seeds, jax.random.fold_in(key, i), stop)
+            for i, name in enumerate(STUDIES)
         }
         queue = sorted(STUDIES, key=lambda name: name not in _LONGEST)
         names = {pool.submit(in_current_context(STUDIES[name]), runners[name]): name for name in queue}

@@ -26,7 +26,7 @@ PRINTED, CALIBRATED = "SA-MiDEX as printed", "SA-MiDEX calibrated"
 
 
 @dataclass(frozen=True)
-class Runner:
+class StudyRunner:
     """Runs one study's simulations, each with a new random key.
 
     Attributes:

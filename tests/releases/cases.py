@@ -113,14 +113,19 @@ def answer(study, count):
     return asked
 
 
-def simulations():
-    """Returns a learner, an environment and options of `simulate` for each name."""
+def old_random_contextual():
+    """Returns `Contextual.random(0, 4, 2)` with the features that it drew in release 8545746."""
 
-    def features(t):  # Those that `Contextual.random(0, 4, 2)` drew in release 8545746.
+    def features(t):
         key = jax.random.fold_in(jax.random.split(jax.random.key(0))[1], t)
         return jax.random.normal(key, (4, 2)) * 2**-0.5
 
-    contextual = jd.Contextual(jd.Contextual.random(0, 4, 2).theta, features)
+    return jd.Contextual(jd.Contextual.random(0, 4, 2).theta, features)
+
+
+def simulations():
+    """Returns a learner, an environment and options of `simulate` for each name."""
+    contextual = old_random_contextual()
     switching = jd.Switching([P, P.T], after=[40])
     return {
         "rucb": (jd.RUCB(), P, {}),

@@ -39,7 +39,8 @@ def test_environments_can_be_played(name):
     def regret(env):
         return jd.simulate(jd.Uniform(), env, horizon=3, seeds=2, objective="borda").regret
 
-    old, new = unpickle("environments", name), cases.environments()[name]
+    today = cases.environments() | {"random-contextual": cases.old_random_contextual()}
+    old, new = unpickle("environments", name), today[name]
     np.testing.assert_allclose(regret(old), regret(new), atol=1e-5)
 
 

@@ -75,8 +75,11 @@ def check_learner_on_both_engines(name: str) -> str:
 
 def check_published_regret(name: str) -> str:
     result = jd.simulate(find_learner(name, 2), jd.instances.arxiv(), horizon=10_000, seeds=RUNS, record=1)
-    found, expected = float(result.regret.mean()), PUBLISHED[name]
-    return require(abs(found / expected - 1) < 0.12, f"regret {found:.0f}, and {expected} in the paper")
+    regret, expected = np.asarray(result.regret), PUBLISHED[name]
+    allowed = 0.1 * expected + 3 * standard_error(regret)  # The figure can be read to about a tenth.
+    return require(
+        abs(regret.mean() - expected) < allowed, f"regret {regret.mean():.0f}, and {expected} published"
+    )
 
 
 def check_fit() -> str:

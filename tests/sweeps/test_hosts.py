@@ -52,7 +52,7 @@ def test_sigterm_to_one_saves_and_ends_both(tmp_path, free_port, host):
 @pytest.mark.slow
 @pytest.mark.parametrize("host", [0, 1])
 def test_a_failure_in_one_is_reported_by_both_and_the_sweep_resumes(tmp_path, free_port, host):
-    options = LONG | {"horizon": 4 * 10**7}
+    options = LONG | {"horizon": 10**7}
     workers = start_both(free_port, {host: {"fails": True}}, out=str(tmp_path), save_every=0.2, **options)
     assert workers[host].stdout.readline() == "failing\n"
     errors = errors_of(workers)

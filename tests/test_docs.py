@@ -96,7 +96,8 @@ def test_every_code_block_runs(page, folder, monkeypatch, capsys):
         elif language == "python":
             capsys.readouterr()
             exec(compile(code, page, "exec"), vars(example))
-            (folder / "mine.py").write_text(code)
+            if not (folder / "mine.py").exists():
+                (folder / "mine.py").write_text(code)
         else:
             run_in_shell(code)
     pyplot.close("all")

@@ -101,7 +101,7 @@ def _differences(stored: Any, wanted: Any, path: str) -> Iterator[str]:
         sums = [stored.get("sums")], [wanted.get("sums")]  # As tables of one row.
         is_same = stored["sha256"] == wanted["sha256"] or _is_rounding(*sums)
         if stored["shape"] != wanted["shape"] or not is_same:
-            yield f"{path or 'it'} has changed"
+            yield f"{path or 'it'} has changed, by its shape or its sha256"
     elif isinstance(stored, dict) and isinstance(wanted, dict):
         within = {
             name: f"{path}.{name}".lstrip(".") if name.isidentifier() else f"{path}[{name!r}]"

@@ -21,8 +21,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.* (explores|assumes) ", "ignore
 P = 0.5 + 0.11 * (np.arange(4) - np.arange(4)[:, None])
 SMALL = {"horizon": 30, "seeds": 3, "record": 3}
 QUICK = {
-    *("versatile-db", "rucb", "rmed1", "savage", "multi-sbm", "self-sparring", "multi-inf", "mdb", "dex3s"),
-    *("beat-the-winner-reset", "linear-ts", "bexp3", "dts", "scb", "midex", "borda-inf", "knockout", "plpac"),
+    *("versatile-db", "rucb", "rmed1", "self-sparring", "multi-inf", "dex3s"),
+    *("linear-ts", "dts", "midex", "knockout"),
 }
 
 

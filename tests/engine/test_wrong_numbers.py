@@ -34,7 +34,7 @@ def sweep(learner):
     return jd.sweep({"a": learner}, {"b": P}, **SMALL)
 
 
-every_way = pytest.mark.parametrize("play", [simulate, plainly, sweep])
+every_way = pytest.mark.parametrize("play", [simulate, pytest.param(plainly, marks=pytest.mark.slow), sweep])
 
 
 @pytest.mark.parametrize("key", [0, 7])

@@ -47,8 +47,10 @@ def facts(study):
     return study.names, study.answers, study.open_questions, study.best, study.standing().to_dict("list")
 
 
-@pytest.mark.parametrize("method", ["ask", "tell", "skip", "add", "standing"])
-@pytest.mark.parametrize("on_disk", [True, False])
+@pytest.mark.parametrize(
+    "method", ["ask", "tell", "skip", "add", pytest.param("standing", marks=pytest.mark.slow)]
+)
+@pytest.mark.parametrize("on_disk", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_after_an_interrupt_at_any_line_the_study_agrees_with_its_log(tmp_path, method, on_disk):
     for at in itertools.count():
         path = tmp_path / str(at) if on_disk else None

@@ -28,13 +28,17 @@ def assert_follows(kind, use):
     return notebook
 
 
-@pytest.mark.parametrize("kind", EDITS)
+def slow_unless(quick, names):
+    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
+@pytest.mark.parametrize("kind", slow_unless(("new dict", "NumPy array in place", "write to a ref"), EDITS))
 def test_every_kind_of_edit_is_seen(kind):
     assert_follows(kind, "simulate")
     assert_follows(kind, "step")
 
 
-@pytest.mark.parametrize("use", USES)
+@pytest.mark.parametrize("use", slow_unless(("simulate", "sweep", "fit", "study", "step"), USES))
 def test_every_use_sees_an_edit_and_then_compiles_nothing(use, compiled):
     notebook = assert_follows("branch of a cond", use)
     compiled.clear()

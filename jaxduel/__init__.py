@@ -1,14 +1,19 @@
 """Dueling and multi-dueling bandits in JAX. What is listed here is public; the modules are not."""
 
+from jaxduel import judges
 from jaxduel.data.preferences import Preferences
 from jaxduel.data.read import read_preferences
 from jaxduel.engine.conformance import check_learner
+from jaxduel.engine.environment_checks import check_environment, check_judge
 from jaxduel.engine.identify import identify
 from jaxduel.engine.simulate import Result, simulate
 from jaxduel.environments import adversaries, instances
+from jaxduel.environments.base import Environment
 from jaxduel.environments.contextual import Contextual
+from jaxduel.environments.per_run import PerRun
 from jaxduel.environments.plain import Switching
 from jaxduel.environments.with_features import WithFeatures
+from jaxduel.judges.base import Judge
 from jaxduel.learners.base import Choice, Learner, Traits
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.dueling_exp3 import DuelingEXP3
@@ -90,6 +95,7 @@ from jaxduel.problem.matrices import (
 )
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants, transformed_feedback
+from jaxduel.problem.utilities import Utilities
 from jaxduel.reports.panels import plot_panels
 from jaxduel.reports.plots import plot_against, plot_preferences, plot_regret
 from jaxduel.reports.pooling import pool
@@ -139,9 +145,11 @@ __all__ = [
     "DTSPlus",
     "Doubler",
     "DuelingEXP3",
+    "Environment",
     "FunctionModel",
     "InputError",
     "InterleavedFilter",
+    "Judge",
     "Knockout",
     "Learner",
     "LinearTS",
@@ -160,6 +168,7 @@ __all__ = [
     "MultiSBM",
     "NeuralDueling",
     "OptMaximize",
+    "PerRun",
     "Preferences",
     "Result",
     "SAMiDEX",
@@ -174,6 +183,7 @@ __all__ = [
     "Thurstone",
     "Traits",
     "Uniform",
+    "Utilities",
     "VersatileDB",
     "WinnerStays",
     "WithFeatures",
@@ -182,6 +192,8 @@ __all__ = [
     "borda_scores",
     "borda_winner",
     "bounds",
+    "check_environment",
+    "check_judge",
     "check_learner",
     "condorcet_winner",
     "condorcet_winners",
@@ -195,6 +207,7 @@ __all__ = [
     "identify",
     "instances",
     "is_strongly_transitive",
+    "judges",
     "load_results",
     "load_state",
     "maximal_lottery",

@@ -8,6 +8,7 @@ import typer
 import jaxduel as jd
 from jaxduel.cli.main import app
 from jaxduel.engine.identify import Identification
+from jaxduel.engine.sums import Round
 from jaxduel.learners.base import Info
 from jaxduel.models.expected_regret import RegretGradient
 from jaxduel.models.fit import Fit
@@ -18,6 +19,8 @@ METHODS = {
     jd.Learner: ["init", "select", "update", "recommend", "observe", "observe_pairs", "step"],
     jd.Wrapper: ["adopt_choice", "update_outcome"],
     jd.StoppingLearner: ["has_stopped", "answer", "is_correct"],
+    jd.Environment: ["init", "preferences", "update", "features", "validate"],
+    jd.Judge: ["init", "compare"],
     jd.MiDEX: ["select"],
     jd.SAMiDEX: ["calibrated"],
     jd.Contextual: ["random", "features"],
@@ -49,6 +52,7 @@ def surface():
         yield from (call(f"jd.{owner.__name__}.{name}", getattr(owner, name)) for name in methods)
     for returned in (Info, Fit, Identification, RegretGradient, WorstCase):
         yield f"{returned.__name__}: {' '.join(field.name for field in dataclasses.fields(returned))}"
+    yield f"Round: {' '.join(Round._fields)}"
     for name, command in typer.main.get_command(app).commands.items():
         yield " ".join(
             ["jaxduel", name, *(flag for one in command.params for flag in one.opts + one.secondary_opts)]

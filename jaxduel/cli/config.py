@@ -8,11 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jaxduel.cli import judge_names
 from jaxduel.cli.environment_names import EnvironmentMaker
 from jaxduel.cli.learner_names import DEFAULT_M, find_maker, make_learner
+from jaxduel.cli.names import look_up
 from jaxduel.data.formats.encodings import marked_encoding
 from jaxduel.learners.catalogue import settings_of
-from jaxduel.problem.checks import InputError, nearest, whole_number, within
+from jaxduel.problem.checks import InputError, as_switch, nearest, whole_number, within
 from jaxduel.problem.objectives import IDENTIFY
 from jaxduel.sweeps.grid import Grid, grid
 from jaxduel.sweeps.request import Request, make_request
@@ -28,9 +30,11 @@ _REQUEST_KEYS = (
     "record",
     "shuffle_arms",
     "own_streams",
+    "metrics",
 )
 _MAX_BYTES, _MAX_KEYS = 2**24, 10**5
-_SECTIONS = ("learners", "environments")
+_SECTIONS = ("learners", "environments", "judges")
+_EXAMPLES = {"learners": "rucb", "environments": "arxiv", "judges": "noisy"}
 _NOT_AXES = ("arms", "columns", "outcomes")
 """Data options that take a list or a table as one value, so that it is not an axis of a grid."""
 
@@ -51,7 +55,19 @@ def read_config(path: Path) -> Request:
         m = config.get("m", 2 if config.get("objective") == IDENTIFY.name else DEFAULT_M)
         learners = _section(config, "learners", partial(_learners, m))
         environments = _section(config, "environments", partial(_environments, path.parent, horizon))
-        return make_request(learners, environments, **{k: config[k] for k in _REQUEST_KEYS if k in config})
+        options = {key: config[key] for key in _REQUEST_KEYS if key in config}
+        if "judges" in config:
+            options["judges"] = _section(config, "judges", _judges)
+        if "objective" in options:
+            options["objective"] = _imported_if_named(options["objective"])
+        if isinstance(options.get("metrics"), dict):
+            options["metrics"] = {name: _imported_if_named(x) for name, x in options["metrics"].items()}
+        return make_request(learners, environments, **options)
+
+
+def _imported_if_named(value: Any) -> Any:
+    """Returns the function that module:name names, and any other value unchanged."""
+    return look_up("function", value, {}) if isinstance(value, str) and ":" in value else value
 
 
 def _read_text(path: Path) -> str:
@@ -73,8 +89,7 @@ def _section(
 ) -> dict[str, Grid]:
     tables = config.get(name)
     if not isinstance(tables, dict) or not tables or not all(isinstance(t, dict) for t in tables.values()):
-        example = "rucb" if name == "learners" else "arxiv"
-        raise InputError(f"Give each of the {name} a table of its own, such as [{name}.{example}].")
+        raise InputError(f"Give each of the {name} a table of its own, such as [{name}.{_EXAMPLES[name]}].")
     grids = {}
     for label, table in tables.items():
         with within(f"[{name}.{label}]"):
@@ -89,15 +104,23 @@ def _learners(m: Any, label: str, table: dict[str, Any]) -> Grid:
     return grid(partial(make_learner, name), **settings | {"m": settings.get("m", m)})
 
 
+def _judges(label: str, table: dict[str, Any]) -> Grid:
+    settings = dict(table)
+    name = _pop_name(settings, "judge", label)
+    _check_keys(table, ("judge", *settings_of(judge_names.find_maker(name))))
+    return grid(partial(judge_names.make_judge, name), **settings)
+
+
 def _environments(folder: Path, horizon: int, label: str, table: dict[str, Any]) -> Grid:
     settings = dict(table)
     instance, adversary = (_pop_name(settings, key, None) for key in ("instance", "adversary"))
     maker = EnvironmentMaker(folder, horizon, instance, adversary)
-    _check_keys(table, ("instance", "adversary", *maker.settings))
+    _check_keys(table, ("instance", "adversary", "per_run", *maker.settings))
+    make = maker.for_each_run if as_switch("per_run", settings.pop("per_run", False)) else maker
     if isinstance(settings.get("key"), str) and ".." in settings["key"]:
         settings["key"] = _key_range(settings["key"])
     whole = {name: settings.pop(name) for name in _NOT_AXES if name in settings}
-    return grid(partial(maker, **whole), **({} if instance else {"preferences": label}) | settings)
+    return grid(partial(make, **whole), **({} if instance else {"preferences": label}) | settings)
 
 
 def _key_range(text: str) -> range:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from jaxduel.data.read import read_preferences
 from jaxduel.environments import adversaries, instances
 from jaxduel.environments.base import Environment
 from jaxduel.environments.contextual import Contextual
+from jaxduel.environments.per_run import PerRun
 from jaxduel.environments.plain import Switching
 from jaxduel.learners.catalogue import settings_of
 from jaxduel.problem.checks import InputError
@@ -66,28 +68,22 @@ class EnvironmentMaker:
         ]
 
     def __call__(self, **settings: Any) -> Any:
-        options = {name: settings[name] for name in _READ_SETTINGS[1:] if name in settings and self._reads}
-        if self._reads and "preferences" in settings:
-            settings["preferences"] = self._preferences(settings["preferences"], options)
-        matrix = settings["preferences"] if self._generator is None else self._call(self._generator, settings)
-        if self._adversary is None:
-            return matrix
-        if isinstance(matrix, Environment):
-            raise InputError(
-                "An adversary needs one matrix, but this instance is more; leave out one of them."
-            )
-        others = {
-            name: self._preferences(settings[name], options) for name in _OTHER_MATRICES if name in settings
-        }
-        return self._call(self._adversary, settings | others | {"matrix": matrix})
+        return _build(self._generator, self._adversary, self._with_files_read(settings))
 
-    def _call(self, make: Callable[..., Any], settings: dict[str, Any]) -> Any:
-        """Calls `make` with those of the settings that it accepts."""
-        offered, wanted = settings | {"horizon": self._horizon}, inspect.signature(make).parameters
-        for name, parameter in wanted.items():
-            if name not in offered and parameter.default is parameter.empty:
-                raise InputError(f"The key {name} is missing; add it to the table.")
-        return make(**{name: offered[name] for name in wanted if name in offered})
+    def for_each_run(self, **settings: Any) -> PerRun:
+        """Builds an environment in which each run draws an instance of its own."""
+        if self._reads or "key" not in self.settings or "key" in settings:
+            raise InputError(
+                'per_run needs a random instance, such as instance = "random-bradley-terry", and no key, '
+                "since each run has its own; change the table, or leave out per_run."
+            )
+        return PerRun(partial(_build, self._generator, self._adversary, self._with_files_read(settings)))
+
+    def _with_files_read(self, settings: dict[str, Any]) -> dict[str, Any]:
+        options = {name: settings[name] for name in _READ_SETTINGS[1:] if name in settings and self._reads}
+        files = (*(["preferences"] if self._reads else []), *_OTHER_MATRICES)
+        read = {name: self._preferences(settings[name], options) for name in files if name in settings}
+        return settings | read | {"horizon": self._horizon}
 
     def _preferences(self, source: Any, options: dict[str, Any]) -> Any:
         if not isinstance(source, str):
@@ -100,3 +96,22 @@ class EnvironmentMaker:
         if (request := repr((place, options))) not in self._cache:
             self._cache[request] = find_preferences(place, **options)
         return self._cache[request]
+
+
+def _build(generator: Any, adversary: Any, settings: dict[str, Any], key: Any = None) -> Any:
+    settings = settings if key is None else settings | {"key": key}
+    matrix = settings["preferences"] if generator is None else _call(generator, settings)
+    if adversary is None:
+        return matrix
+    if isinstance(matrix, Environment):
+        raise InputError("An adversary needs one matrix, but this instance is more; leave out one of them.")
+    return _call(adversary, settings | {"matrix": matrix})
+
+
+def _call(make: Callable[..., Any], settings: dict[str, Any]) -> Any:
+    """Calls `make` with those of the settings that it accepts."""
+    wanted = inspect.signature(make).parameters
+    for name, parameter in wanted.items():
+        if name not in settings and parameter.default is parameter.empty:
+            raise InputError(f"The key {name} is missing; add it to the table.")
+    return make(**{name: settings[name] for name in wanted if name in settings})

@@ -8,8 +8,9 @@ from typing import Annotated
 from typer import Option
 
 from jaxduel.cli.data_options import DataOptions, Source, with_data_options
+from jaxduel.cli.judge_names import find_judge
 from jaxduel.cli.learner_names import find_learners
-from jaxduel.cli.options import Engine, Key, NoCache, Overwrite, Seeds, ShuffleArms
+from jaxduel.cli.options import Engine, Judges, Key, NoCache, Overwrite, Seeds, ShuffleArms
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.selection import AUTO, using_engine
@@ -39,6 +40,7 @@ def identify(
             "certified-ts]",
         ),
     ] = None,
+    judge: Judges = None,
     horizon: Annotated[
         float, Option(metavar="ROUNDS", help="The most duels that a run may take.")
     ] = 1_000_000,
@@ -63,6 +65,7 @@ def identify(
             seeds=seeds,
             key=key,
             objective=IDENTIFY.name,
+            judge=find_judge(judge or (), env.ties),
             shuffle_arms=shuffle_arms,
         )
         claim_folder(out, IDENTIFICATION_FILES, overwrite)

@@ -1,10 +1,9 @@
 """Builds learners from their names and settings."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any
 
-from jaxduel.cli.names import look_up
+from jaxduel.cli.names import look_up, name_and_settings
 from jaxduel.learners.base import Learner, require_learner
 from jaxduel.learners.catalogue import CATALOGUE, settings_of
 from jaxduel.learners.reductions.batched import Batched
@@ -24,8 +23,8 @@ def find_learners(
 
 def find_learner(text: str, m: int, batch: int | None = None) -> Learner:
     """Builds a learner from NAME or module:Class, followed by any number of ",setting=value"."""
-    name, *pairs = (part.strip() for part in text.split(","))
-    known, settings = settings_of(find_maker(name)), dict(map(_setting, pairs))
+    name, settings = name_and_settings(text, "--learner for each learner")
+    known = settings_of(find_maker(name))
     if unknown := settings.keys() - {*known, "m", "batch"}:
         raise InputError(f"{name} has no setting {min(unknown)!r}; it has {', '.join(known) or 'none'}.")
     return make_learner(name, settings.pop("m", m), settings.pop("batch", batch), **settings)
@@ -60,16 +59,3 @@ def make_learner(name: str, /, m: int, batch: int | None = None, **settings: Any
     require_learner(name, learner)
     learner = learner if has_slots else MetaDueling(learner, m=m)
     return learner if batch is None else Batched(learner, batch)
-
-
-def _setting(pair: str) -> tuple[str, Any]:
-    """Parses "name=value". The value is a number, true, false or none if it can be, and otherwise text."""
-    name, equals, text = (part.strip() for part in pair.partition("="))
-    if not equals:
-        raise InputError(
-            f"{pair!r} is not a setting; write setting=value, and repeat --learner for each learner."
-        )
-    for read in (int, float, lambda word: {"true": True, "false": False, "none": None}[word.lower()]):
-        with suppress(ValueError, KeyError):
-            return name, read(text)
-    return name, text

@@ -9,6 +9,7 @@ from jaxduel.cli.options import Logarithmic, Overwrite, Quantiles
 from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.reports import pooling
 from jaxduel.reports.report_files import PAGE, left_over, report_files
+from jaxduel.reports.runs import as_results
 from jaxduel.reports.tables import TEXT_COLUMNS, readable_rows
 from jaxduel.storage.datasets import is_identification
 from jaxduel.storage.files import FIGURE_FORMATS, claim_folder, figure_format, write_atomically
@@ -47,10 +48,14 @@ def report(
             "[default: key, in the paper's tables and panels alone]",
         ),
     ] = None,
+    metric: Annotated[
+        str | None, Option(metavar="NAME", help="Report this metric in place of regret.")
+    ] = None,
 ) -> None:
     """Summarise a sweep: a paper's tables and figures, and one HTML page that shows them."""
     suffix, results = figure_format(Path(f"regret.{format}")), load_results(sweep, partial=partial)
     results = results if pool is None else pooling.pool(results, pool)
+    results = results if metric is None else as_results(results, metric)
     files, notices = report_files(
         results, sweep.resolve().name, suffix, against, quantiles=quantiles, log=log
     )

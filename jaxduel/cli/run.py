@@ -6,8 +6,19 @@ from typing import Annotated
 from typer import Option
 
 from jaxduel.cli.data_options import DataOptions, Source, with_data_options
+from jaxduel.cli.judge_names import find_judge
 from jaxduel.cli.learner_names import DEFAULT_M, find_learners, misjudged, overrides_m
-from jaxduel.cli.options import Engine, Key, Logarithmic, NoCache, Overwrite, Quantiles, Seeds, ShuffleArms
+from jaxduel.cli.options import (
+    Engine,
+    Judges,
+    Key,
+    Logarithmic,
+    NoCache,
+    Overwrite,
+    Quantiles,
+    Seeds,
+    ShuffleArms,
+)
 from jaxduel.cli.terminal import print_lines, print_table, printable
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.selection import AUTO, using_engine
@@ -43,6 +54,7 @@ def run(
     objective: Annotated[
         str, Option(metavar="NAME", help=f"The kind of regret: {', '.join(OBJECTIVES)}.")
     ] = "condorcet",
+    judge: Judges = None,
     choice_model: Annotated[
         str, Option(metavar="NAME", help=f"How a slot wins: {', '.join(CHOICE_MODELS)}.")
     ] = PAIRWISE,
@@ -78,6 +90,7 @@ def run(
             seeds=seeds,
             key=key,
             objective=objective,
+            judge=find_judge(judge or (), env.ties),
             choice_model=choice_model,
             feedback=feedback,
             no_answer=no_answer,
@@ -92,6 +105,8 @@ def run(
     title = f"{source}: {len(env.names)} arms, {slots}, {counted(seeds, 'run')}"
     if feedback != WINNER:
         title += f", {feedback} feedback"
+    if judge:
+        title += f", judged by {printable(' then '.join(judge))}"
     if no_answer:
         title += f", {no_answer:g} unanswered"
     print_lines(f"{title}, {request.horizon:,} rounds", *(f"Note: {note}" for note in env.notes))

@@ -134,8 +134,7 @@ class History:
     def found(self, options: ReadOptions) -> ParseResult:
         earlier = "" if self.start is None else " and an earlier log"
         description = f"a study of {self.answers:,} answers{earlier}"
-        counts = options.with_ties(*self.tables())
-        return ParseResult.from_counts(description, list(self.names), counts)._replace(is_growing=True)
+        return options.counted(description, list(self.names), *self.tables())._replace(is_growing=True)
 
     def check_new(self, name: Any) -> None:
         if not isinstance(name, str) or not name.strip():

@@ -78,12 +78,18 @@ class ReadOptions:
         if skipped.any():
             self.note(f"{what}, of which there are {np.count_nonzero(skipped):,}, were skipped.")
 
-    def with_ties(self, wins: np.ndarray, ties: np.ndarray) -> np.ndarray:
+    def counted(
+        self, description: str, names: list[str], wins: np.ndarray, ties: np.ndarray
+    ) -> "ParseResult":
         """Combines outright wins with symmetric tie counts, as the option `ties` asks."""
         if total := ties.sum() / 2:
             treatment = "count half each way" if self.ties == "half" else "were dropped"
             self.note(f"Ties, of which there are {total:,.10g}, {treatment}.")
-        return wins + ties / 2 if self.ties == "half" else wins
+        duels = wins + wins.T + ties
+        shares = np.divide(ties, duels, out=np.zeros(duels.shape), where=duels > 0)
+        np.fill_diagonal(shares, 0)
+        counts = wins + ties / 2 if self.ties == "half" else wins
+        return ParseResult.from_counts(description, names, counts)._replace(ties=shares)
 
 
 class ParseResult(NamedTuple):
@@ -102,6 +108,7 @@ class ParseResult(NamedTuple):
     choices: Choices | None = None
     columns: tuple[tuple[str, str | None], ...] | None = None
     is_growing: bool = False
+    ties: np.ndarray | None = None
 
     @classmethod
     def from_counts(cls, description: str, names: list[str], counts: np.ndarray) -> "ParseResult":

@@ -59,6 +59,8 @@ class Preferences:
         notes: Each repair and each guess that was made while reading.
         columns: For a table of rows, each column's heading and the role that it was used in, or None.
         choices: For choices among several arms, the rounds' `arms`, `winners` and `weights`; or None.
+        ties: float[K, K], the share of each pair's duels that were tied, or None if the source is a matrix.
+            With `judge=judges.Ties(ties)`, a simulation answers as the people who voted did.
     """
 
     matrix: np.ndarray
@@ -69,6 +71,7 @@ class Preferences:
     notes: tuple[str, ...] = field(default=(), metadata=STATIC)
     columns: tuple[tuple[str, str | None], ...] | None = field(default=None, metadata=STATIC | UNLISTED)
     choices: Choices | None = field(default=None, metadata=UNLISTED_IF_NONE)
+    ties: np.ndarray | None = field(default=None, metadata=UNLISTED)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.matrix, dtype, copy=copy)
@@ -94,7 +97,7 @@ class Preferences:
             raise InputError(
                 f"A subset needs at least 2 arms, each once, not {[self.names[i] for i in kept]}."
             )
-        tables = {name: getattr(self, name) for name in ("matrix", "counts", "missing")}
+        tables = {name: getattr(self, name) for name in ("matrix", "counts", "missing", "ties")}
         cut = {name: table[np.ix_(kept, kept)] for name, table in tables.items() if table is not None}
         if self.choices is not None:
             numbers = np.full(len(self.names), -1)

@@ -106,4 +106,5 @@ def to_preferences(found: ParseResult, options: ReadOptions) -> Preferences:
         tuple(options.notes),
         found.columns,
         found.choices,
+        found.ties,
     )

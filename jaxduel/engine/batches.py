@@ -37,7 +37,7 @@ class BatchSpec:
     Attributes:
         example: An experiment whose leaves are shapes and types.
         width: The number of runs. The fast engine pads a batch that has fewer.
-        varied: The positions of the learner's leaves in which the runs may differ.
+        varied: The positions of the leaves of `example.settings` in which the runs may differ.
         num_envs: How many environments the runs may have among them, or None if they share one.
     """
 
@@ -90,7 +90,9 @@ def batch_width(runs: int, most: int, workers: int = 1) -> int:
 
 def widest_on_cpu(env: PreparedEnv, runs: int) -> int:
     """Returns the most runs that a CPU should play in one batch."""
-    if env.phases is None:  # Each batch would compute every round's matrix again, so make only one.
+    if (
+        env.phases is None and env.is_shared
+    ):  # Each batch would compute every round's matrix again, so make only one.
         return max(runs, WIDEST)
     return WIDEST if env.num_arms <= _FEW_ARMS else NARROWEST
 
@@ -155,13 +157,13 @@ def example_of(experiments: Sequence[Experiment]) -> Experiment:
     return replace(jax.tree.map(common_type, *experiments), seeds=0)
 
 
-def varied_leaves(learners: Sequence[Any]) -> frozenset[int]:
-    """Returns the positions of the leaves in which these learners, all of one structure, differ."""
+def varied_leaves(trees: Sequence[Any]) -> frozenset[int]:
+    """Returns the positions of the leaves in which these pytrees, all of one structure, differ."""
 
     def differs(first: Any, *others: Any) -> bool:
         return any(x is not first and not np.array_equal(key_words(x), key_words(first)) for x in others)
 
-    columns = zip(*map(jax.tree.leaves, learners), strict=True)
+    columns = zip(*map(jax.tree.leaves, trees), strict=True)
     return frozenset(i for i, column in enumerate(columns) if differs(*column))
 
 

@@ -1,6 +1,7 @@
 """`check_learner`: tests that a learner keeps the promises that the engines rely on."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,22 +18,24 @@ from jaxduel.engine.arguments import check_registered, prepare
 from jaxduel.engine.diagnostics import describe_lost_values
 from jaxduel.engine.environment import prepare_envs
 from jaxduel.engine.metrics import holds_nan
+from jaxduel.engine.per_run import shown_in_run
 from jaxduel.engine.permutation_check import warn_of_labels
-from jaxduel.engine.round import Experiment, play_round
+from jaxduel.engine.round import Experiment, advance_run, require_same_states, untyped_start, with_jax_arrays
 from jaxduel.engine.simulate import play
 from jaxduel.environments.plain import as_environment
-from jaxduel.learners.base import Learner, first_state, slots_in_play, traits_of
+from jaxduel.judges.fair import Feedback
+from jaxduel.learners.base import Learner, apply_feedback, first_state, slots_in_play, traits_of
 from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.numerics.indexing import are_below, first_of
-from jaxduel.numerics.pytree import key_words, unwrap_static, wrap_static
-from jaxduel.problem.checks import InputError, JaxduelWarning, require_same_types, whole_number
+from jaxduel.numerics.pytree import key_words, unwrap_static
+from jaxduel.problem.checks import InputError, JaxduelWarning, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE
-from jaxduel.problem.feedback import WINNER, Feedback, Outcome
+from jaxduel.problem.feedback import WINNER, Outcome
 from jaxduel.provenance.programs import call_jitted
 from jaxduel.provenance.tracing import afresh
 
-_RUNS, _ROUNDS_FROM_PYTHON = 8, 20
-_MATRICES = {
+RUNS, _ROUNDS_FROM_PYTHON = 8, 20
+MATRICES = {
     "sure wins and ties": [[0.5, 0, 1, 0.5], [1, 0.5, 1, 1], [0, 0, 0.5, 0.5], [0.5, 0, 0.5, 0.5]],
     "ties only": np.full((4, 4), 0.5),
     "a sure cycle": [[0.5, 1, 0, 0.5], [0, 0.5, 1, 0.5], [1, 0, 0.5, 0.5], [0.5, 0.5, 0.5, 0.5]],
@@ -79,30 +82,35 @@ def check_learner(
         choice_model = LUCE if ranks or traits_of(learner).counts_each_pair else PAIRWISE
     told = Feedback.of(feedback, choice_model, no_answer)
     horizon = whole_number("horizon", horizon, least=1)
-    envs = _MATRICES if env is None else {"env": env}
+    envs = MATRICES if env is None else {"env": env}
+    in_both_precisions(learner, lambda: _check_on_each(learner, envs, told, horizon))
+    warn_of_labels(learner, as_environment(next(iter(envs.values()))), horizon, told)
+
+
+def in_both_precisions(checked: Any, check: Callable[[], None]) -> None:
+    """Calls `check` with x64 off and on, and turns any error or warning into an `InputError`."""
     for x64 in (False, True):
         with jax.enable_x64(x64), warnings.catch_warnings():
             warnings.simplefilter("error")
             warnings.filterwarnings("ignore", module="jaxduel")  # Advice about the short horizon.
-            warnings.simplefilter("ignore", JaxduelWarning)  # The longer runs below will give these.
+            warnings.simplefilter("ignore", JaxduelWarning)  # The checks find these faults themselves.
             try:
-                _check_on_each(learner, envs, told, horizon)
+                check()
             except Exception as error:
                 cause = str(error).partition("\n")[0]
                 kind = "" if isinstance(error, InputError) else f"it raises {type(error).__name__}: "
                 raise InputError(
-                    f"{type(learner).__name__} fails with x64 {'on' if x64 else 'off'}: {kind}{cause}"
+                    f"{type(checked).__name__} fails with x64 {'on' if x64 else 'off'}: {kind}{cause}"
                 ) from error
-    warn_of_labels(learner, as_environment(next(iter(envs.values()))), horizon, told)
 
 
 def _check_on_each(learner: Learner, envs: dict[str, Any], feedback: Feedback, horizon: int) -> None:
     """The environments have one shape, so they share their compiled programs and the check of the traces."""
     key = jax.random.key(0, impl="threefry2x32")
-    options: dict[str, Any] = {"horizon": horizon, "seeds": _RUNS, "key": key, "objective": "static"}
+    options: dict[str, Any] = {"horizon": horizon, "seeds": RUNS, "key": key, "objective": "static"}
     first = prepare(learner, next(iter(envs.values())), counts=True, **options, **feedback.options)
     with afresh(first):
-        _check_traces(first)
+        check_traces(first)
     if lost := next(describe_lost_values(first), None):
         raise InputError(f"it {lost}")
     prepared = prepare_envs(list(map(as_environment, envs.values())), first.env.objective, horizon)
@@ -110,20 +118,17 @@ def _check_on_each(learner: Learner, envs: dict[str, Any], feedback: Feedback, h
         _check_play(name, replace(first, env=env))
 
 
-def _check_traces(experiment: Experiment) -> None:
-    """Checks what can be seen without playing: that the learner is pure, and its state keeps its types."""
-    learner, env, key = experiment.learner, experiment.env, experiment.key
+def check_traces(experiment: Experiment) -> None:
+    """Checks what can be seen without playing: that the code is pure, and each state keeps its types."""
+    key, t = experiment.key, jnp.int32(1)
+    experiment = replace(experiment, env=jax.device_put(experiment.env))  # A tracer cannot index NumPy.
 
-    def start(learner: Learner) -> Any:
-        state = first_state(learner, key, env.num_arms, experiment.horizon, env.source.pair_features)
-        return wrap_static(state)
-
-    def first_round(state: Any) -> Any:
-        state = learner.observe(unwrap_static(state), env.source.features(1))
-        return wrap_static(play_round(learner, state, key, env.source(1), experiment.feedback))
+    def first_round() -> tuple[Any, Any]:
+        run = untyped_start(experiment, key)
+        return run, advance_run(experiment, run, key, t, experiment.env.inputs(t))
 
     def traced() -> tuple[str, list[Any]]:
-        jaxpr = jax.make_jaxpr(lambda: first_round(start(learner)))()
+        jaxpr = jax.make_jaxpr(lambda: first_round())()
         return str(jaxpr), list(map(key_words, jaxpr.consts))
 
     (text, constants), (text_again, constants_again) = traced(), traced()
@@ -134,16 +139,22 @@ def _check_traces(experiment: Experiment) -> None:
             "two calls with one state and key differ; draw from the key alone, and keep no Python state."
         )
 
-    stopping = StoppingTime(learner)  # Its `verdict` checks what a learner that stops returns.
-    jax.eval_shape(lambda: stopping.verdict(unwrap_static(start(stopping)), env.source(1)))
-    first = jax.eval_shape(lambda: start(learner))
-    require_same_types(first, jax.eval_shape(first_round, first)[0])
+    def verdict() -> Any:
+        """It checks what a learner that stops returns."""
+        shown = shown_in_run(experiment.env.source, key, t, experiment.horizon)
+        stopping = StoppingTime(experiment.learner)
+        state = first_state(stopping, key, experiment.env.num_arms, experiment.horizon, shown.pairs)
+        return stopping.verdict(state, shown.preferences)
+
+    jax.eval_shape(verdict)
+    first, (second, _) = jax.eval_shape(first_round)
+    require_same_states(first, second)
 
 
 def _check_play(name: str, experiment: Experiment) -> None:
     """Plays the same runs under `vmap`, in `simulate` and from Python, and compares the arms."""
     horizon = experiment.horizon
-    arms, outcomes, faults = jax.device_get(call_jitted(_play_and_inspect, experiment))
+    arms, told, faults = jax.device_get(call_jitted(_play_and_inspect, experiment))
     for fault, found in faults.items():
         if found.any():
             raise InputError(f"on {name}, in round {found.any(0).argmax() + 1}, {fault}.")
@@ -158,7 +169,7 @@ def _check_play(name: str, experiment: Experiment) -> None:
         )
 
     def plays_alike() -> bool:
-        return any(_plays_alike_from_python(experiment, run, arms, outcomes) for run in range(2))
+        return any(_plays_alike_from_python(experiment, run, arms, told) for run in range(2))
 
     with suppress(Exception):
         if plays_alike():
@@ -171,14 +182,16 @@ def _check_play(name: str, experiment: Experiment) -> None:
             )
 
 
-def _play_and_inspect(experiment: Experiment) -> tuple[Array, Outcome, dict[str, Array]]:
-    """Returns the arms, the outcomes, and whether each kind of fault occurred, all as [runs, rounds, ...]."""
+def _play_and_inspect(experiment: Experiment) -> tuple[Array, "_Told", dict[str, Array]]:
+    """Returns the arms, what the learner was told, and whether each fault arose, as [runs, rounds, ...]."""
 
     def is_arm(arms: Array) -> Array:
         return are_below(arms, experiment.env.num_arms) & jnp.issubdtype(arms.dtype, jnp.integer)
 
     def one_round(key: Array, carry: reference.Carry, _: None) -> tuple[reference.Carry, Any]:
-        carry, (choice, outcome) = reference.next_round(experiment, key, carry)
+        features = None if experiment.env.is_shared else experiment.env.source.features(carry.run.env_state)
+        carry, played = reference.next_round(experiment, key, carry)
+        choice, outcome = played.choice, played.outcome
         in_play = first_of(slots_in_play(choice), len(choice.arms))
         are_filled = jnp.where(in_play, is_arm(choice.arms), choice.arms == -1)
         best = jnp.asarray(experiment.learner.recommend(unwrap_static(carry.run.state)))
@@ -187,7 +200,7 @@ def _play_and_inspect(experiment: Experiment) -> tuple[Array, Outcome, dict[str,
             "recommend gives no one arm from 0 to K - 1": ~is_arm(best).all() | (best.ndim > 0),
             "the state holds NaN": holds_nan(carry.run.state, carry.round),
         }
-        return carry, (choice.arms, outcome, faults)
+        return carry, (choice.arms, _Told(features, outcome), faults)
 
     def one_run(key: Array) -> Any:
         first = reference.start(experiment, key)
@@ -196,23 +209,25 @@ def _play_and_inspect(experiment: Experiment) -> tuple[Array, Outcome, dict[str,
     return reference.over_runs(experiment, one_run)(reference.all_keys(experiment))
 
 
-class _KnownOutcome(NamedTuple):
-    """Stands in for `Feedback`. Drawing an outcome from Python would compile dozens of small programs."""
+class _Told(NamedTuple):
+    """A round's outcome, and its features if they are the run's own."""
 
+    features: Any
     outcome: Outcome
 
-    def draw(self, *_: Any) -> Outcome:
-        return jax.device_put(self.outcome)
 
+def _plays_alike_from_python(experiment: Experiment, run: int, arms: np.ndarray, told: _Told) -> bool:
+    """Replays the first rounds of one run without `jit`, and returns whether it chooses the same arms.
 
-def _plays_alike_from_python(experiment: Experiment, run: int, arms: np.ndarray, outcomes: Outcome) -> bool:
-    """Replays the first rounds of one run without `jit`, and returns whether it chooses the same arms."""
-    learner, env, key = experiment.learner, experiment.env.source, jax.random.fold_in(experiment.key, run)
-    state = first_state(learner, key, experiment.env.num_arms, experiment.horizon, env.pair_features)
+    The outcomes are not drawn again, since that would compile dozens of small programs.
+    """
+    learner, env, key = experiment.learner, experiment.env, jax.random.fold_in(experiment.key, run)
+    state = unwrap_static(untyped_start(experiment, key).state)
     for t in range(1, min(experiment.horizon, _ROUNDS_FROM_PYTHON) + 1):
-        known: Any = _KnownOutcome(jax.tree.map(itemgetter((run, t - 1)), outcomes))
-        state = learner.observe(state, env.features(t))
-        state, played = play_round(learner, state, jax.random.fold_in(key, t), None, known)
-        if not np.array_equal(played.choice.arms, arms[run, t - 1]):
+        features, outcome = jax.device_put(jax.tree.map(itemgetter((run, t - 1)), told))
+        state = learner.observe(state, env.source.features(t) if env.is_shared else features)
+        choice = with_jax_arrays(learner.select(state, jax.random.fold_in(key, t)))
+        state = apply_feedback(learner, state, choice, outcome)
+        if not np.array_equal(choice.arms, arms[run, t - 1]):
             return False
     return True

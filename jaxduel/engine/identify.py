@@ -9,10 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare, recorded_rounds
+from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.engine.simulate import play_on_engine
+from jaxduel.judges.base import Judge
 from jaxduel.learners.base import Learner
-from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState, Verdict
+from jaxduel.learners.reductions.stopping_time import StoppingTimeState, Verdict
 from jaxduel.numerics.pytree import pytree
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.choice_model import PAIRWISE
@@ -70,6 +72,7 @@ def identify(
     horizon: int,
     seeds: int = 256,
     key: int | Array = 0,
+    judge: Judge | None = None,
     choice_model: str = PAIRWISE,
     feedback: str = WINNER,
     no_answer: float = 0.0,
@@ -79,19 +82,20 @@ def identify(
 ) -> Identification:
     """Plays independent runs of a learner until all have stopped, or the horizon is reached.
 
-    The runs are those of `simulate`, which also describes `horizon`, `seeds`, `key`, `choice_model`,
-    `feedback`, `no_answer`, `shuffle_arms` and `engine`. It is pure, and works inside `jit` and `vmap`.
-    A generous horizon costs nothing once all runs have stopped.
+    The runs are those of `simulate`, which also describes `horizon`, `seeds`, `key`, `judge`,
+    `choice_model`, `feedback`, `no_answer`, `shuffle_arms` and `engine`. It is pure, and works inside `jit`
+    and `vmap`. A generous horizon costs nothing once all runs have stopped.
 
     Args:
         learner: A `StoppingLearner`, such as `CertifiedTS()`, which may be inside wrappers. Any other
             learner never stops, and shows only how `accurate` it becomes.
-        env: A [K, K] matrix, or an environment that does not change.
+        env: A [K, K] matrix, `Utilities`, or an environment that does not change. Or it has a state for each
+            run, as `PerRun` does; an answer is then judged by that run's preferences in its last round.
         record: The rounds at which to record `accurate`, or a number of evenly spaced ones. By default, up to
             100 on a logarithmic scale.
 
     Warns:
-        UserWarning: If the matrix breaks an assumption of the learner, or the learner breaks down.
+        UserWarning: If the preferences or the judge void the learner's guarantee, or it breaks down.
 
     Example:
         >>> import jaxduel as jd
@@ -108,12 +112,13 @@ def identify(
             seeds=seeds,
             key=key,
             objective=IDENTIFY,
+            judge=judge,
             shuffle_arms=shuffle_arms,
             **options,
         )
         rounds = recorded_rounds(record, experiment.horizon, experiment.seeds, logarithmic=True)
         states, records = play_on_engine(experiment, rounds)
-        verdict = verdicts(experiment.learner, states, experiment.env.matrix, records["accurate"][:, -1])
+        verdict = verdicts(experiment, states, records["accurate"][:, -1], last_of(records["correct"]))
     return Identification(
         stopped=~jnp.isnan(verdict.duels),
         **verdict._asdict(),
@@ -123,14 +128,24 @@ def identify(
     )
 
 
-def verdicts(learner: Any, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
-    """Judges each run's answer. A run whose accuracy is NaN played an invalid arm, and has not stopped."""
+def last_of(records: Any) -> Any:
+    return None if records is None else records[:, -1]
+
+
+def verdicts(experiment: Experiment, states: StoppingTimeState, accurate: Array, correct: Any) -> Verdict:
+    """Judges each run's answer. A run whose accuracy is NaN has broken down, and counts as not stopped.
+
+    Args:
+        correct: The last values of the metric of that name, if each run has its own environment.
+    """
+    is_shared = experiment.env.is_shared
     with jax.debug_nans(False):  # The duels of a run that has not stopped are NaN.
-        return _verdicts(learner, states, matrix, accurate)
+        found = _verdicts(experiment.learner, states, experiment.env.matrix if is_shared else None, accurate)
+    return found if is_shared else found._replace(correct=found.correct & correct)
 
 
 @jit_following_edits
-def _verdicts(learner: StoppingTime, states: StoppingTimeState, matrix: Array, accurate: Array) -> Verdict:
+def _verdicts(learner: Any, states: StoppingTimeState, matrix: Any, accurate: Array) -> Verdict:
     states = replace(states, stopped=states.stopped & ~jnp.isnan(accurate))
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return jax.lax.map(lambda state: learner.verdict(state, matrix), states)

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 
 from jaxduel.engine.arguments import prepare, recorded_rounds
+from jaxduel.engine.per_run import trace_a_run
 from jaxduel.engine.simulate import Result, play
 from jaxduel.environments.base import Environment
+from jaxduel.judges.fair import PLAIN, Feedback
 from jaxduel.learners.base import Learner, name_of
 from jaxduel.problem.assumptions import AssumptionWarning
 from jaxduel.problem.checks import JaxduelWarning, warn
-from jaxduel.problem.feedback import PLAIN, Feedback
 
 _RUNS, _ROUNDS = 128, 2000
 _STANDARD_ERRORS, _LEAST_EXCESS = 5, 0.1
@@ -24,8 +25,9 @@ def warn_of_labels(learner: Learner, env: Environment, horizon: int, feedback: F
     Each run sees the arms in its own random order, so a sound learner treats all labels alike. The runs are
     played on an easy matrix of `env`'s size, or on `env` itself if that shows features.
     """
-    num_arms = len(jax.eval_shape(lambda: env(1)))
-    easy = _clear_ranking(num_arms) if env.features(1) is None and env.pair_features is None else env
+    shown, _, _ = trace_a_run(env, horizon)
+    num_arms = len(shown.preferences)
+    easy = _clear_ranking(num_arms) if shown.features is None and shown.pairs is None else env
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", JaxduelWarning)

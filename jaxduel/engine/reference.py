@@ -12,10 +12,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxduel.engine.round import Experiment, Played, Run, advance_run, measure_run, start_run
+from jaxduel.engine.round import (
+    Experiment,
+    Played,
+    Run,
+    advance_run,
+    measure_run,
+    require_same_states,
+    start_run,
+)
 from jaxduel.numerics.pytree import is_rbg, vary_together
 from jaxduel.numerics.sums import Sum
-from jaxduel.problem.checks import require_same_types
 
 
 class Carry(NamedTuple):
@@ -78,7 +85,7 @@ def next_round(experiment: Experiment, key: Array, carry: Carry) -> tuple[Carry,
     inputs = experiment.env.inputs(t)
     run, played = advance_run(experiment, carry.run, key, t, inputs)
     if not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
-        require_same_types(carry.run.state, run.state)
+        require_same_states(carry.run, run)
     return Carry(t, run, inputs.add_costs_to(carry.totals)), played
 
 

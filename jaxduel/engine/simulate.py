@@ -1,6 +1,6 @@
 """`simulate`: checks the arguments, plays the runs on one of the two engines, and builds the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,8 @@ from jaxduel.engine.arguments import prepare, recorded_rounds
 from jaxduel.engine.diagnostics import warn_of_faults, warn_of_lost_values
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import AUTO, on_engine, using_engine
+from jaxduel.engine.sums import Round
+from jaxduel.judges.base import Judge
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, unwrap_static
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
@@ -33,26 +35,31 @@ from jaxduel.provenance.programs import jitted_for
 @pytree
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """What `simulate` returns.
+    """What `simulate` returns. To hand the reports the arrays of a loop of your own, give the first two.
 
     Attributes:
         rounds: int[points], the recorded rounds. The last is the horizon.
         regret: float[seeds, points], the cumulative pseudo-regret.
+        metrics: The values of each of `metrics`, by name, as [seeds, points, ...].
         state: The learner's final states, with seeds first.
         counts: int[seeds, points, K], the slots given to each arm so far, if asked for.
         tracked: The values of `track`, as [seeds, points, ...], if given.
-        objective: The kind of regret.
+        objective: The kind of regret. It is "custom" for a function, and empty if it is not known.
     """
 
     rounds: Array
     regret: Array
-    state: Any
-    counts: Array | None
-    tracked: Any
-    objective: str = field(metadata=STATIC)
+    state: Any = None
+    counts: Array | None = None
+    tracked: Any = None
+    objective: str = field(default="", metadata=STATIC)
+    metrics: dict[str, Array] = field(default_factory=dict)
 
     _switches = ()
     """The rounds after which the matrix changed, for plots. As a field, it would be traced."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"metrics": {}} | state)  # The pickles of older releases have no metrics.
 
     def __repr__(self) -> str:
         if not (has_values(1, self.rounds) and has_values(2, self.regret)):
@@ -64,7 +71,7 @@ class Result:
         return summary_repr(
             self,
             f"{counted(len(final), 'run')} of {counted(int(self.rounds[-1]), 'round')}",
-            f"Final {self.objective} regret: mean {final.mean():.5g}{broken}",
+            f"Final {self.objective and self.objective + ' '}regret: mean {final.mean():.5g}{broken}",
         )
 
     def quantile(self, levels: Any) -> Array:
@@ -83,7 +90,9 @@ def simulate(
     horizon: int,
     seeds: int = 256,
     key: int | Array = 0,
-    objective: str = "condorcet",
+    objective: str | Callable[[Round], Any] = "condorcet",
+    judge: Judge | None = None,
+    metrics: Mapping[str, str | Callable[[Round], Any]] | None = None,
     choice_model: str = PAIRWISE,
     feedback: str = WINNER,
     no_answer: float = 0.0,
@@ -101,15 +110,22 @@ def simulate(
 
     Args:
         learner: Such as `MetaDueling(VersatileDB(), m=4)`.
-        env: A [K, K] matrix, a [T, K, K] array, an environment such as `Switching`, or a pure
-            function from the round, counted from 1, to a matrix.
+        env: A [K, K] matrix, `Utilities`, a [T, K, K] array, an `Environment` such as `Switching` or
+            `PerRun`, or a pure function from the round, counted from 1, to a matrix.
         horizon: The number of rounds, up to 2**31 - 1.
         seeds: The number of runs.
         key: An int or a JAX key. Round t of run i uses `fold_in(fold_in(key, i), t)`, and `init`
             uses t = 0, so a run depends on neither `seeds` nor `record`.
         objective: "condorcet", "borda" or "copeland"; "static", against the best fixed arm in
             hindsight; against each round's winner, "dynamic", "dynamic-borda", "dynamic-copeland"
-            or "utility"; or the Condorcet gap of the best slot in play, "weak", or of the worst, "strong".
+            or "utility"; the Condorcet gap of the best slot in play, "weak", or of the worst, "strong";
+            whether no slot, "binary-weak", or not every slot, "binary-strong", holds the round's winner; or
+            a function of a round, as in `metrics`, that returns one number.
+        judge: What decides the answers that the learner is told, such as `judges.Ties(0.25)`. By default it
+            is `judges.Fair`, for whose fields `choice_model`, `feedback` and `no_answer` are shorthand.
+        metrics: Further quantities to record, by name. A function is given each round `r`, with `r.t`, `r.P`,
+            `r.arms`, `r.wins` and `r.state`, and its values are summed. A string names an objective; or is
+            "simple", for the gap of the recommended arm, or "accuracy", for whether that gap is 0.
         choice_model: "pairwise-subset" or "plackett-luce"; see `slot_probabilities`.
         feedback: What the learner is told: the "winner"; the slots' "ranking", or its start, as in "top-3",
             which need the model "plackett-luce"; a duel for "all-pairs" of slots; or the duels of the
@@ -129,9 +145,10 @@ def simulate(
 
     Warns:
         UserWarning: If the learner's state holds NaN, or it plays an invalid arm, which makes that run's
-            regret NaN from then on. For a learner of your own, also if its state overflows, if a value of its
-            first state is lost in a cast, or if it never leaves arm 0. There are no warnings inside `jit`
-            or `vmap`.
+            regret NaN from then on. Likewise if a run's own environment gives invalid preferences or lacks
+            the winner that the objective needs, or a judge gives an invalid answer. For a learner of your
+            own, also if its state overflows, if a value of its first state is lost in a cast, or if it never
+            leaves arm 0. There are no warnings inside `jit` or `vmap`.
 
     Raises:
         InputError: If an argument is unusable, or the work cannot fit in memory. Where traced values
@@ -151,6 +168,8 @@ def simulate(
             seeds=seeds,
             key=key,
             objective=objective,
+            judge=judge,
+            metrics=metrics,
             choice_model=choice_model,
             feedback=feedback,
             no_answer=no_answer,
@@ -167,6 +186,7 @@ def play(experiment: Experiment, rounds: np.ndarray, **fast_options: Any) -> Res
     result = Result(
         rounds=jax.device_put(rounds),
         regret=records["regret"],
+        metrics=records["metrics"],
         state=state,
         counts=records["counts"],
         tracked=records["tracked"],
@@ -187,17 +207,17 @@ def play_on_engine(
     state, records = on_engine(
         lambda fast: fast.play(experiment, rounds, **fast_options), lambda: _play_plainly(experiment, rounds)
     )
-    curve, nan_state = records[experiment.env.objective.curve], records["nan_state"]
-    if is_concrete(records) and _may_be_broken(experiment, curve, nan_state):
+    if is_concrete(records) and _may_be_broken(experiment, records):
         warn_of_lost_values(experiment)
-        warn_of_faults(experiment, rounds, curve, nan_state, state)
+        warn_of_faults(experiment, rounds, records, state)
     return unwrap_static(state), records
 
 
-def _may_be_broken(experiment: Experiment, curve: Any, nan_state: Any) -> bool:
-    """Whether the learner is a user's, or has given a NaN. Only then is it worth looking for faults."""
-    has_nan = np.isnan(np.asarray(curve)[:, -1]).any() or np.asarray(nan_state).any()
-    return bool(has_nan) or experiment.code is not None
+def _may_be_broken(experiment: Experiment, records: dict[str, Any]) -> bool:
+    """Whether there is a user's code, or a NaN. Only then is it worth looking for faults."""
+    curves = records[experiment.env.objective.curve], *records["metrics"].values()
+    has_nan = any(np.isnan(np.asarray(curve)[:, -1]).any() for curve in curves)
+    return has_nan or bool(np.asarray(records["nan_state"]).any()) or experiment.code is not None
 
 
 def _play_plainly(experiment: Experiment, rounds: np.ndarray) -> tuple[Any, dict[str, Any]]:

@@ -1,21 +1,112 @@
-"""The base class of environments, which are pytrees that map a round to its preference matrix."""
+"""The base class of environments, and that of the oblivious ones, whose state is the round's number."""
 
 import abc
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.problem.utilities import Utilities
+
 
 class Environment(abc.ABC):
-    """The base of the built-in environments. They are oblivious: P_t depends on t alone."""
+    """The world that a learner meets: the true preferences of each round, and any features that it is shown.
+
+    A subclass is a frozen pytree, written for one run and one round. Each run has a state of its own, which
+    may react to what was played. It must define `init` and `preferences`; the other methods are optional.
+
+    Example:
+        >>> import jaxduel as jd
+        >>> from dataclasses import dataclass
+        >>> @jd.pytree
+        ... @dataclass(frozen=True)
+        ... class Fatigue(jd.Environment):
+        ...     scores: Array
+        ...
+        ...     def init(self, key, horizon):
+        ...         return jnp.zeros_like(self.scores)
+        ...
+        ...     def preferences(self, state):
+        ...         return jd.Utilities(self.scores - 0.01 * state)
+        ...
+        ...     def update(self, state, key, info):
+        ...         return 0.99 * state.at[info.arms].add(1)
+        >>> env = Fatigue(jnp.arange(3.0))
+        >>> jd.simulate(jd.RUCB(), env, horizon=10, seeds=2, objective="dynamic").regret.shape
+        (2, 10)
+    """
+
+    @abc.abstractmethod
+    def init(self, key: Array, horizon: int) -> Any:
+        """Returns one run's state in round 1. The key is the same whichever learner plays the run."""
+
+    @abc.abstractmethod
+    def preferences(self, state: Any) -> Any:
+        """Returns the true preferences in this state: a [K, K] matrix, or `Utilities`."""
+
+    def update(self, state: Any, key: Array, info: Any) -> Any:
+        """Returns the next round's state. By default the state never changes.
+
+        Args:
+            state: The state of the round that has just been played.
+            key: A random key of the environment's own.
+            info: What `Learner.step` reports of that round: its `arms`, the `winner` slot, and the table of
+                `wins`, which is None if the judge names only a winner.
+        """
+        return state
+
+    def features(self, state: Any) -> Array | None:
+        """Returns the [K, d] features of the arms that the learner is shown in this state, or None."""
+        return None
+
+    def pair_features_in(self, state: Any) -> Array | None:
+        """Returns the [K, K, d] features of the pairs that the learner is shown before round 1, or None."""
+        return None
+
+    def validate(self, horizon: int) -> None:  # noqa: B027 (an optional hook)
+        """Raises an `InputError` if the environment cannot supply `horizon` rounds. Traced values pass."""
+
+    def is_given(self, path: tuple[Any, ...]) -> bool:
+        """Whether the leaf at this pytree path is data, which gradients and training leave alone."""
+        return False
+
+    # The rest lets the engine save work. None of it changes what is played.
+
+    @property
+    def _is_oblivious(self) -> bool:
+        """Whether the state is the round's number, so that all runs can share it."""
+        return False
+
+    def _is_fixed(self, state: Any) -> bool:
+        """Whether the preferences stay as they are for the whole of a run."""
+        return type(self).update is Environment.update
+
+    def _skip_to(self, first_state: Any, t: Array) -> tuple[Any] | None:
+        """Returns (the state of round t,), or None if that may depend on what was played."""
+        return (first_state,) if self._is_fixed(first_state) else None
+
+
+class Oblivious(Environment):
+    """An environment whose preferences depend on the round alone. Its state is the round, counted from 1."""
 
     @abc.abstractmethod
     def __call__(self, t: ArrayLike) -> Array:
-        """Returns the [K, K] matrix of round t. Rounds count from 1."""
+        """Returns the [K, K] matrix of round t."""
 
-    def features(self, t: ArrayLike) -> Array | None:
-        """Returns the [K, d] features of the arms that the learner sees in round t, or None."""
+    def init(self, key: Array, horizon: int) -> Any:
+        return jnp.int32(1)
+
+    def preferences(self, state: Any) -> Any:
+        is_built_in = type(self).__module__.startswith("jaxduel.")  # A subclass may change the matrix.
+        utilities = self._utilities(state) if is_built_in else None
+        return self(state) if utilities is None else utilities
+
+    def update(self, state: Any, key: Array, info: Any) -> Any:
+        return state + 1
+
+    def features(self, t: Any) -> Array | None:
         return None
 
     def own_features(self, t: ArrayLike) -> Any:
@@ -24,18 +115,11 @@ class Environment(abc.ABC):
 
     @property
     def pair_features(self) -> Array | None:
-        """The [K, K, d] features of the pairs that the learner sees before round 1, or None.
-
-        They must be a leaf of the environment.
-        """
+        """The [K, K, d] features of the pairs, or None. They must be a leaf of the environment."""
         return None
 
-    def is_given(self, path: tuple[Any, ...]) -> bool:
-        """Whether the leaf at this pytree path is data, which training must not change."""
-        return False
-
-    def validate(self, horizon: int) -> None:  # noqa: B027 (an optional hook)
-        """Raises an `InputError` if the environment cannot supply `horizon` rounds. Traced values pass."""
+    def pair_features_in(self, state: Any) -> Array | None:
+        return self.pair_features
 
     def changes_after(self) -> Array | None:
         """Returns the rounds after which the matrix may change, in order, or None if there are many.
@@ -43,3 +127,23 @@ class Environment(abc.ABC):
         Given these rounds, the engine checks and scores one matrix per phase, instead of one per round.
         """
         return None
+
+    def _utilities(self, t: ArrayLike) -> Utilities | None:
+        """Returns the same preferences as `self(t)` does, if they follow from one score for each arm."""
+        return None
+
+    @property
+    def _is_oblivious(self) -> bool:
+        # A user's subclass with an `update` of its own has a state for each run.
+        return type(self).update is Oblivious.update and type(self).init is Oblivious.init
+
+    def _is_fixed(self, state: Any) -> bool:
+        return self._is_oblivious and (changes := self.changes_after()) is not None and len(changes) == 0
+
+    def _skip_to(self, first_state: Any, t: Array) -> tuple[Any] | None:
+        return (t,) if self._is_oblivious else None
+
+
+def example_state(env: Environment, horizon: int = 1) -> Any:
+    """Returns the first state of some run, from which to learn shapes or to check values."""
+    return 1 if env._is_oblivious else env.init(jax.random.key(0), horizon)

@@ -11,17 +11,17 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Oblivious
 from jaxduel.numerics.draws import side_key
 from jaxduel.numerics.pytree import as_pytree_function, is_rbg, pytree
-from jaxduel.problem.checks import InputError, as_key, compiled_result, whole_number
-from jaxduel.problem.matrices import as_numbers
-from jaxduel.problem.memory import as_num_arms, require_room_for_floats
+from jaxduel.problem.checks import InputError, as_key, as_numbers, compiled_result, whole_number
+from jaxduel.problem.memory import require_room_for_floats
+from jaxduel.problem.utilities import Utilities
 
 
 @pytree
 @dataclass(frozen=True)
-class Contextual(Environment):
+class Contextual(Oblivious):
     """Shows the learner features x for each arm, and plays P[i, j] = sigmoid(theta . (x_i - x_j)).
 
     The best arm changes with the features, so use the objective "utility" or "dynamic".
@@ -48,7 +48,7 @@ class Contextual(Environment):
     def random(cls, key: int | Array, num_arms: int, dimension: int) -> "Contextual":
         """Draws a standard normal theta, and new normal features of variance 1 / d for each round.
 
-        All runs see the same ones.
+        All runs see the same ones. For new ones in each run, call it inside `PerRun`.
         """
         shape = whole_number("num_arms", num_arms, least=2), whole_number("dimension", dimension, least=1)
         subject = f"An instance of {shape[0]:,} arms and {shape[1]:,} features"
@@ -64,10 +64,10 @@ class Contextual(Environment):
         )
 
     def __call__(self, t: ArrayLike) -> Array:
-        utilities = (self.features(t) * self.theta[None]).sum(-1)
-        size = as_num_arms(len(utilities), least=0)
-        ties = jnp.eye(size, dtype=bool)  # This keeps the diagonal at exactly 1/2.
-        return jax.nn.sigmoid(jnp.where(ties, 0, utilities[:, None] - utilities[None]))
+        return self._utilities(t)[...]
+
+    def _utilities(self, t: ArrayLike) -> Utilities:
+        return Utilities((self.features(t) * self.theta[None]).sum(-1))
 
     def features(self, t: ArrayLike) -> Array:
         return features_at(self.contexts, t)

@@ -1,5 +1,6 @@
 """Environments whose matrices are given directly: in phases, one for each round, or by a function."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -10,15 +11,21 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Environment, Oblivious
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
-from jaxduel.problem.checks import InputError, compiled_result, whole_number
-from jaxduel.problem.matrices import as_matrices, as_matrix, as_numbers, check_square, validate_matrix
+from jaxduel.problem.checks import InputError, as_numbers, compiled_result, warn, whole_number
+from jaxduel.problem.matrices import as_matrices, as_matrix, check_square, validate_matrix
+from jaxduel.problem.utilities import Utilities
+
+_FOR_EACH_RUN = (
+    "A function that is given as env is called with the number of each round. To draw one matrix or "
+    "environment for each run, pass PerRun(function)."
+)
 
 
 @pytree
 @dataclass(frozen=True, init=False)
-class Switching(Environment):
+class Switching(Oblivious):
     """Plays each matrix in turn.
 
     Attributes:
@@ -69,7 +76,7 @@ def _rounds(after: Any) -> Array:
 
 @pytree
 @dataclass(frozen=True)
-class _Sequence(Environment):
+class _Sequence(Oblivious):
     matrices: Array
 
     def __call__(self, t: ArrayLike) -> Array:
@@ -86,22 +93,61 @@ class _Sequence(Environment):
 
 @pytree
 @dataclass(frozen=True)
-class _Function(Environment):
+class _FixedUtilities(Oblivious):
+    utilities: Utilities
+
+    def __call__(self, t: ArrayLike) -> Array:
+        return self.utilities[...]
+
+    def _utilities(self, t: ArrayLike) -> Utilities:
+        return self.utilities
+
+    def changes_after(self) -> Array:
+        return jnp.zeros(0, jnp.int32)
+
+
+@pytree
+@dataclass(frozen=True)
+class _Function(Oblivious):
     function: Callable[[Array], Any]
 
     def __call__(self, t: ArrayLike) -> Array:
-        return jnp.asarray(as_numbers(self.function(jnp.asarray(t, jnp.int32))), float)
+        return self.preferences(t)[...]
+
+    def preferences(self, state: Any) -> Any:
+        given = self.function(jnp.asarray(state, jnp.int32))
+        if isinstance(given, Environment):
+            raise InputError(f"The function returns a {type(given).__name__}. {_FOR_EACH_RUN}")
+        return given if isinstance(given, Utilities) else jnp.asarray(as_numbers(given), float)
 
     def validate(self, horizon: int) -> None:
-        check_square(compiled_result("The environment function", self).shape)
+        try:
+            check_square(compiled_result("The environment function", self.preferences).shape)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError) or "key" not in str(error).lower():
+                raise
+            raise InputError(f"The function seems to take a random key. {_FOR_EACH_RUN}") from error
+
+
+def _names_its_argument_key(function: Callable[..., Any]) -> bool:
+    return inspect.isfunction(function) and function.__code__.co_varnames[:1] in (("key",), ("rng",))
 
 
 def as_environment(env: Any) -> Environment:
-    """Converts a [K, K] array, a [T, K, K] array, or a function of the round to an `Environment`."""
+    """Converts a [K, K] or [T, K, K] array, `Utilities`, or a function of the round to an `Environment`."""
     if isinstance(env, Environment):
         return env
+    if isinstance(env, type) and issubclass(env, Environment):
+        raise InputError(f"env is the class {env.__name__}; call it to make an environment.")
+    if isinstance(env, Utilities):
+        validate_matrix(env)
+        return _FixedUtilities(env)
     if callable(env):
-        return _Function(as_pytree_function(env))
+        converted = _Function(as_pytree_function(env))
+        if _names_its_argument_key(env):  # `instances` accept the round for a key, so it may not fail.
+            converted.validate(1)
+            warn(f"The function's argument is called {env.__code__.co_varnames[0]}. {_FOR_EACH_RUN}")
+        return converted
     if isinstance(env, str):
         raise InputError(f"env is the text {env!r}; pass a matrix, such as read_preferences(path) returns.")
     array = as_numbers(env)

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.judges.fair import Fair, Feedback
 from jaxduel.learners.direct_calls import (
     HAS_CHECKS,
     as_choice,
@@ -22,8 +23,8 @@ from jaxduel.learners.direct_calls import (
     hand_made_error,
     with_update_checks,
 )
-from jaxduel.numerics.draws import bernoulli, counter_words, uniform_among
-from jaxduel.numerics.indexing import are_below, first_of, pick
+from jaxduel.numerics.draws import counter_words
+from jaxduel.numerics.indexing import are_below, first_of
 from jaxduel.numerics.pytree import (
     STATIC,
     either,
@@ -36,8 +37,8 @@ from jaxduel.numerics.pytree import (
 from jaxduel.problem.assumptions import Assumption, AssumptionWarning
 from jaxduel.problem.checks import InputError, require_same_structure, warn, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE
-from jaxduel.problem.feedback import NOBODY, WINNER, Feedback, Outcome, pairs_in_play, winner_table
-from jaxduel.problem.matrices import as_matrix
+from jaxduel.problem.feedback import WINNER, Outcome, outcome_of_table, winner_table
+from jaxduel.problem.matrices import as_preferences
 
 State = TypeVar("State")
 
@@ -122,6 +123,8 @@ class Traits:
             by trying a built-in learner, and assumes False for any other.
         keeps_its_answer: Whether outcomes that come after it has stopped never change its answer. If so,
             `identify` saves the work of freezing its state.
+        no_late_answers: If set, the learner must be told each outcome before it chooses again. The judge
+            `Delayed` then refuses it, and gives this as the reason.
     """
 
     assumptions: Sequence[Assumption] = ()
@@ -131,6 +134,7 @@ class Traits:
     own_choices_only: str | None = None
     takes_any_duel: bool | None = None
     keeps_its_answer: bool = False
+    no_late_answers: str | None = None
 
 
 class default_property:
@@ -265,9 +269,10 @@ class Learner(abc.ABC, Generic[State]):
         """Plays one whole round against `matrix`. The arms are those of `select(state, key)`."""
         from jaxduel.engine.round import step  # That module imports this one.
 
-        check_feedback(self, told := Feedback.of(feedback, choice_model, no_answer))
+        check_feedback(self, Feedback.of(feedback, choice_model, no_answer))
+        judge = Fair(feedback=feedback, choice_model=choice_model, no_answer=no_answer)
         state = state if features is None else self.observe(state, features)
-        state, info, valid = step(self, state, key, P := as_matrix(matrix), told)
+        state, info, valid = step(self, state, key, P := as_preferences(matrix), judge)
         if is_concrete(valid) and not valid:
             warn(f"{name_of(self)} played {info.arms.tolist()}, but the arms go from 0 to {len(P) - 1}.")
         return state, info
@@ -364,8 +369,8 @@ def update_with_winner(learner: Any, state: Any, choice: Choice, outcome: Outcom
         )
     if is_concrete(winner):
         return state if winner < 0 else learner.update(state, choice, int(winner))
-    after = learner.update(state, choice, jnp.maximum(winner, 0))
-    return either_state(winner >= 0, after, state)
+    is_answered = winner >= 0
+    return either_state(is_answered, learner.update(state, choice, jnp.maximum(winner, 0)), state)
 
 
 def either_state(condition: Any, this: State, that: State) -> State:
@@ -382,11 +387,7 @@ def shows_no_winner(outcome: Outcome) -> bool:
 
 
 def _outcome_of_table(wins: Any, m: Any, salt: Any) -> Outcome:
-    """Finds the winner in a table of wins among m slots.
-
-    The winner is the slot with the most wins, provided that all pairs were seen, or that it beat every slot
-    but those tied with it. There is no key to break ties with, so a hash of the numbers in `salt` does that.
-    """
+    """Calls `outcome_of_table`. With no key at hand, a hash of the numbers in `salt` breaks ties."""
     arrays = [
         key_words(x)
         for x in jax.tree.leaves(wrap_static(salt))
@@ -404,16 +405,7 @@ def _find_winner(wins: Array, m: Any, salt: list[Array]) -> Outcome:
         bits = array if exact else jax.lax.bitcast_convert_type(array.real.astype(jnp.float32), jnp.uint32)
         mixed = counter_words(seeds, jnp.arange(array.size)) ^ bits.astype(jnp.uint32).ravel()
         seeds = jnp.stack([counter_words(seeds, mixed).sum(dtype=jnp.uint32), seeds[0]])
-    for_winner, for_duel = counter_words(seeds, jnp.arange(2))
-    pairs, seen, scores = pairs_in_play(len(wins), m), wins + wins.T > 0, wins.sum(-1)
-    complete = (seen == pairs).all()
-    unbeaten = first_of(m, len(wins)) & ((wins > 0) == pairs).all(-1)
-    on_top = unbeaten & ((unbeaten.sum() > 1) | (scores == jnp.asarray(m - 1, float)))
-    able = (complete | on_top) & (scores == scores.max())
-    winner = jnp.where(able.any(), uniform_among(for_winner, able), NOBODY)
-    fair = pick(seen[0].astype(jnp.int32), m - 1).astype(bool) & (complete | ~able.any())
-    duel = (~bernoulli(for_duel, pick(wins[0], m - 1))).astype(jnp.int32)
-    return Outcome(winner, wins, jnp.where(fair, duel, NOBODY))
+    return outcome_of_table(wins, m, counter_words(seeds, jnp.arange(2)))
 
 
 def name_of(learner: Learner) -> str:
@@ -446,11 +438,12 @@ def check_feedback(learner: Learner, feedback: Feedback) -> None:
         )
 
 
-def assumption_warnings(learners: Sequence[Learner], matrices: dict[str, Any], feedback: Feedback) -> None:
+def assumption_warnings(learners: Sequence[Learner], matrices: dict[str, Any], has_duel: bool) -> None:
     """Warns, once for each kind of learner, if a matrix or the number of slots voids its guarantee.
 
     Args:
         matrices: The fixed, concrete matrices, by the names that the warning should use for them.
+        has_duel: Whether every answer includes a duel between the first and the last slot.
     """
     failures: dict[str, list[str]] = {}  # For each assumption, the names of the matrices that break it.
     messages = []
@@ -472,7 +465,7 @@ def assumption_warnings(learners: Sequence[Learner], matrices: dict[str, Any], f
                 message += f" {traits.alternative} needs no such assumption."
             messages.append(message)
         has_tolerance = inner._CAN_STOP and hasattr(inner, "epsilon")
-        if has_tolerance and traits.relies_on_rescaling and not feedback.has_duel:
+        if has_tolerance and traits.relies_on_rescaling and not has_duel:
             messages.append(
                 f"{name_of(learner)} assumes duels, but with more than two slots it meets smaller gaps than "
                 "the matrix has, so its answer may be off by more than epsilon; use m=2."

@@ -10,14 +10,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Oblivious
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete
-from jaxduel.problem.checks import InputError, compiled_result
-from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.checks import InputError, as_numbers, compiled_result
 from jaxduel.problem.memory import as_num_arms
 
 
-class Model(Environment):
+class Model(Oblivious):
     """A model in which P[i, j] = F(margin of arm i over arm j), for a symmetric distribution function F."""
 
     @abc.abstractmethod

@@ -9,25 +9,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxduel.engine.arguments import prepare
+from jaxduel.engine.arguments import checked_environment, prepare
 from jaxduel.engine.diagnostics import warn_of_faults
 from jaxduel.engine.drivers import LoggingLoop
+from jaxduel.engine.per_run import shown_in_run
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import on_engine, using_engine
 from jaxduel.engine.simulate import simulate
 from jaxduel.environments.base import Environment
-from jaxduel.environments.plain import as_environment
+from jaxduel.judges.fair import Feedback
 from jaxduel.learners.base import Learner
 from jaxduel.models.closures import without_closures
 from jaxduel.models.parameters import hash_with_gradient, parameters_of, with_parameters
 from jaxduel.models.score_function import in_groups, regrets_and_gradients
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
 from jaxduel.numerics.reprs import has_values, summary_repr
-from jaxduel.problem.checks import InputError, as_key, refuse_gradients, whole_number
+from jaxduel.problem.checks import InputError, as_key, as_numbers, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
-from jaxduel.problem.feedback import WINNER, Feedback
-from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.memory import explaining_shortage
+from jaxduel.problem.objectives import find_objective
+from jaxduel.problem.utilities import Utilities
+from jaxduel.provenance.jumps import can_jump
 from jaxduel.provenance.programs import call_jitted
 
 _MOST_GROUPS = 64
@@ -57,10 +60,13 @@ def expected_regret(
     """The mean final regret of `simulate`, with an unbiased gradient with respect to `env`.
 
     The gradient includes the learner's reaction to the outcomes, for any learner. That of a bare matrix
-    is antisymmetric, so a small step along it keeps the matrix valid.
+    is antisymmetric, so a small step along it keeps the matrix valid. With `PerRun`, it is taken through
+    each run's draws, which must be continuous in the parameters, as `scale * normal(key)` is.
 
     Raises:
         TypeError: On a second derivative, or one with respect to the learner or what it is shown.
+        InputError: If the gradient would be biased: the environment reacts to what is played, the objective
+            is a function, or a run's preferences or costs can jump as the parameters change.
 
     Example:
         >>> import jaxduel as jd
@@ -117,7 +123,8 @@ def regret_gradient(
     seeds = whole_number("seeds", seeds, least=2)
     options = {"horizon": horizon, "seeds": seeds, "objective": objective}
     options |= Feedback.of(feedback, choice_model, no_answer).options
-    env = as_pytree_function(env) if callable(env) else jnp.asarray(as_numbers(env), float)
+    if not isinstance(env, Environment | Utilities):
+        env = as_pytree_function(env) if callable(env) else jnp.asarray(as_numbers(env), float)
     size = -(-seeds // _MOST_GROUPS)
     if not jax.tree.leaves(parameters_of(env)):
         raise InputError(
@@ -147,10 +154,10 @@ def _grouped_regret(
     learner: Learner, env: Any, key: Any, size: int, options: dict[str, Any]
 ) -> tuple[Array, Array]:
     """Returns the total regret of each group of `size` runs, which has a gradient, and each run's."""
-    size, env = whole_number("seeds", size, least=1), as_environment(env)
-    env.validate(whole_number("horizon", options["horizon"], least=1))
+    size, horizon = whole_number("seeds", size, least=1), whole_number("horizon", options["horizon"], least=1)
+    env, key = checked_environment(env, horizon), as_key(key)
     refuse_gradients(learner, _NOT_BY_LEARNER)
-    refuse_gradients((env.features(1), env.pair_features), _NOT_BY_FEATURES)
+    _refuse_if_biased(env, key, horizon, options["objective"])
 
     @jax.custom_jvp
     def totals(learner: Learner, env: Environment, key: Array) -> tuple[Array, Array]:
@@ -161,12 +168,14 @@ def _grouped_regret(
     def _(primals: Any, tangents: Any) -> tuple[Any, Any]:
         learner, env, key = primals
         refuse_gradients(env, _NOT_TWICE)
+        _refuse_jumps(env, key, horizon)
         with using_engine():
             experiment = prepare(learner, env, key=key, **options)
             _warn_of_certain_outcomes(env)
-            regrets, nan_state, gradients = _estimate(experiment, size)
-        if is_concrete((regrets, nan_state)):
-            warn_of_faults(experiment, np.array([experiment.horizon]), regrets[:, None], nan_state[:, None])
+            records, gradients = _estimate(experiment, size)
+        regrets = records["regret"]
+        if is_concrete(records):
+            warn_of_faults(experiment, np.array([horizon]), jax.tree.map(lambda x: x[:, None], records))
         products = jax.tree.map(_directional_derivative, gradients, tangents[1], is_leaf=lambda x: x is None)
         sums = in_groups(regrets, size).sum(1)
         return (sums, regrets), (
@@ -174,14 +183,45 @@ def _grouped_regret(
             jnp.zeros_like(regrets),
         )
 
-    return totals(learner, without_closures(env), as_key(key))
+    return totals(learner, without_closures(env, key, horizon), key)
 
 
-def _estimate(experiment: Experiment, group_size: int) -> tuple[Array, Array, Any]:
+def _refuse_if_biased(env: Any, key: Array, horizon: int, objective: Any) -> None:
+    if callable(objective):
+        raise InputError("expected_regret takes a named objective; for the mean of a function, use simulate.")
+    if env._is_oblivious:
+        refuse_gradients((env.features(1), env.pair_features), _NOT_BY_FEATURES)
+        return
+    shown = shown_in_run(env, key, jnp.int32(1), horizon)
+    refuse_gradients((shown.features, shown.pairs), _NOT_BY_FEATURES)
+    if shown.may_react:
+        raise InputError(
+            f"{type(env).__name__} has an update, so it may react to what is played, and the gradient would "
+            "miss that. For the mean regret alone, use simulate."
+        )
+    if "copeland" in (name := find_objective(objective).name) or "binary" in name:
+        raise InputError(
+            f"{name!r} regret jumps where a run's ranking changes, so the gradient over random instances "
+            'would be biased. Use an objective such as "condorcet" or "borda".'
+        )
+
+
+def _refuse_jumps(env: Environment, key: Array, horizon: int) -> None:
+    def preferences(parameters: Any, key: Array) -> Any:
+        return shown_in_run(with_parameters(env, parameters), key, jnp.int32(1), horizon).preferences
+
+    if not env._is_oblivious and can_jump(preferences, parameters_of(env), key):
+        raise InputError(
+            "A run's preferences come from a comparison or a discrete draw that depends on the parameters, "
+            "as in bernoulli(key, p), so the gradient would be biased. Use continuous draws, such as "
+            "mean + scale * normal(key), or jax.lax.stop_gradient on those parameters."
+        )
+
+
+def _estimate(experiment: Experiment, group_size: int) -> tuple[dict[str, Any], Any]:
     """Calls `regrets_and_gradients` on the selected engine."""
-    experiment = replace(
-        experiment, env=replace(experiment.env, code=hash_with_gradient(experiment.env.source))
-    )
+    code = hash_with_gradient(experiment.env.source, experiment.horizon)
+    experiment = replace(experiment, env=replace(experiment.env, code=code))
     return on_engine(
         lambda fast: fast.call_tuned(
             regrets_and_gradients, experiment, group_size, fast.LoggingLoop, static_argnums=(1, 2)
@@ -199,7 +239,9 @@ def _directional_derivative(gradients: Array | None, direction: Any) -> Array | 
 
 
 def _warn_of_certain_outcomes(env: Environment) -> None:
-    if is_concrete(impossible := (env(1) == 0).any()) and impossible:
+    if not env._is_oblivious or isinstance(P := env.preferences(1), Utilities):
+        return
+    if is_concrete(impossible := (P == 0).any()) and impossible:
         warnings.warn(
             "The matrix has entries of exactly 0 and 1. Their gradient misses the outcome that never "
             "happens; move them slightly inside, as with 0.5 + 0.99 * (P - 0.5).",

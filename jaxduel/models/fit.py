@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.judges.fair import Feedback
 from jaxduel.models.base import ArmModel, Model
 from jaxduel.models.descent import check_optimizer, hash_of_optimizer, minimise
 from jaxduel.models.observations import (
@@ -26,10 +27,9 @@ from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.products import full_precision
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
-from jaxduel.problem.checks import InputError, check_number, refuse_gradients, whole_number
+from jaxduel.problem.checks import InputError, as_numbers, check_number, refuse_gradients, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
-from jaxduel.problem.feedback import WINNER, Feedback
-from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.feedback import WINNER
 from jaxduel.provenance.programs import call_jitted
 from jaxduel.provenance.trace_hashes import trace_hash
 

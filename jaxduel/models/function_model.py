@@ -11,10 +11,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.environments.contextual import check_rounds, features_at
 from jaxduel.models.base import Model, antisymmetric, differences
 from jaxduel.numerics.pytree import STATIC, UNLISTED_IF_NONE, as_pytree_function, pytree, wrap_static
 from jaxduel.problem.checks import InputError, compiled_result
 from jaxduel.problem.trainable import trained_leaves
+from jaxduel.problem.utilities import Utilities
 
 
 @pytree
@@ -29,8 +31,9 @@ class FunctionModel(Model):
         apply: A pure function. Passing a new function object triggers a new compilation.
         params: Any pytree. Leaves that are not numbers, such as activation functions, are kept static.
             The attribute `params` returns the complete pytree.
-        features: Any pytree of arrays, or a pure function from the round to one. They are not
-            trained. `WithFeatures(model)` shows them to the learner.
+        features: Any pytree of arrays, or a pure function from the round to one. They are not trained.
+            `WithFeatures(model)` shows them to the learner. A [T, K, d] array has features for each round,
+            unless `apply` takes it whole, as it does the [K, K, d] features of pairs.
         trainable: Which floats of `params` are trained: True or False for each leaf or for whole branches,
             as in {"params": True, "stats": False}; or a function of a leaf's path, which is a text such
             as "params/Dense_0/bias". By default all are, except for a Flax or Equinox network's state.
@@ -69,7 +72,20 @@ class FunctionModel(Model):
             skeleton=(structure, static),
             trained=None if all(trained) else trained,
         )
-        compiled_result("The model", self.margins)
+        if getattr(inputs, "ndim", 0) == 3 and not self._takes_its_inputs():
+            vars(self)["inputs"] = jax.tree_util.Partial(features_at, inputs)
+        compiled_result("The model", self._output)
+
+    def _takes_its_inputs(self) -> bool:
+        try:
+            compiled_result("The model", self._output)
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    def validate(self, horizon: int) -> None:
+        if getattr(self.inputs, "func", None) is features_at:
+            check_rounds(self.inputs.args[0], horizon)
 
     @property
     def params(self) -> Any:
@@ -87,13 +103,22 @@ class FunctionModel(Model):
         return self.inputs(jnp.asarray(t, jnp.int32)) if self.varies else self.inputs
 
     def margins(self, t: ArrayLike) -> Array:
+        output = self._output(t)
+        return differences(output) if output.ndim == 1 else antisymmetric(output) / 2
+
+    def _utilities(self, t: ArrayLike) -> Utilities | None:
+        output = self._output(t)
+        return Utilities(output) if output.ndim == 1 else None
+
+    def _output(self, t: ArrayLike) -> Array:
+        """Returns the scores, [K], or the logits, [K, K]."""
         given = jnp.asarray(self.apply(self.params, self.own_features(t)), float)
         output = given[..., 0] if given.ndim > 1 and given.shape[-1] == 1 else given
         if output.ndim not in (1, 2) or len(set(output.shape)) > 1 or len(output) < 2:
             raise InputError(
                 f"apply returned shape {given.shape}; return scores [K] or logits [K, K], with K >= 2."
             )
-        return differences(output) if output.ndim == 1 else antisymmetric(output) / 2
+        return output
 
 
 def _is_array(leaf: Any) -> bool:

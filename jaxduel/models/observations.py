@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxduel.judges.fair import Feedback
 from jaxduel.models.base import Model
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, as_numbers
 from jaxduel.problem.choice_model import find_choice_model
-from jaxduel.problem.feedback import NOBODY, Feedback, Outcome
-from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.feedback import NOBODY, Outcome
 
 _NAMES_SHOWN = 6
 

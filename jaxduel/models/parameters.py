@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine.environment import shown_in_round
+from jaxduel.engine.per_run import shown_in_run
 from jaxduel.environments.base import Environment
 from jaxduel.provenance.trace_hashes import TraceHash, trace_hash
 
@@ -27,13 +28,16 @@ def with_parameters(env: Any, parameters: Any) -> Any:
     return jax.tree.map(lambda old, new: old if new is None else new, env, parameters)
 
 
-def hash_with_gradient(env: Environment) -> TraceHash | None:
+def hash_with_gradient(env: Any, horizon: int) -> TraceHash | None:
     """Hashes any user's code in the environment, including the rules of custom derivatives."""
 
-    def with_gradient(env: Environment, t: Any) -> Any:
-        matrix, pull_back = jax.vjp(
-            lambda parameters: with_parameters(env, parameters)(t), parameters_of(env)
-        )
-        return shown_in_round(env, t), pull_back(matrix)
+    def with_gradient(env: Any, key: Any, t: Any) -> Any:
+        def preferences(parameters: Any) -> Any:
+            return shown_in_run(with_parameters(env, parameters), key, t, horizon).preferences
 
-    return trace_hash(with_gradient, env, np.int32(1))
+        P, pull_back = jax.vjp(preferences, parameters_of(env))
+        return shown_in_round(env, t) if env._is_oblivious else shown_in_run(env, key, t, horizon), pull_back(
+            P
+        )
+
+    return trace_hash(with_gradient, env, jax.random.key(0), np.int32(1))

@@ -10,7 +10,7 @@ of rounds, and the gradient of each chunk is added up, so memory does not grow w
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import chex
 import jax
@@ -18,13 +18,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine.batches import BatchCarry, ceil_div
-from jaxduel.engine.round import Experiment, cost_of
+from jaxduel.engine.metrics import cost_of
+from jaxduel.engine.per_run import first_env_state, preferences_of
+from jaxduel.engine.round import Experiment
+from jaxduel.judges.fair import Fair, feedback_of
 from jaxduel.learners.base import Choice, slots_in_play
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.pytree import vary_together
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.feedback import Outcome
+from jaxduel.problem.matrices import first_or_none, unbeaten
 from jaxduel.problem.memory import Footprint, bytes_in, require_room
+from jaxduel.problem.utilities import Utilities
 
 _NUMBERS_IN_CHUNK = 2**18
 _LONGEST_CHUNK = 1024
@@ -36,15 +41,14 @@ class _Ending(NamedTuple):
     """What is known only once the runs have ended.
 
     Attributes:
-        regret: [seeds].
-        nan_state: bool[seeds], whether NaN has been seen in the state.
+        records: The last values of the metrics `regret` and `nan_source`, as [seeds], and in `nan_state`,
+            whether NaN has ever been seen in the state.
         cost: [seeds], the regret before that of the best fixed arm is taken off.
         rival: int[seeds], the arm that each run's cost is measured against, where there is a choice.
-        best: The best fixed arm, for regret in hindsight.
+        best: int[seeds], the best fixed arm, for regret in hindsight.
     """
 
-    regret: Array
-    nan_state: Array
+    records: dict[str, Any]
     cost: Array
     rival: Array
     best: Array | None
@@ -58,8 +62,8 @@ def in_groups(values: Array, size: int) -> Array:
 
 def regrets_and_gradients(
     experiment: Experiment, group_size: int, loop_class: Any
-) -> tuple[Array, Array, Any]:
-    """Returns each run's final regret, whether its state has held NaN, and each group's summed gradient.
+) -> tuple[dict[str, Any], Any]:
+    """Returns the `records` of `_Ending`, and each group's summed gradient.
 
     The gradients have the structure of `parameters_of(experiment.env.source)`, with groups first.
     `loop_class` is the `LoggingLoop` of either engine.
@@ -79,8 +83,8 @@ def regrets_and_gradients(
     def one_pass(again: Array, carry: tuple[_Ending, Any]) -> tuple[_Ending, Any]:
         ending, sums = carry
 
-        def one_chunk(carry: tuple[BatchCarry, Array, Array, Any]) -> tuple[Any, ...]:
-            before, _, nan_before, sums = carry
+        def one_chunk(carry: tuple[BatchCarry, dict[str, Any], Any]) -> tuple[Any, ...]:
+            before, earlier, sums = carry
             last = before.round + jnp.minimum(length, horizon - before.round)
             batch, records = loop.advance(before, last)
 
@@ -89,34 +93,41 @@ def regrets_and_gradients(
                 return jax.tree.map(lambda term, total: total.add(term), found, sums)
 
             sums = jax.lax.cond(again, add_gradients, lambda sums: sums, sums)
-            return batch, records["regret"], nan_before | records["nan_state"], sums
+            records["nan_state"] |= earlier["nan_state"]
+            return batch, {name: records[name] for name in earlier}, sums
 
-        batch, regret, nan_state, sums = jax.lax.while_loop(
-            lambda carry: carry[0].round < horizon, one_chunk, (first, ending.regret, ending.nan_state, sums)
+        batch, records, sums = jax.lax.while_loop(
+            lambda carry: carry[0].round < horizon, one_chunk, (first, ending.records, sums)
         )
-        return _ending(batch, regret, nan_state), sums
+        return _ending(batch, records), sums
 
-    blank = jnp.zeros(experiment.seeds), jnp.zeros(experiment.seeds, bool)
-    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, *blank))
+    zero = jnp.zeros(experiment.seeds)
+    source = None if experiment.env.is_shared else zero.astype(jnp.int32)
+    blank = {"regret": zero, "nan_state": zero.astype(bool), "nan_source": source}
+    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, blank))
     carry = vary_together((unknown, zeros), first.runs)
     # If JAX could see the count, it would hoist a copy of the runs out of the loop.
     ending, sums = jax.lax.fori_loop(0, jax.lax.optimization_barrier(2), one_pass, carry)
-    undefined = jnp.isnan(ending.regret).any()
+    undefined = jnp.isnan(ending.records["regret"]).any()
     gradients = jax.tree.map(lambda _, x: jnp.where(undefined, jnp.nan, x.value), parameters, sums)
-    return ending.regret, ending.nan_state, gradients
+    return ending.records, gradients
 
 
 def _chunk_length(experiment: Experiment, groups: int) -> int:
-    changes = experiment.env.source.changes_after()
-    cells = 0 if changes is not None and len(changes) == 0 else groups * experiment.env.num_arms**2
+    env = experiment.env
+    matrices = groups if env.is_shared else experiment.seeds
+    cells = 0 if env.is_fixed or env.is_fixed_in_a_run else matrices * env.num_arms**2
     fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, cells)
     return max(1, min(fitting, _LONGEST_CHUNK, experiment.horizon))
 
 
-def _ending(batch: BatchCarry, regret: Array, nan_state: Array) -> _Ending:
-    costs = batch.runs.cost.value.reshape(len(regret), -1)
-    best = None if batch.totals is None else batch.totals.value.argmin()
-    return _Ending(regret, nan_state, costs.max(-1), costs.argmax(-1), best)
+def _ending(batch: BatchCarry, records: dict[str, Any]) -> _Ending:
+    seeds, history = len(records["regret"]), batch.runs.history
+    costs = batch.runs.cost.value.reshape(seeds, -1)
+    rival = (costs if history is None or history.candidates is None else history.candidates).argmax(-1)
+    totals = batch.totals if history is None else history.totals
+    best = None if totals is None else jnp.broadcast_to(totals.value.argmin(-1), (seeds,))
+    return _Ending(records, costs[jnp.arange(seeds), rival], rival, best)
 
 
 def _gradients(
@@ -134,42 +145,63 @@ def _gradients(
     advantage = to_go if seeds == 1 else (to_go - to_go.mean(-1, keepdims=True)) * seeds / (seeds - 1)
     counted = jnp.broadcast_to(fresh[:, None], advantage.shape)
 
-    def total(parameters: Any, rival: Array, *by_round: Any) -> Array:
-        env = with_parameters(experiment.env.source, parameters)
-
-        def of_round(t: Array, *by_run: Any) -> Array:
-            P = _along_valid_matrices(env(t))
-            costs = experiment.env.objective.costs(P, experiment.env.winner)
-            return jax.vmap(partial(_surrogate, experiment, P, costs, ending.best), -1)(rival, *by_run).sum()
+    def of_shared_env(env: Any, by_run: Any, *by_round: Any) -> Array:
+        def of_round(t: Array, *by_round: Any) -> Array:
+            P = _along_valid_matrices(env.preferences(t))
+            surrogate = partial(_surrogate, experiment, P, experiment.env.winner)
+            return jax.vmap(surrogate, -1)(*by_run[1:], *by_round).sum()
 
         return jax.vmap(of_round)(rounds, *by_round).sum()
 
-    by_run = ending.rival, log.choice, log.outcome, advantage, counted
-    grouped = jax.tree.map(partial(in_groups, size=group_size), by_run)
+    def of_own_env(env: Any, by_run: Any, *by_round: Any) -> Array:
+        number, rival, best = by_run
+        first = first_env_state(env, jax.random.fold_in(experiment.key, number), experiment.horizon)
+
+        def of_round(t: Array, *by_round: Any) -> Array:
+            P = _along_valid_matrices(preferences_of(env, *env._skip_to(first, t)))
+            winner = first_or_none(unbeaten(P)) if experiment.env.is_fixed_in_a_run else rival
+            return _surrogate(experiment, P, winner, rival, best, *by_round)
+
+        return jax.vmap(of_round)(rounds, *by_round).sum()
+
+    def total(parameters: Any, *of_group: Any) -> Array:
+        env = with_parameters(experiment.env.source, parameters)
+        if experiment.env.is_shared:
+            return of_shared_env(env, *of_group)
+        return jax.vmap(partial(of_own_env, env), -1)(*of_group).sum()
+
+    by_run = jnp.arange(seeds, dtype=jnp.int32), ending.rival, ending.best
+    grouped = jax.tree.map(
+        partial(in_groups, size=group_size), (by_run, log.choice, log.outcome, advantage, counted)
+    )
     return jax.vmap(partial(jax.grad(total), parameters_of(experiment.env.source)), -2)(*grouped)
 
 
 def _surrogate(
     experiment: Experiment,
-    P: Array,
-    costs: Array,
-    best: Array | None,
+    P: Any,
+    winner: Array,
     rival: Array,
+    best: Array | None,
     choice: Choice,
     outcome: Outcome,
     advantage: Array,
     counted: Array,
 ) -> Array:
     """Returns a number whose gradient is what one round of one run adds to the estimate."""
+    objective, feedback = experiment.env.objective, feedback_of(cast(Fair, experiment.judge))
     if choice.size is not None:
         choice = Choice(choice.arms, size=jnp.where(counted, choice.size, 2))
-    cost = cost_of(experiment.env.objective, choice, costs if costs.ndim == 1 else costs[:, rival])
+    costs = P[rival] - 0.5 if objective.has_rivals else objective.costs(P, winner)
+    cost = cost_of(objective, choice, costs)
     direct = cost if best is None else cost - costs[best]
-    reaction = advantage * experiment.feedback.log_likelihood(P, choice.arms, slots_in_play(choice), outcome)
+    reaction = advantage * feedback.log_likelihood(P, choice.arms, slots_in_play(choice), outcome)
     return jnp.where(counted, direct + reaction, 0)
 
 
-def _along_valid_matrices(P: Array) -> Array:
+def _along_valid_matrices(P: Any) -> Any:
     """Returns P unchanged, but projects its gradient on the directions that keep P + P.T = 1."""
+    if isinstance(P, Utilities):
+        return P
     lead = (P - P.T) / 2
     return jax.lax.stop_gradient(P) + (lead - jax.lax.stop_gradient(lead))

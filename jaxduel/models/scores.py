@@ -1,7 +1,7 @@
 """Models in which each arm has one score."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,11 +9,14 @@ from jax.typing import ArrayLike
 
 from jaxduel.models.base import ArmModel, differences
 from jaxduel.numerics.pytree import pytree
+from jaxduel.problem.utilities import LOGISTIC, PROBIT, Utilities
 
 
 @dataclass(frozen=True)
 class _ScoreModel(ArmModel):
     scores: Any
+
+    _LINK: ClassVar[str] = LOGISTIC
 
     @classmethod
     def untrained(cls, num_arms: int) -> Self:
@@ -21,6 +24,9 @@ class _ScoreModel(ArmModel):
 
     def margins(self, t: ArrayLike) -> Array:
         return differences(self.at("scores", t))
+
+    def _utilities(self, t: ArrayLike) -> Utilities:
+        return Utilities(self.at("scores", t), self._LINK)
 
 
 @pytree
@@ -46,6 +52,8 @@ class Thurstone(_ScoreModel):
     Attributes:
         scores: [K], in units of the noise in a difference. They may vary, as in `BradleyTerry`.
     """
+
+    _LINK: ClassVar[str] = PROBIT
 
     def __call__(self, t: ArrayLike) -> Array:
         from jax.scipy.special import ndtr

@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxduel.engine.arguments import prepare
 from jaxduel.engine.selection import on_engine, using_engine
+from jaxduel.judges.fair import Feedback
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
 from jaxduel.models.descent import all_finite, check_optimizer, hash_of_optimizer, standard_promotion
@@ -21,7 +22,7 @@ from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.reprs import counted, has_values, summary_repr
 from jaxduel.problem.checks import InputError, warn, whole_number
 from jaxduel.problem.choice_model import PAIRWISE
-from jaxduel.problem.feedback import WINNER, Feedback
+from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.memory import explaining_shortage, require_room
 from jaxduel.provenance.programs import call_jitted
 
@@ -90,7 +91,11 @@ def worst_case(
         options |= {"horizon": first.horizon, "seeds": first.seeds}
         steps = whole_number("steps", steps, least=1)
         require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
-        code = first.code, hash_with_gradient(model), hash_of_optimizer(optimizer, parameters_of(model))
+        code = (
+            first.code,
+            hash_with_gradient(model, first.horizon),
+            hash_of_optimizer(optimizer, parameters_of(model)),
+        )
         search, arguments = _search(optimizer, steps, **options), (learner, model, first.key, code)
         result = on_engine(
             lambda fast: fast.call_tuned(search, *arguments), lambda: call_jitted(search, *arguments)

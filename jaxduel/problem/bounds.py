@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxduel.problem.checks import InputError, whole_number
-from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.checks import InputError, as_numbers, whole_number
 from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaling_constants
 

@@ -19,6 +19,7 @@ from jaxduel.provenance.tracing import afresh
 
 MAX_HORIZON = 2**31 - 1
 _LIBRARIES = ("jaxduel", "jax", "contextlib")
+_UPDATES = {"learner": "update", "environment": "The environment's update", "judge": "The judge's compare"}
 
 
 class InputError(ValueError):
@@ -67,6 +68,21 @@ def whole_number(name: str, value: Any, least: int, most: int = MAX_HORIZON) -> 
     return whole
 
 
+def as_numbers(values: Any, subject: str = "Preferences") -> Array | np.ndarray:
+    """Converts `values` to an array of real numbers: a NumPy array, unless they are JAX's or are traced."""
+    if isinstance(values, Array):
+        return values
+    if hasattr(values, "__jax_array__"):
+        return values.__jax_array__()
+    try:
+        array = np.asarray(values) if is_concrete(values) else jnp.asarray(getattr(values, "matrix", values))
+    except (TypeError, ValueError):
+        raise InputError(f"{subject} must be an array of numbers, with rows of equal length.") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{subject} must be an array of real numbers, not of {array.dtype.name}.")
+    return array
+
+
 def as_switch(name: str, value: Any) -> bool:
     """Checks that `value` is a bool. Python would otherwise take the text "false" for true."""
     if not isinstance(value, bool | np.bool_):
@@ -79,28 +95,44 @@ def can_be_encoded(text: str) -> bool:
     return text == text.encode(errors="ignore").decode()
 
 
-def require_same_structure(before: Any, after: Any) -> None:
-    """Raises an `InputError` unless a learner's state is the same kind of pytree after a round."""
+def require_same_structure(before: Any, after: Any, owner: str = "learner") -> None:
+    """Raises an `InputError` unless the state of a learner, an environment or a judge keeps its structure."""
     if jax.tree.structure(before) == jax.tree.structure(after):  # type: ignore[operator]
         return
     old, new = ({jax.tree_util.keystr(at) for at, _ in jax.tree.leaves_with_path(x)} for x in (before, after))
     where = f", at state{min(old ^ new)}" if old != new else ""
     raise InputError(
-        f"update changes the state's structure or static fields{where}; give them their final form in init, "
-        "and test the learner with check_learner."
+        f"{_UPDATES[owner]} changes the state's structure or static fields{where}; give them their final "
+        f"form in init, and test the {owner} with check_{owner}."
     )
 
 
-def require_same_types(before: Any, after: Any, shapes_only: bool = False) -> None:
+def require_same_types(before: Any, after: Any, shapes_only: bool = False, owner: str = "learner") -> None:
     """Like `require_same_structure`, and also for the leaves' shapes and types. A weak type may change."""
-    require_same_structure(before, after)
+    require_same_structure(before, after, owner)
     for (path, first), second in zip(jax.tree.leaves_with_path(before), jax.tree.leaves(after), strict=True):
         old, new = jax.typeof(first), jax.typeof(second)
         if old.shape != new.shape or (old.dtype != new.dtype and not old.weak_type and not shapes_only):
             raise InputError(
-                f"update turns state{jax.tree_util.keystr(path)} from {old.dtype}{list(old.shape)} "
+                f"{_UPDATES[owner]} turns state{jax.tree_util.keystr(path)} from "
+                f"{old.dtype}{list(old.shape)} "
                 f"into {new.dtype}{list(new.shape)}; give it its final shape and type in init, and test "
-                "the learner with check_learner."
+                f"the {owner} with check_{owner}."
+            )
+
+
+def require_pytree(value: Any, kind: type) -> None:
+    """Raises an `InputError` unless JAX can trace the fields of `value`, and of any `kind` inside it."""
+    for leaf in jax.tree.leaves(value):
+        if isinstance(leaf, kind):
+            raise InputError(
+                f"{type(leaf).__name__} is not a pytree; "
+                "decorate it with @jaxduel.pytree above @dataclass(frozen=True)."
+            )
+        if isinstance(leaf, str):
+            raise InputError(
+                f"A hyperparameter must be a number, not the text {leaf!r}. "
+                'To take text, declare the field with field(metadata={"static": True}).'
             )
 
 

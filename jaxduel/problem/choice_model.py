@@ -13,7 +13,7 @@ from jaxduel.numerics.draws import bernoulli, categorical, distinct_pair, intege
 from jaxduel.numerics.indexing import first_of, one_hot, pick
 from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.checks import InputError
-from jaxduel.problem.matrices import as_matrix
+from jaxduel.problem.matrices import as_preferences
 
 PAIRWISE, LUCE = "pairwise-subset", "plackett-luce"
 _MOST_SLOTS = 2**16
@@ -31,7 +31,7 @@ def slot_probabilities(matrix: ArrayLike, arms: ArrayLike, *, choice_model: str 
       On a Bradley-Terry matrix, that is in proportion to its arm's strength; on others it extends
       the model. If every slot is sure to lose to another, all are equally likely.
     """
-    P = as_matrix(matrix)
+    P = as_preferences(matrix)
     slots = _as_arms(arms, len(P))
     weights = find_choice_model(choice_model).weights(P, slots, len(slots))
     return weights / weights.sum()
@@ -43,7 +43,7 @@ def sample_winner(key: Array, matrix: ArrayLike, arms: ArrayLike, *, choice_mode
     The pairwise-subset model reads one entry of the matrix: it chooses two distinct slots uniformly, and the
     winner of their duel wins the round.
     """
-    P = as_matrix(matrix)
+    P = as_preferences(matrix)
     slots = _as_arms(arms, len(P))
     return draw_winner(key, P, slots, len(slots), choice_model)
 

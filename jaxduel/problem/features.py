@@ -9,10 +9,9 @@ import numpy as np
 from jax import Array
 
 from jaxduel.numerics.pytree import is_concrete
-from jaxduel.problem.checks import InputError
-from jaxduel.problem.matrices import as_numbers
+from jaxduel.problem.checks import InputError, as_numbers
+from jaxduel.problem.utilities import LINEAR, LOGISTIC
 
-LOGISTIC, LINEAR = "logistic", "linear"
 _LINKS: dict[str, Callable[[Array], Array]] = {LOGISTIC: jax.nn.sigmoid, LINEAR: lambda x: 0.5 + x}
 _TOLERANCE = 1e-5
 

@@ -10,10 +10,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.pytree import is_concrete
-from jaxduel.problem.checks import InputError, check_number, within
+from jaxduel.problem.checks import InputError, as_numbers, check_number, within
+from jaxduel.problem.utilities import Utilities, are_valid, validate_utilities
 
 # How far P[i, j] + P[j, i] may be from 1. This allows for float32, and for rounding to six decimals.
 _TOLERANCE = 1e-5
+_CELLS_AT_ONCE = 2**20
 
 
 def validate_matrix(matrix: Any) -> None:
@@ -22,11 +24,14 @@ def validate_matrix(matrix: Any) -> None:
     Only the shape of a traced matrix is checked.
 
     Args:
-        matrix: [K, K], with K at least 2.
+        matrix: [K, K], with K at least 2; or `Utilities`.
 
     Raises:
         InputError: If it cannot. The message names the first offending entry.
     """
+    if isinstance(matrix, Utilities):
+        validate_utilities(matrix)
+        return
     P = as_numbers(matrix)
     check_square(P.shape)
     if not is_concrete(P):
@@ -55,7 +60,9 @@ def validate_matrix(matrix: Any) -> None:
 
 
 def is_valid(P: Any) -> Any:
-    """Whether a square JAX or NumPy array would pass `validate_matrix`. It can be traced."""
+    """Whether a square JAX or NumPy array, or `Utilities`, would pass `validate_matrix`. It can be traced."""
+    if isinstance(P, Utilities):
+        return are_valid(P)
     return ((P >= 0) & (P <= 1) & (abs(P + P.T - 1) <= _TOLERANCE)).all()
 
 
@@ -63,6 +70,14 @@ def as_matrix(matrix: Any) -> Array:
     """Validates a matrix, and converts it to JAX's default float type."""
     validate_matrix(matrix)
     return jnp.asarray(as_numbers(matrix), float)
+
+
+def as_preferences(given: Any) -> Any:
+    """Like `as_matrix`, but returns `Utilities` as they are."""
+    if not isinstance(given, Utilities):
+        return as_matrix(given)
+    validate_utilities(given)
+    return given
 
 
 def as_matrices(named: Mapping[str, Any]) -> dict[str, Array]:
@@ -76,19 +91,6 @@ def as_matrices(named: Mapping[str, Any]) -> dict[str, Array]:
     return matrices
 
 
-def as_numbers(values: Any, subject: str = "Preferences") -> Array | np.ndarray:
-    """Converts `values` to an array of real numbers: a NumPy array, unless they are JAX's or are traced."""
-    if isinstance(values, Array):
-        return values
-    try:
-        array = np.asarray(values) if is_concrete(values) else jnp.asarray(getattr(values, "matrix", values))
-    except (TypeError, ValueError):
-        raise InputError(f"{subject} must be an array of numbers, with rows of equal length.") from None
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"{subject} must be an array of real numbers, not of {array.dtype.name}.")
-    return array
-
-
 def check_square(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(
@@ -100,13 +102,19 @@ def check_square(shape: tuple[int, ...]) -> None:
 
 def borda_scores(matrix: ArrayLike) -> Array:
     """Returns each arm's probability of beating a uniformly drawn other arm, as float[K]."""
-    P = as_matrix(matrix)
-    return _mean_over_opponents(P)
+    P = as_preferences(matrix)
+    size = len(P)
+    if size**2 <= _CELLS_AT_ONCE or not isinstance(P, Utilities):
+        return _mean_over_opponents(P[...])
+    rows_at_once = max(1, _CELLS_AT_ONCE // size)
+    return (jax.lax.map(lambda i: P[i].sum(), jnp.arange(size), batch_size=rows_at_once) - 0.5) / (size - 1)
 
 
 def copeland_scores(matrix: ArrayLike) -> Array:
     """Returns the fraction of the other arms that each arm beats with probability above 1/2, as float[K]."""
-    P = as_matrix(matrix)
+    P = as_preferences(matrix)
+    if isinstance(P, Utilities):
+        return jnp.searchsorted(jnp.sort(P.scores), P.scores).astype(float) / (len(P) - 1)
     return _mean_over_opponents((P > 0.5).astype(P.dtype))
 
 
@@ -125,7 +133,7 @@ def condorcet_winner(matrix: ArrayLike) -> Array:
 
     It works under `jit`. As an index, -1 gives the last arm, so look up names with `condorcet_winners`.
     """
-    return first_or_none(unbeaten(as_matrix(matrix)))
+    return first_or_none(unbeaten(as_preferences(matrix)))
 
 
 def condorcet_winners(matrix: ArrayLike) -> list[int]:
@@ -136,13 +144,17 @@ def condorcet_winners(matrix: ArrayLike) -> list[int]:
         >>> [names[arm] for arm in condorcet_winners([[0.5, 0, 1], [1, 0.5, 0], [0, 1, 0.5]])]
         []
     """
-    if not is_concrete(winners := unbeaten(as_matrix(matrix))):
+    if not is_concrete(winners := unbeaten(as_preferences(matrix))):
         raise InputError("condorcet_winners gives a list, so it cannot be traced; use condorcet_winner.")
     return np.flatnonzero(winners).tolist()
 
 
-def unbeaten(P: Array) -> Array:
+def unbeaten(P: Any) -> Array:
     """Returns bool[K], which is true for the Condorcet winners. With exact ties there can be several."""
+    if isinstance(P, Utilities):
+        # Not `scores == max`: XLA may compute the scores twice, and round them differently.
+        best = jnp.argmax(P.scores)
+        return (P.scores >= P.scores[best]) | (jnp.arange(len(P)) == best)
     return ((P >= 0.5) | jnp.eye(len(P), dtype=bool)).all(-1)
 
 

@@ -30,6 +30,7 @@ from jaxduel.provenance.digests import inner_code
 
 _DATA = (type(None), numbers.Number, str, bytes, np.generic, np.ndarray, jax.Array, enum.Enum, PurePath)
 _LONGEST_SEARCHED = 100
+_BASE_MODULES = ("jaxduel.learners.base", "jaxduel.environments.base", "jaxduel.judges.base")
 
 
 class Reference(NamedTuple):
@@ -110,11 +111,11 @@ class Sources:
                 yield from (Reference(x) for x in methods if self._is_users(x.__module__))
                 continue
             # A class that is made by a call, and not by a statement, names a module of Python's own.
-            is_learner = any(base.__module__ == "jaxduel.learners.base" for base in owner.__mro__)
-            if is_learner and not _is_stdlib(owner.__module__):
+            is_played = any(base.__module__ in _BASE_MODULES for base in owner.__mro__)
+            if is_played and not _is_stdlib(owner.__module__):
                 self._packages.add(package)  # Its author's code, even if it has been installed.
-            self.all_ours &= not is_learner and _is_stdlib(owner.__module__)
-            if is_learner or self._is_users(owner.__module__):
+            self.all_ours &= not is_played and _is_stdlib(owner.__module__)
+            if is_played or self._is_users(owner.__module__):
                 own = ((name, x) for name, x in vars(owner).items() if _is_written(name, x))
                 yield from (Reference(member, f"{owner.__name__}.{name}") for name, member in own)
 

@@ -1,8 +1,8 @@
 """Hashes a trace: the operations and constants that JAX records when it runs a function on placeholders.
 
 Two functions with equal hashes compute the same thing. Names, comments and line numbers do not count.
-Outside the fast engine, only this file reads the inside of a jaxpr. If a new JAX makes that fail, the code
-counts as edited, which costs a compilation and never gives a wrong number.
+Outside the fast engine, only this file and `jumps.py` read the inside of a jaxpr. If a new JAX makes that
+fail here, the code counts as edited, which costs a compilation and never gives a wrong number.
 """
 
 import dataclasses
@@ -71,8 +71,16 @@ def trace_hash(function: Callable[..., Any], *arguments: Any, quickly: bool = Fa
         jaxpr, result = trace(trace_group("quick") if quickly else afresh(arguments))
         if quickly and _has_control_flow(jaxpr):
             jaxpr, result = trace(afresh(arguments))
-        found = hash_jaxprs([jaxpr])
     except Exception:  # If the fault is in the user's code, the caller meets it again and reports it.
+        return TraceHash.unique()
+    return hash_of_trace(jaxpr, result)
+
+
+def hash_of_trace(jaxpr: Any, result: Any) -> TraceHash:
+    """Hashes what `jax.make_jaxpr` returned with `return_shape=True`."""
+    try:
+        found = hash_jaxprs([jaxpr])
+    except Exception:
         return TraceHash.unique()
     return TraceHash(found.digest, (*found.opaque, jax.tree.structure(result)))
 

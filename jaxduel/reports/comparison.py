@@ -13,7 +13,7 @@ from jaxduel.problem.checks import InputError
 from jaxduel.reports.axes import ResultCell, axes_of, cells_along, find_axis, headings_of
 from jaxduel.reports.intervals import Design, mean_interval, only_one
 from jaxduel.reports.markup import Bold, Rows, Table
-from jaxduel.reports.runs import designs_of, final_of
+from jaxduel.reports.runs import designs_of, final_of, is_better_higher
 from jaxduel.reports.stopping import errors_text, share_text, stopping_columns
 from jaxduel.reports.styles import DUELS, regret_label
 from jaxduel.storage.datasets import TUNED_SETTING, is_identification, is_partial, regret_so_far
@@ -53,6 +53,7 @@ class Comparison:
     def __init__(self, results: "xarray.Dataset", columns: str) -> None:
         self._results, self._axis = results, find_axis(results, columns, axes_of(results))
         self._kind = regret_label(results.attrs.get("objective", ""))
+        self._sign = -1 if is_better_higher(results) else 1
         self._when = "" if self._axis == "round" else f" at round {int(results['round'][-1]):,}"
         self._fields = ["mean", "error", "runs", "best"]  # The CSV form has these for each column.
         if TUNED_SETTING in results:
@@ -114,7 +115,7 @@ class Comparison:
         self, cells: list[ResultCell], runs: np.ma.MaskedArray, design: Design | None
     ) -> Iterator[Score]:
         mean, _, high = mean_interval(runs, design=design)
-        best, known = among_the_best(runs, design), ~np.ma.getmaskarray(runs)
+        best, known = among_the_best(self._sign * runs, design), ~np.ma.getmaskarray(runs)
         settings = self._results.get(TUNED_SETTING)
         for at, cell in enumerate(cells):
             setting = "" if settings is None else settings.values[cell.indices[:2]]
@@ -137,8 +138,9 @@ class Comparison:
             instances = _count_range([own[0] for own in sizes], "random instance")
             yield f"A pooled family has {instances}; intervals and tests allow for runs that share {shared}."
         yield (
-            f"Bold: the lowest mean of a column, and those that a two-sided paired t-test at {_LEVEL:.0%} "
-            "cannot tell from it, with a step-down Bonferroni correction for all pairs of learners."
+            f"Bold: the {'lowest' if self._sign > 0 else 'highest'} mean of a column, and those that a "
+            f"two-sided paired t-test at {_LEVEL:.0%} cannot tell from it, with a step-down Bonferroni "
+            "correction for all pairs of learners."
         )
         if any(1 < count < _FEW_RUNS for count in itertools.chain(runs, *sizes)):
             yield f"With under {_FEW_RUNS} seeds or instances, it may fail to tell even large differences."

@@ -41,7 +41,9 @@ class Spread(NamedTuple):
         return Estimate(*quantiles_of(runs, [0.5, *levels]))
 
     def label(self, objective: str, final_round: int | None = None) -> str:
-        kind = regret_label(objective) + ("" if final_round is None else f" at round {final_round:,}")
+        kind = literal(regret_label(objective)) + (
+            "" if final_round is None else f" at round {final_round:,}"
+        )
         if objective == IDENTIFY.name and final_round is not None:
             kind = DUELS
         return kind if (q := self.quantiles) is None else f"{kind}: median, {q[0]:g} to {q[1]:g} quantiles"

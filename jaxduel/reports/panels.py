@@ -43,6 +43,7 @@ def plot_panels(
     width: str | float | None = None,
     confidence: float = 0.95,
     quantiles: Sequence[float] | None = None,
+    metric: str | None = None,
 ) -> "Figure":
     """Draws mean regret with its interval, in a panel for each environment, under one legend.
 
@@ -59,11 +60,14 @@ def plot_panels(
             for one panel and a page for more.
         confidence: The level of the intervals.
         quantiles: Two levels, such as (0.05, 0.95), to draw with the median in place of the mean.
+        metric: The name of a metric to show in place of regret.
 
     Returns:
         A new pyplot figure.
     """
-    return draw_panels(pyplot_figure, results, by, against, log, width, Spread(confidence, quantiles))
+    return draw_panels(
+        pyplot_figure, as_results(results, metric), by, against, log, width, Spread(confidence, quantiles)
+    )
 
 
 def draw_panels(

@@ -39,6 +39,7 @@ def plot_regret(
     confidence: float = 0.95,
     quantiles: Sequence[float] | None = None,
     bounds: Bound | Iterable[Bound] = (),
+    metric: str | None = None,
 ) -> "Axes":
     """Draws mean regret against the round, with a band for the mean's confidence interval.
 
@@ -53,6 +54,7 @@ def plot_regret(
         quantiles: Two levels, such as (0.05, 0.95). Then the line is the median run, and the band lies
             between these quantiles of the runs.
         bounds: One or several from `jaxduel.bounds`, drawn dashed. Rates are dotted, and labelled so.
+        metric: The name of a metric to show in place of regret.
 
     Returns:
         The axes.
@@ -64,11 +66,11 @@ def plot_regret(
     if not all(isinstance(bound, Bound) for bound in overlays):
         raise InputError("bounds must come from jaxduel.bounds, as in bounds.condorcet_adversarial(8, m=4).")
     if is_sweep := hasattr(results, "coords") or holds_identifications(results):
-        sweep = as_results(results)
+        sweep = as_results(results, metric)
         ax = _draw_sweep(ax, sweep, lines_of(sweep, "round", spread), log=False)
         rounds, objectives = sweep["round"].values, {sweep.attrs.get("objective", "")}
     else:
-        labelled = simulations_in(results)
+        labelled = simulations_in(results, metric)
         curves = [(np.asarray(one.rounds), spread.of(one.regret)) for one in labelled.values()]
         ax = axes_or_new(ax)
         styles = line_styles(list(map(str, labelled)))
@@ -78,7 +80,7 @@ def plot_regret(
                 drawn.set_label(literal(str(label)))
         ax.grid(alpha=0.3)
         rounds = np.concatenate([curve_rounds for curve_rounds, _ in curves])
-        objectives = {one.objective for one in labelled.values()}
+        objectives = {one.objective for one in labelled.values()} - {""}
         mark_switches(ax, in_common(one._switches for one in labelled.values()), rounds)
     for bound in overlays:  # A sweep's lines have explicit colours, so they do not advance the colour cycle.
         draw_bound(ax, bound, np.unique(rounds), f"C{len(ax.lines)}" if is_sweep else None)
@@ -94,6 +96,7 @@ def plot_against(
     *,
     confidence: float = 0.95,
     log: bool | None = None,
+    metric: str | None = None,
 ) -> "Axes":
     """Draws mean final regret, with its confidence interval, against a hyperparameter or the number of arms.
 
@@ -107,11 +110,12 @@ def plot_against(
         confidence: The level of the intervals.
         log: Whether both axes are logarithmic, with each line's fitted slope in the legend. By default, only
             against "arms". Against the round, the slope is fitted from a tenth of the last round on.
+        metric: The name of a metric to show in place of regret.
 
     Returns:
         The axes.
     """
-    results, spread = as_results(results), Spread(confidence)
+    results, spread = as_results(results, metric), Spread(confidence)
     name = find_axis(results, name, axes_of(results))
     lines = lines_of(results, name, spread)
     ax = _draw_sweep(ax, results, lines, is_logarithmic(results, lines[0], log))

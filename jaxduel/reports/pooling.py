@@ -8,13 +8,20 @@ import numpy as np
 from jaxduel.problem.checks import InputError
 from jaxduel.reports.axes import axes_of, families_of, find_axis, labels_without
 from jaxduel.reports.runs import as_results, switches_in
-from jaxduel.storage.datasets import POOLED_INSTANCE, POOLED_SEED, grid_coordinates, is_pooled, selectable
+from jaxduel.storage.datasets import (
+    POOLED_INSTANCE,
+    POOLED_SEED,
+    grid_coordinates,
+    is_pooled,
+    metrics_in,
+    selectable,
+)
 
 if TYPE_CHECKING:
     import xarray
 
 _BY_RUN = ("environment", "seed")
-# The values of a run that does not exist. Any other variable is filled with 0.
+# The values of a run that does not exist. Any other variable but a metric is filled with 0.
 _FILL_VALUES = dict.fromkeys(("regret", "found_winner", "accurate", "stopped", "duels", "correct"), np.nan)
 _FILL_VALUES["recommended"] = -1
 
@@ -69,9 +76,10 @@ def only_runs(pooled: "xarray.Dataset", is_run: np.ndarray, *origins: np.ndarray
     """
     from xarray import Variable
 
+    fill = _FILL_VALUES | dict.fromkeys(metrics_in(pooled), np.nan)
     for name, values in dict(pooled.variables).items():
         if set(_BY_RUN) <= set(values.dims) and not is_run.all():
-            pooled[name] = values.where(Variable(_BY_RUN, is_run), _FILL_VALUES.get(str(name), 0))
+            pooled[name] = values.where(Variable(_BY_RUN, is_run), fill.get(str(name), 0))
             pooled[name].attrs = values.attrs
     for name, numbers in zip((POOLED_INSTANCE, POOLED_SEED), origins, strict=True):
         pooled.coords[name] = _BY_RUN, np.where(is_run, numbers, -1)

@@ -15,8 +15,8 @@ from jaxduel.reports.page import folded, heading, page, picture
 from jaxduel.reports.panels import MAX_PANELS, draw_panels
 from jaxduel.reports.plots import plot_against, plot_regret
 from jaxduel.reports.pooling import axes_to_pool, pool
-from jaxduel.reports.runs import as_results
-from jaxduel.reports.styles import literal, new_figure
+from jaxduel.reports.runs import METRIC, as_results
+from jaxduel.reports.styles import literal, new_figure, regret_label
 from jaxduel.reports.tables import flat_table, summary_text
 from jaxduel.reports.tuning import axes_to_tune, halves_of, tune
 from jaxduel.storage.datasets import is_identification, is_pooled
@@ -151,8 +151,10 @@ class _PaperFiles:
         self._suffix, self._spread = suffix, spread
 
         identifies = is_identification(results)
+        objective = results.attrs.get("objective", "")
+        shown = regret_label(objective) if objective.startswith(METRIC) else "Regret"
         self._add_results(
-            "Duels, errors and accuracy" if identifies else "Regret", "", results, log and not identifies
+            "Duels, errors and accuracy" if identifies else shown, "", results, log and not identifies
         )
         tunable = [] if identifies else axes_to_tune(results)
         if len({one.left for one in labels_without(results, "learner", tunable)}) < results.sizes["learner"]:

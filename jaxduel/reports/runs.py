@@ -3,9 +3,11 @@
 import functools
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jax import Array
 
 from jaxduel.engine.identify import Identification
 from jaxduel.engine.simulate import Result
@@ -18,26 +20,33 @@ from jaxduel.storage.datasets import (
     POOLED_SEED,
     is_identification,
     is_pooled,
+    metrics_in,
     with_all_dimensions,
 )
 
 if TYPE_CHECKING:
     import xarray
 
+METRIC = "metric "
+"""A metric's name follows this in the attribute `objective`, once it has taken the place of regret."""
 
-def as_results(results: Any) -> "xarray.Dataset":
-    """Returns results in the form of a sweep's.
+
+def as_results(results: Any, metric: str | None = None) -> "xarray.Dataset":
+    """Returns results in the form of a sweep's, with any `metric` in the place of regret.
 
     Those of `simulate` or `identify` get one environment, whose label is empty.
     """
     import xarray
 
     if isinstance(results, xarray.Dataset) or not isinstance(results, Result | Identification | Mapping):
-        return with_all_dimensions(results)
+        return _showing(with_all_dimensions(results), metric)
     if holds_identifications(results):
-        return _as_identification(results if isinstance(results, Mapping) else {"": results})
-    labelled = simulations_in(results)
-    kinds = {f"{one.objective} regret at round {int(one.rounds[-1]):,}" for one in labelled.values()}
+        return _showing(
+            _as_identification(results if isinstance(results, Mapping) else {"": results}), metric
+        )
+    labelled = simulations_in(results, metric)
+    known = next((one.objective for one in labelled.values() if one.objective), "")
+    kinds = {f"{one.objective or known} regret at round {int(one.rounds[-1]):,}" for one in labelled.values()}
     if len(kinds) > 1:
         raise InputError(
             f"The results hold {' and '.join(sorted(kinds))}, which cannot be compared; "
@@ -56,8 +65,32 @@ def as_results(results: Any) -> "xarray.Dataset":
         POOLED_SEED: (("learner", "seed"), np.where(seeds < np.c_[runs], seeds, -1)),
     }
     switches = json.dumps({"": in_common(one._switches for one in labelled.values())})
-    attributes = {"objective": one.objective, "switches": switches}
+    attributes = {"objective": known, "switches": switches}
     return xarray.Dataset({"regret": (DIMENSIONS, regret)}, coordinates, attributes)
+
+
+def _showing(results: "xarray.Dataset", metric: str | None) -> "xarray.Dataset":
+    if metric in (None, "regret"):
+        return results
+    values = _chosen({name: results[name] for name in metrics_in(results)}, metric, len(DIMENSIONS))
+    results = results.drop_vars(["accurate", "duels", "correct", "stopped"], errors="ignore")
+    return results.assign(regret=values).assign_attrs(objective=f"{METRIC}{metric}")
+
+
+def _chosen(metrics: Mapping[str, Any], name: Any, ndim: int) -> Any:
+    if not isinstance(name, str) or name not in metrics:
+        remedy = f"choose from {', '.join(metrics)}" if metrics else "give metrics to simulate or sweep first"
+        raise InputError(f"The results have no metric {name!r}; {remedy}.")
+    if np.ndim(metrics[name]) > ndim:
+        raise InputError(f"The values of the metric {name!r} are arrays; select one of their entries first.")
+    return metrics[name]
+
+
+def is_better_higher(results: "xarray.Dataset") -> bool:
+    """Whether the metric that has taken the place of regret is "accuracy", or is called so."""
+    objective = results.attrs.get("objective", "")
+    name = objective.removeprefix(METRIC) if objective.startswith(METRIC) else ""
+    return "accuracy" in (name, configuration_in(results).get("metrics", {}).get(name, {}).get("kind"))
 
 
 def holds_identifications(results: Any) -> bool:
@@ -71,9 +104,6 @@ def _as_identification(labelled: Mapping[Any, Any]) -> "xarray.Dataset":
         return Result(
             rounds=one.rounds,
             regret=one.accurate,
-            state=None,
-            counts=None,
-            tracked=None,
             objective=IDENTIFY.name,
         )
 
@@ -102,26 +132,43 @@ def final_of(results: "xarray.Dataset") -> "xarray.Dataset":
     final = results.isel(round=[-1])
     if not is_identification(results):
         return final
-    return final.assign(regret=final.duels + 0 * final["round"]).transpose(*DIMENSIONS)
+    return final.assign(regret=final.duels + 0 * final["round"]).transpose(*DIMENSIONS, ...)
 
 
-def simulations_in(results: Any) -> Mapping[Any, Result]:
+def simulations_in(results: Any, metric: str | None = None) -> Mapping[Any, Result]:
     """Checks results of `simulate`, and returns them as a dict by label.
 
-    A single result gets the label None.
+    A single result gets the label None. Any `metric` takes the place of regret.
     """
     labelled = {None: results} if isinstance(results, Result) else results
     if not isinstance(labelled, Mapping) or not labelled:
         raise InputError("results must be what simulate or sweep returns, or a dict from label to results.")
-    for label, result in labelled.items():
-        if not isinstance(result, Result):
-            raise InputError(f"results[{label!r}] is a {type(result).__name__}; pass what simulate returns.")
-        if result.regret.ndim != 2:
-            raise InputError(
-                f"The regret has shape {result.regret.shape}, not [seeds, points]; "
-                "pick one cell of the grid with jax.tree.map(lambda x: x[i], result)."
-            )
-    return labelled
+    return {label: _checked(label, result, metric) for label, result in labelled.items()}
+
+
+def _checked(label: Any, result: Any, metric: str | None) -> Result:
+    if isinstance(result, np.ndarray | Array) and result.ndim == 2:
+        result = Result(rounds=np.arange(1, result.shape[1] + 1), regret=result)  # type: ignore[arg-type]
+    if not isinstance(result, Result):
+        raise InputError(
+            f"results[{label!r}] is a {type(result).__name__}; pass what simulate returns, or for a loop of "
+            "your own, its cumulative regret as [runs, rounds], or Result(rounds=..., regret=...)."
+        )
+    if np.ndim(result.regret) != 2:
+        raise InputError(
+            f"The regret has shape {np.shape(result.regret)}, not [seeds, points]; "
+            "pick one cell of the grid with jax.tree.map(lambda x: x[i], result)."
+        )
+    if np.shape(result.rounds) != np.shape(result.regret)[1:]:
+        raise InputError(
+            f"The regret has shape {np.shape(result.regret)} and the rounds {np.shape(result.rounds)}; give "
+            "[runs, points] and [points]."
+        )
+    if metric in (None, "regret"):
+        return result
+    shown = replace(result, regret=_chosen(result.metrics, metric, 2), objective=f"{METRIC}{metric}")
+    vars(shown)["_switches"] = result._switches
+    return shown
 
 
 def designs_of(results: "xarray.Dataset") -> list[Design | None]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jaxduel.problem.objectives import IDENTIFY
 from jaxduel.reports.axes import parts_of
 from jaxduel.reports.markup import one_line
-from jaxduel.reports.runs import configuration_in
+from jaxduel.reports.runs import METRIC, configuration_in
 
 if TYPE_CHECKING:
     import xarray
@@ -163,6 +163,8 @@ def add_legend(ax: "Axes") -> None:
 
 
 def regret_label(objective: str) -> str:
+    if objective.startswith(METRIC):
+        return objective.removeprefix(METRIC)
     if objective == IDENTIFY.name:
         return "Accuracy"
     return f"{objective.replace('-', ' ').title()} regret" if objective else "Regret"

@@ -32,8 +32,10 @@ TEXT_COLUMNS = 2
 _FORMATS = ("csv", "markdown", "latex")
 
 
-def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
+def summarize(results: "xarray.Dataset", *, metric: str | None = None) -> "pandas.DataFrame":
     """Returns the regret at the last round, with a row for each learner on each environment.
+
+    With `metric`, it gives the metric of that name in place of regret.
 
     The columns are `learner`, `environment`, the grids' axes, `mean` with its 95% interval `low` to `high`,
     the runs' quantiles `q05`, `median` and `q95`, and `found_winner`: the share of runs that, at the
@@ -49,8 +51,8 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
     """
     import pandas
 
-    results = as_results(results)
-    final = results.isel(round=-1).transpose("seed", *SIDES)
+    results = as_results(results, metric)
+    final = results.isel(round=-1).transpose("seed", *SIDES, ...)
     cell = final.regret.isel(seed=0)
     names = [*SIDES, *(name for side in SIDES for name in grid_coordinates(results, side))]
     if TUNED_SETTING in results:
@@ -74,7 +76,13 @@ def summarize(results: "xarray.Dataset") -> "pandas.DataFrame":
     return pandas.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-def summary_text(results: "xarray.Dataset", format: str = "markdown", *, columns: str | None = None) -> str:
+def summary_text(
+    results: "xarray.Dataset",
+    format: str = "markdown",
+    *,
+    columns: str | None = None,
+    metric: str | None = None,
+) -> str:
     """Formats the regret at the last round as a table. Names are escaped for the format.
 
     Args:
@@ -85,10 +93,11 @@ def summary_text(results: "xarray.Dataset", format: str = "markdown", *, columns
             mean ± half the width of its 95% interval in each column. The lowest is bold, with those that a
             paired t-test cannot tell from it, at 5% with a step-down Bonferroni correction for all pairs.
             The LaTeX needs booktabs. By default, the table has the rows of `summarize`.
+        metric: The name of a metric to show in place of regret. For "accuracy", the highest is bold.
     """
     if format not in _FORMATS:
         raise InputError(f"Unknown format {format!r}; choose from {', '.join(_FORMATS)}.")
-    results = as_results(results)
+    results = as_results(results, metric)
     if columns is not None:
         comparison = comparison_of(results, columns)
         if format == "csv":

@@ -9,8 +9,15 @@ from jaxduel.problem.checks import InputError
 from jaxduel.reports.axes import SIDES, axes_of, families_of, find_axis, labels_without
 from jaxduel.reports.intervals import Design, mean_interval
 from jaxduel.reports.pooling import only_runs
-from jaxduel.reports.runs import as_results, designs_of, origins_of
-from jaxduel.storage.datasets import TUNED_SETTING, is_identification, is_pooled, regret_so_far, selectable
+from jaxduel.reports.runs import as_results, designs_of, is_better_higher, origins_of
+from jaxduel.storage.datasets import (
+    TUNED_SETTING,
+    is_identification,
+    is_pooled,
+    metrics_in,
+    regret_so_far,
+    selectable,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -19,7 +26,9 @@ _PROBLEM_AXES = ("m", "batch")  # These change the problem, so they are not tune
 _MIN_INSTANCES_TO_SPLIT = 4  # Each half needs two instances for an interval.
 
 
-def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> "xarray.Dataset":
+def tune(
+    results: "xarray.Dataset", over: str | Sequence[str] | None = None, *, metric: str | None = None
+) -> "xarray.Dataset":
     """Picks each learner's best setting on the first half of the seeds, and keeps its runs of the second.
 
     The best setting has the least mean regret at the last round, and is chosen separately for each
@@ -31,6 +40,8 @@ def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> 
         results: What `sweep` or `pool` returns.
         over: The axes of the learners to choose among. By default, all but `m` and `batch`, which change the
             problem.
+        metric: The name of a metric to choose by in place of regret: the least, or for "accuracy" the
+            highest.
 
     Returns:
         Results without those axes. `tuned_setting` holds each choice as text, by learner and environment.
@@ -39,7 +50,7 @@ def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> 
     from xarray import Variable
 
     results = as_results(results)
-    if is_identification(results):
+    if is_identification(scored := as_results(results, metric)):
         raise InputError(
             "tune picks by regret. An identification's settings trade duels against errors, so compare "
             "them in a table instead."
@@ -54,7 +65,7 @@ def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> 
         raise InputError("Tuning needs a seed to choose on and another to report on; use 2 seeds or more.")
     choosing, reporting = halves
 
-    final = regret_so_far(results.isel(round=-1))
+    final = regret_so_far(scored.isel(round=-1)) * (-1 if is_better_higher(scored) else 1)
     means = mean_interval(np.ma.masked_where(final.mask | ~choosing, final).T).mean.T
     scores = np.where(np.isfinite(means), means, np.inf)
     families = families_of(labels := labels_without(results, "learner", axes))
@@ -73,7 +84,8 @@ def tune(results: "xarray.Dataset", over: str | Sequence[str] | None = None) -> 
     ]
     usable = np.isfinite(scores[chosen, places])
     tuned[TUNED_SETTING] = SIDES, np.where(usable, np.reshape(settings, chosen.shape), "")
-    tuned["regret"] = tuned.regret.where(Variable(SIDES, usable))
+    for name in ("regret", *metrics_in(results)):
+        tuned[name] = tuned[name].where(Variable(SIDES, usable))
     tuned = only_runs(tuned, reporting, *origins_of(results)) if is_pooled(results) else selectable(tuned)
     return tuned.isel(seed=reporting.any(0))
 

@@ -5,10 +5,12 @@ A cell is one learner on one environment. A block is a range of one cell's seeds
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -21,7 +23,9 @@ T = TypeVar("T")
 _FORMAT_VERSION = 1
 _NAME = re.compile(r"cell-(\d+)-seeds-(\d+)-(\d+)(\.unfinished)?\.npz")
 # These arrays are left out of a file if they are all 0.
-_OPTIONAL = ("tree.nan_since", "tree.duels", "tree.tally.nan_since", "tree.tally.duels")
+_OPTIONAL = [
+    f"{part}.{name}" for part in ("tree", "tree.tally") for name in ("nan_since", "duels", "nan_source")
+]
 # In an unfinished block, the arrays with these prefixes have a row for each run.
 _PER_RUN = ("tree.tally.", "tree.progress.runs.")
 
@@ -49,6 +53,8 @@ class RunResults(NamedTuple):
         duels: float64[runs]. In an identification, the number of duels until the run stopped, or NaN if it
             did not. There `regret` holds whether the learner recommended a Copeland winner, and
             `found_winner` whether it stopped with a right answer.
+        nan_source: int[runs], the last value of the engine's metric of that name.
+        metrics: The user's metrics by name, and "tracked", as float[runs, points, ...].
     """
 
     regret: Any
@@ -56,19 +62,28 @@ class RunResults(NamedTuple):
     found_winner: Any
     nan_since: Any
     duels: Any
+    nan_source: Any
+    metrics: dict[str, Any]
 
     @classmethod
-    def empty(cls, runs: int, points: int, floats: Any = None) -> "RunResults":
-        regret = np.zeros((runs, points), floats or jnp.result_type(float))
+    def empty(cls, runs: int, points: int, shapes: Mapping[str, Any], floats: Any = None) -> "RunResults":
+        """Returns zeros. `shapes` has the shape of one value of each metric."""
+        floats = floats or jnp.result_type(float)
         return cls(
-            regret, np.zeros(runs, np.int32), np.zeros(runs, bool), np.zeros(runs, np.int32), np.zeros(runs)
+            regret=np.zeros((runs, points), floats),
+            recommended=np.zeros(runs, np.int32),
+            found_winner=np.zeros(runs, bool),
+            nan_since=np.zeros(runs, np.int32),
+            duels=np.zeros(runs),
+            nan_source=np.zeros(runs, np.int32),
+            metrics={name: np.zeros((runs, points, *shape), floats) for name, shape in shapes.items()},
         )
 
     def rows(self, which: Any) -> "RunResults":
-        return RunResults(*(values[which] for values in self))
+        return jax.tree.map(lambda values: values[which], self)
 
     def put(self, rows: Any, part: "RunResults") -> None:
-        for whole, values in zip(self, part, strict=True):
+        for whole, values in zip(jax.tree.leaves(self), jax.tree.leaves(part), strict=True):
             whole[rows] = values
 
     def put_block(self, block: Block, seeds: int, part: "RunResults") -> slice:

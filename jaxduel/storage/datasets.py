@@ -1,6 +1,7 @@
 """Builds and inspects the xarray Dataset that holds a sweep's results."""
 
 import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +23,7 @@ POOLED_INSTANCE, POOLED_SEED, TUNED_SETTING = _ADDED_BY_REPORTS = (
 """The coordinates that `pool` and `tune` add."""
 NOT_FROM_GRIDS = (*DIMENSIONS, "learner_name", "environment_name", "arms", *_ADDED_BY_REPORTS)
 _NAMES_IN_AN_IDENTIFICATION = {"regret": "accurate", "found_winner": "correct"}
+_FOR_EVERY_RUN = [name for name in RunResults._fields if name != "metrics"]
 Labels = dict[str, tuple[str, list[Any]]]
 """Maps a coordinate's name to its dimension and its values. So that JSON can hold them, NaN is None."""
 
@@ -37,10 +39,10 @@ def as_dataset(
     import xarray
 
     shape = len(configuration["learners"]), len(configuration["environments"]), configuration["seeds"]
+    own = {name: x for name, x in runs._asdict().items() if name in variables_of(configuration["objective"])}
     variables = {
-        name: (DIMENSIONS[: 2 + values.ndim], values.reshape(*shape, *values.shape[1:]))
-        for name, values in runs._asdict().items()
-        if name in variables_of(configuration["objective"])
+        name: (_dimensions_of(name, values.ndim + 2), values.reshape(*shape, *values.shape[1:]))
+        for name, values in (own | runs.metrics).items()
     }
     coordinates = {
         "seed": np.arange(shape[-1]),
@@ -64,6 +66,22 @@ def as_dataset(
     return selectable(xarray.Dataset(variables, coordinates, attributes))
 
 
+def _dimensions_of(name: str, count: int) -> tuple[str, ...]:
+    """A metric whose values are arrays has further dimensions, such as "tracked_0"."""
+    return *DIMENSIONS[:count], *(f"{name}_{axis}" for axis in range(count - len(DIMENSIONS)))
+
+
+def metric_shapes(configuration: Mapping[str, Any]) -> dict[str, list[int]]:
+    """Returns the shape of one value of each of a sweep's metrics."""
+    return {name: one["shape"] for name, one in configuration.get("metrics", {}).items()}
+
+
+def metrics_in(results: "xarray.Dataset") -> list[str]:
+    """Returns the names of the variables, other than the objective's own, that have a value at each round."""
+    curves = (str(name) for name, values in results.data_vars.items() if "round" in values.dims)
+    return [name for name in curves if name not in variables_of(IDENTIFY.name)]
+
+
 def selectable(results: "xarray.Dataset") -> "xarray.Dataset":
     """Returns the results as a dataset that accepts `sel(learner_name=[...])`.
 
@@ -83,9 +101,9 @@ def selectable(results: "xarray.Dataset") -> "xarray.Dataset":
 def finished(results: "xarray.Dataset") -> "xarray.Dataset":
     """Turns the result of `as_dataset`, once its arrays are filled, into what users get.
 
-    It drops `nan_since` unless some state has held NaN, and renames the variables of an identification.
+    It drops `nan_since` and `nan_source` if they are all 0, and renames the variables of an identification.
     """
-    results = results if results.nan_since.any() else results.drop_vars("nan_since")
+    results = results.drop_vars([name for name in ("nan_since", "nan_source") if not results[name].any()])
     if results.attrs["objective"] != IDENTIFY.name:
         return results
     return results.rename(_NAMES_IN_AN_IDENTIFICATION).assign(stopped=results.duels.notnull())
@@ -94,18 +112,21 @@ def finished(results: "xarray.Dataset") -> "xarray.Dataset":
 def variables_of(objective: str) -> list[str]:
     """Returns the names of the variables that results can hold. No axis of a grid may take one."""
     if objective == IDENTIFY.name:
-        return [*RunResults._fields, *_NAMES_IN_AN_IDENTIFICATION.values(), "stopped"]
-    return [name for name in RunResults._fields if name != "duels"]
+        return [*_FOR_EVERY_RUN, *_NAMES_IN_AN_IDENTIFICATION.values(), "stopped"]
+    return [name for name in _FOR_EVERY_RUN if name != "duels"]
 
 
 def run_results_of(results: "xarray.Dataset") -> RunResults:
     """Undoes `as_dataset` and `finished`. A variable that the results lack is filled with 0."""
     names = _NAMES_IN_AN_IDENTIFICATION if is_identification(results) else {}
-    found = (
-        results.data_vars.get(names.get(name, name), results.recommended * 0) for name in RunResults._fields
-    )
-    arrays = (values.transpose(*DIMENSIONS[:3], ...).values for values in found)
-    return RunResults(*(values.reshape(-1, *values.shape[3:]) for values in arrays))
+
+    def by_run(name: str) -> np.ndarray:
+        found = results.data_vars.get(names.get(name, name), results.recommended * 0)
+        values = found.transpose(*DIMENSIONS[:3], ...).values
+        return values.reshape(-1, *values.shape[3:])
+
+    metrics = metric_shapes(json.loads(results.attrs["configuration"]))
+    return RunResults._make([*map(by_run, _FOR_EVERY_RUN), {name: by_run(name) for name in metrics}])
 
 
 def is_identification(results: "xarray.Dataset") -> bool:
@@ -171,7 +192,7 @@ def with_all_dimensions(results: Any) -> "xarray.Dataset":
             raise InputError(f"The results have no {name} left; select from them, but do not average them.")
         if name not in results.dims:
             results = results.expand_dims(name)
-    results = results.transpose(*DIMENSIONS)
+    results = results.transpose(*DIMENSIONS, ...)
     return _as_of_last_round(results) if is_identification(results) else results
 
 

@@ -22,6 +22,7 @@ from jaxduel.storage.datasets import (
     finished,
     is_identification,
     is_partial,
+    metric_shapes,
     played,
     selectable,
 )
@@ -124,13 +125,14 @@ def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
     configuration, files = manifest.configuration, manifest.blocks(folder)
     seeds, horizon = configuration["seeds"], configuration["horizon"]
     points, floats = len(configuration["record"]), np.float64 if configuration["x64"] else np.float32
-    runs = RunResults.empty(len(files.numbers) * seeds, points, floats)
+    shapes = metric_shapes(configuration)
+    runs = RunResults.empty(len(files.numbers) * seeds, points, shapes, floats)
     reached = np.zeros(len(runs.regret), np.int64)
 
     # Read the unfinished blocks first, so that one that finishes meanwhile is not missed.
     for unfinished in (True, False):
         for block in files.listed(unfinished):
-            like = RunResults.empty(block.runs, points)
+            like = RunResults.empty(block.runs, points, shapes)
             with suppress(FileNotFoundError, UnreadableError):
                 if unfinished:
                     t, part = files.read_unfinished_results(block, like)
@@ -145,4 +147,5 @@ def partial_results(folder: Path, manifest: Manifest) -> "xarray.Dataset":
         reached.reshape(results.recommended.shape),
         {"units": "rounds"},
     )
-    return selectable(finished(results.assign(regret=results.regret.where(played(results)))))
+    so_far = {name: results[name].where(played(results)) for name in ("regret", *shapes)}
+    return selectable(finished(results.assign(so_far)))

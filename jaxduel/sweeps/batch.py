@@ -10,13 +10,13 @@ import numpy as np
 
 from jaxduel.engine.batches import BatchCarry, round_up
 from jaxduel.engine.diagnostics import describe_infinities, first_rounds
-from jaxduel.engine.environment import cheapest
 from jaxduel.engine.host import on_host
 from jaxduel.engine.identify import verdicts
 from jaxduel.problem.goals import NO_ARM, has_no_arm
+from jaxduel.problem.objectives import cheapest
 from jaxduel.provenance.tracing import is_ours
 from jaxduel.storage.blocks import Block, RunResults
-from jaxduel.sweeps.request import Request
+from jaxduel.sweeps.request import Request, metrics_and_tracked
 
 
 class Checkpoint(NamedTuple):
@@ -47,7 +47,7 @@ class Batch:
         self._inputs = driver.inputs(parts)
         self._env_indices = None if self._inputs.env_index is None else np.asarray(self._inputs.env_index)
         self._carry, self.round = driver.start(self._inputs), 0
-        self._results = RunResults.empty(len(self._inputs.keys), len(request.rounds))
+        self._results = request.empty_results(len(self._inputs.keys))
         self._waiting: dict[int, Checkpoint] = {}
 
     def checkpoints(self) -> dict[Block, Checkpoint]:
@@ -80,7 +80,7 @@ class Batch:
         first, last = np.searchsorted(rounds, [self.round, stop], side="right")
         targets = np.union1d(rounds[first:last], [stop])
         self._carry, records = self._driver.advance(self._inputs, self._carry, targets)
-        self._results.regret[:, first:last] = records[self._request.objective.curve][:, : last - first]
+        self._store(records, slice(first, last), has_ended=stop == self._request.horizon)
         seen = first_rounds(records["nan_state"], rounds[np.searchsorted(rounds, targets)])
         np.copyto(self._results.nan_since, seen, where=self._results.nan_since == 0)
         runs = sum(block.runs for at, block in enumerate(self.blocks) if at not in self._waiting)
@@ -93,14 +93,15 @@ class Batch:
         results = self._results._replace(recommended=self._driver.recommend(self._inputs, self._carry))
         if self._request.objective.identifies:
             return self._with_verdicts(results)
+        if not self._inputs.env.is_shared:
+            return self._by_block(results)
         if self._carry.totals is None:
             winners = np.asarray(self._inputs.env.winners)
         else:
             winners = cheapest(np.asarray(self._carry.totals.value) / self.round)
         if self._env_indices is not None:
             winners = winners[self._env_indices]
-        results = results._replace(found_winner=are_among(results.recommended, winners))
-        return {block: results.rows(self._rows(at)) for at, block in enumerate(self.blocks)}
+        return self._by_block(results._replace(found_winner=are_among(results.recommended, winners)))
 
     def overflows(self) -> dict[int, str]:
         """Describes any infinity in the states of a user's learner, by cell."""
@@ -120,6 +121,20 @@ class Batch:
         done = self._request.experiment(self.blocks[0].cell).done
         return done is not None and bool(np.asarray(done(self._carry.runs.state)).all())
 
+    def _store(self, records: dict[str, Any], points: slice, has_ended: bool) -> None:
+        """Copies records into the results. The last record may be of a round that is not to be kept."""
+        results, count = self._results, points.stop - points.start
+        results.regret[:, points] = records[self._request.objective.curve][:, :count]
+        for name, values in results.metrics.items():
+            values[:, points] = metrics_and_tracked(records)[name][:, :count]
+        if records["nan_source"] is not None:
+            results.nan_source[:] = records["nan_source"][:, -1]
+        if records["correct"] is not None and has_ended:
+            results.found_winner[:] = records["correct"][:, -1]
+
+    def _by_block(self, results: RunResults) -> dict[Block, RunResults]:
+        return {block: results.rows(self._rows(at)) for at, block in enumerate(self.blocks)}
+
     def _end_of_chunk(self, t: int) -> int:
         """Returns the first round from t on at which a stop leaves the driver's chunks as they would be.
 
@@ -134,9 +149,7 @@ class Batch:
         for at, block in enumerate(self.blocks):
             experiment, own = self._request.experiment(block.cell), results.rows(self._rows(at))
             state = self._states_of(at, states)
-            duels, answer, correct = verdicts(
-                experiment.learner, state, experiment.env.matrix, own.regret[:, -1]
-            )
+            duels, answer, correct = verdicts(experiment, state, own.regret[:, -1], own.found_winner)
             judged[block] = own._replace(
                 recommended=np.where(has_no_arm(answer), NO_ARM, own.recommended).astype(np.int32),
                 found_winner=np.asarray(correct),

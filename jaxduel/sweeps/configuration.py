@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxduel.problem.objectives import Objective
 from jaxduel.provenance.descriptions import describe, without_code
 from jaxduel.storage.datasets import NOT_FROM_GRIDS, Labels, variables_of
 from jaxduel.sweeps.grid import Entry
@@ -26,7 +27,10 @@ _MAY_CHANGE = ("learners", "environments", "seeds", "jax", "switches")
 
 def configuration_of(request: Request) -> dict[str, Any]:
     environments = [describe(env.source) for env in request.envs]
-    if request.own_streams:
+    if request.has_judges:
+        judged = zip(environments, request.judges, strict=True)
+        environments = [{"environment": one, "judge": describe(judge)} for one, judge in judged]
+    if request.streams is not None:
         streams = zip(request.streams, environments, strict=True)
         environments = [{"stream": stream, "environment": one} for stream, one in streams]
     each = zip(request.environments, request.envs, strict=True)
@@ -40,6 +44,7 @@ def configuration_of(request: Request) -> dict[str, Any]:
         **({} if request.feedback.is_plain else request.feedback.options),
         "x64": jax.enable_x64.value,
         "jax": {name: str(x) for name, x in jax.config.values.items() if _AFFECT_RESULTS.search(name)},
+        **_metrics_of(request),
         "record": request.rounds.tolist(),
         **{name: True for name in ("shuffle_arms", "own_streams") if getattr(request, name)},
         **({"switches": switches} if switches else {}),
@@ -48,6 +53,23 @@ def configuration_of(request: Request) -> dict[str, Any]:
             entry.label: one for entry, one in zip(request.environments, environments, strict=True)
         },
     }
+
+
+def _metrics_of(request: Request) -> dict[str, Any]:
+    """A function is only marked as one. Its code is recorded with the environments, so it may be edited."""
+
+    def kind(metric: Any) -> str:
+        return (
+            metric
+            if isinstance(metric, str)
+            else metric.name
+            if isinstance(metric, Objective)
+            else "function"
+        )
+
+    shapes = request.metric_shapes.items()
+    found = {name: {"kind": kind(request.named.get(name)), "shape": list(shape)} for name, shape in shapes}
+    return {"metrics": found} if found else {}
 
 
 def other_experiment(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
@@ -132,7 +154,7 @@ def labels_of(request: Request) -> Labels:
     axes = {
         side: dict.fromkeys(name for e in entries for name in e.settings) for side, entries in sides.items()
     }
-    variables = variables_of(request.objective.name)
+    variables = [*variables_of(request.objective.name), *request.metric_shapes]
     taken = {*NOT_FROM_GRIDS, *variables, *(axes["learner"].keys() & axes["environment"].keys())}
     for side, entries in sides.items():
         labels[side] = side, [entry.label for entry in entries]

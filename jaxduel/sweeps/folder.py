@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
 from jaxduel.storage.archives import UnreadableError
-from jaxduel.storage.blocks import Block, BlockFiles, RunResults, blocks_in, gaps_in, rows_of
+from jaxduel.storage.blocks import Block, BlockFiles, blocks_in, gaps_in, rows_of
 from jaxduel.storage.datasets import run_results_of
 from jaxduel.storage.files import discard_drafts, remove, retrying
 from jaxduel.storage.manifest import Manifest, manifest_from_configuration, read_manifest
@@ -50,7 +50,7 @@ class Folder:
         self.manifest, self.edits, self._unchecked = revise(
             self._old, request, configuration, self._next_cell
         )
-        self.runs = RunResults.empty(request.cells * request.seeds, len(request.rounds))
+        self.runs = request.empty_results(request.cells * request.seeds)
         self.kept = np.zeros((request.cells, request.seeds), bool)
         self._damaged = self._read_blocks()
         self._read_results()
@@ -166,7 +166,7 @@ class Folder:
         request, files, damaged = self._request, self.files, []
         for block in (one for one in files.listed() if one.first < request.seeds):
             try:
-                stored = files.read(block, RunResults.empty(block.runs, len(request.rounds)))
+                stored = files.read(block, request.empty_results(block.runs))
             except UnreadableError:
                 warn_of_damage(request, files.path(block), block)
                 damaged.append(block)

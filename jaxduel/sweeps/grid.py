@@ -1,4 +1,4 @@
-"""Grids of learners and of environments."""
+"""Grids of learners, environments and judges."""
 
 import itertools
 import numbers
@@ -16,7 +16,7 @@ from jaxduel.storage.datasets import value_texts
 
 
 class Entry(NamedTuple):
-    """One learner or environment of a sweep.
+    """One learner, environment or judge of a sweep.
 
     Attributes:
         name: Its key in the user's dict.
@@ -67,6 +67,25 @@ def entries(kind: str, named: Any) -> list[Entry]:
         if not label.strip() or "\0" in label or not can_be_encoded(label):
             raise InputError(f"{label!r} cannot be stored as a name; give the {kind} one of ordinary text.")
     return found
+
+
+def under_each_judge(environments: list[Entry], judges: list[Entry]) -> list[Entry]:
+    """Returns an entry for each environment under each judge, with the judge changing fastest.
+
+    The judge's name becomes the setting "judge". An axis that environments have too gets the prefix "judge_".
+    """
+    taken = {axis for entry in environments for axis in entry.settings}
+    if "judge" in taken:
+        raise InputError('An axis of the environments is called "judge"; rename it, or leave out judges.')
+
+    def combined(env: Entry, judge: Entry) -> Entry:
+        settings, text = {"judge": judge.name}, judge.label[len(judge.name) :]
+        for axis, value in judge.settings.items():
+            name = f"judge_{axis}" if axis in taken else axis
+            settings[name], text = value, text.replace(f", {axis}=", f", {name}=", 1)
+        return Entry(env.name, env.settings | settings, f"{env.label}, judge={judge.name}{text}", env.value)
+
+    return [combined(env, judge) for env in environments for judge in judges]
 
 
 def _is_axis(values: Any) -> bool:

@@ -4,10 +4,8 @@ A cell is one learner on one environment. A block is a range of one cell's runs,
 A batch is one or more blocks that are played side by side.
 """
 
-import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -104,7 +102,7 @@ class Plan:
 
 def room_for_results(request: Request, machine: Machine) -> int:
     """Returns the bytes that the results take, or raises an `InputError` if they exceed the budget."""
-    footprint = Footprint(record=_COPIES_OF_RESULTS * jnp.zeros(()).itemsize)
+    footprint = Footprint(record=_COPIES_OF_RESULTS * request.numbers_a_record * jnp.zeros(()).itemsize)
     points = len(request.rounds) + 2  # What is kept of a run's end takes about as much as two records.
     needs = footprint.of_results(request.cells * request.seeds, points)
     require_room("The results need", needs, machine.memory)
@@ -120,7 +118,7 @@ def make_plan(request: Request, machine: Machine, hosts: int = 1, work: Work | N
     room_each, workers = room // machine.threads if on_cpu else room, hosts * machine.threads
     host_room = (machine.memory - results) // machine.threads
     programs = []
-    for cells in _cells_by_program(request):
+    for cells in request.cells_by_program:
         members = set(cells)
         own = Work(*([one for one in blocks if one.cell in members] for blocks in work))
         if own.size:
@@ -161,13 +159,15 @@ def _plan_program(
     """
     learner_numbers, env_numbers = zip(*(divmod(cell, len(request.envs)) for cell in cells), strict=True)
     learners = [request.learners[number].value for number in set(learner_numbers)]
-    envs, seeds = [request.envs[number] for number in set(env_numbers)], request.seeds
+    judges, seeds = [request.judges[number] for number in set(env_numbers)], request.seeds
+    envs = list({id(request.envs[number]): request.envs[number] for number in env_numbers}.values())
     example = example_of(list(map(request.experiment, cells)))
     example = replace(example, code=hash_of_code(example))
     warn_of_lost_values(replace(request.experiment(cells[0]), code=example.code))
     on_cpu = machine.device_memory is None
     widest = min(WIDEST, widest_on_cpu(envs[0], seeds)) if on_cpu else WIDEST_ON_ACCELERATOR
-    varied, settings = varied_leaves(learners), jax.tree.leaves(example.learner)
+    settings, first_of_judge = jax.tree.leaves(example.settings), len(jax.tree.leaves(example.learner))
+    varied = varied_leaves(learners) | {first_of_judge + i for i in varied_leaves(judges)}
     has_small_settings = bytes_in([settings[i] for i in varied]) <= _BYTES_OF_SETTINGS_A_RUN
     cells_share = len(cells) > 1 and 2 * seeds <= widest and has_small_settings
     narrowest = min(NARROWEST, seeds * len(cells) if cells_share else seeds)
@@ -230,18 +230,3 @@ def _packed(blocks: list[Block], capacity: int) -> list[list[Block]]:
         batches[-1].append(block)
         room -= block.runs
     return batches
-
-
-def _cells_by_program(request: Request) -> list[list[int]]:
-    """Groups the cells whose learners and environments have the same structures and shapes."""
-
-    def kinds(trees: Sequence[Any]) -> list[int]:
-        numbers: dict[Any, int] = {}
-        shapes = ((structure, *map(jnp.shape, leaves)) for leaves, structure in map(jax.tree.flatten, trees))
-        return [numbers.setdefault(shape, len(numbers)) for shape in shapes]
-
-    learners = kinds([entry.value for entry in request.learners])
-    environments, groups = kinds([(env.source, env.code) for env in request.envs]), defaultdict(list)
-    for cell, kind in enumerate(itertools.product(learners, environments)):
-        groups[kind].append(cell)
-    return list(groups.values())

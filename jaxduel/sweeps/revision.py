@@ -1,6 +1,7 @@
 """Matches a sweep's cells with those in its folder, so that only new or edited ones are played.
 
-A component is a learner or an environment. It is recognised by hashes of its settings and its traced code.
+A component is a learner, or an environment together with its judge and any functions that are recorded. It is
+recognised by hashes of its settings and its traced code.
 """
 
 import functools
@@ -15,15 +16,17 @@ import jax
 import jax.numpy as jnp
 
 from jaxduel.engine.environment import shown_in_round
-from jaxduel.engine.round import play_round
-from jaxduel.learners.base import Learner, first_state
+from jaxduel.engine.per_run import shown_in_run
+from jaxduel.engine.round import choose_and_compare
+from jaxduel.judges import Fair, Ties
+from jaxduel.learners.base import Learner, apply_feedback, first_state
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
-from jaxduel.numerics.pytree import kind_of, unwrap_static, wrap_static
+from jaxduel.numerics.pytree import as_pytree_function, kind_of, unwrap_static, wrap_static
 from jaxduel.provenance.descriptions import without_code
 from jaxduel.provenance.digests import digest, of_source, package_digest
 from jaxduel.provenance.sources import Sources
 from jaxduel.provenance.trace_hashes import hash_jaxprs
-from jaxduel.provenance.tracing import afresh, forget_changed_arrays, fresh_copy
+from jaxduel.provenance.tracing import afresh, forget_changed_arrays, fresh_copy, is_ours
 from jaxduel.storage.manifest import SIDES, CellRecord, CodeHashes, ComponentRecord, Manifest, json_digest
 from jaxduel.storage.results import library_versions
 from jaxduel.sweeps.configuration import differences, labels_of, nearly_equal
@@ -185,26 +188,34 @@ def _component_records(request: Request, configuration: dict[str, Any]) -> list[
     libraries = package_digest(), {name: x for name, x in library_versions().items() if name != "python"}
     known: dict[Any, dict[str, tuple[str, bool]]] = {}
 
-    def record(label: str, value: Any, described: Any, traced: TraceComponent) -> ComponentRecord:
+    def record(
+        label: str, value: Any, described: Any, traced: TraceComponent, others: Any = ()
+    ) -> ComponentRecord:
+        """`others` holds code that is not traced here, since that needs a learner. Its source is compared."""
+        value, has_untraced = ((value, others), True) if not is_ours(others) else (value, False)
         plain = ComponentRecord(label, json_digest(described), json_digest(without_code(described)), "ours")
         if (sources := Sources(value)).all_ours:
             return plain
         if (kind := kind_of(value)) not in known:
-            known[kind] = _hashes_of_traces(traced, value)
+            known[kind] = _hashes_of_traces(traced, value[0] if has_untraced else value)
         types = [str(jax.typeof(leaf)) for leaf in jax.tree.leaves(value)]
         return replace(
             plain,
             basis=digest((libraries, _UNTRACED in known[kind], types)),
             traces={name: found for name, (found, _) in known[kind].items()},
-            opaque=any(hides_code for _, hides_code in known[kind].values()),
+            opaque=has_untraced or any(hides_code for _, hides_code in known[kind].values()),
             sources=_hashes_of_sources(sources),
         )
 
     records, trace_learner = [], functools.partial(_trace_learner, request)
     for one in request.learners:
         records.append(record(one.label, one.value, configuration["learners"][one.label], trace_learner))
-    for (label, described), env in zip(configuration["environments"].items(), request.envs, strict=True):
-        records.append(record(label, env.source, described, _trace_environment))
+    functions = [as_pytree_function(x) for x in (*request.named.values(), request.track) if callable(x)]
+    trace_environment = functools.partial(_trace_environment, request)
+    each = zip(configuration["environments"].items(), request.envs, request.judges, strict=True)
+    for (label, described), env, judge in each:
+        others = judge, functions, env.source if env.may_react else None
+        records.append(record(label, env.source, described, trace_environment, others))
     return records
 
 
@@ -250,8 +261,12 @@ def _trace(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
     return jax.make_jaxpr(fresh_copy(function), return_shape=True)(*arguments)
 
 
-def _trace_environment(env: Any) -> dict[str, list[Any]]:
-    return {"": [_trace(shown_in_round, env, _ROUND)[0]]}
+def _trace_environment(request: Request, env: Any) -> dict[str, list[Any]]:
+    if env._is_oblivious:
+        return {"": [_trace(shown_in_round, env, _ROUND)[0]]}
+    return {
+        "": [_trace(functools.partial(shown_in_run, horizon=request.horizon), env, request.key, _ROUND)[0]]
+    }
 
 
 def _trace_learner(request: Request, learner: Learner) -> dict[str, list[Any]]:
@@ -260,20 +275,24 @@ def _trace_learner(request: Request, learner: Learner) -> dict[str, list[Any]]:
     def start(num_arms: int, learner: Learner, key: Any, pairs: Any) -> Any:
         return wrap_static(first_state(learner, key, num_arms, request.horizon, pairs))
 
-    def one_round(learner: Learner, state: Any, key: Any, matrix: Any, features: Any) -> Any:
+    def one_round(judge: Any, learner: Learner, state: Any, key: Any, matrix: Any, features: Any) -> Any:
         state = learner.observe(unwrap_static(state), features)
-        state, played = play_round(learner, state, key, matrix, request.feedback)
+        played = choose_and_compare(learner, state, key, matrix, judge)
+        state = apply_feedback(learner, state, played.choice, played.outcome)
         return wrap_static((state, played.choice, learner.recommend(state)))
 
     def verdict(learner: Learner, state: Any, matrix: Any) -> Any:
         stopping, own = StoppingTime(learner), unwrap_static(state)
         return stopping.verdict(StoppingTimeState(own, stopping.has_stopped(own), jnp.int32(0)), matrix)
 
-    found = {}
+    found, fair = {}, Fair(**request.feedback.options)
     for name, (num_arms, features, pairs) in dict(request.observation_specs).items():
         matrix = jax.ShapeDtypeStruct((num_arms, num_arms), jnp.result_type(float))
         first, state = _trace(functools.partial(start, num_arms), learner, request.key, pairs)
-        found[name] = [first, _trace(one_round, learner, state, request.key, matrix, features)[0]]
+        arguments = learner, state, request.key, matrix, features
+        found[name] = [first, _trace(functools.partial(one_round, fair), *arguments)[0]]
+        if request.has_judges:  # A judge may answer with a table, which goes to `update_pairs`.
+            found[f"{name}, tables"] = [_trace(functools.partial(one_round, Ties(0.5)), *arguments)[0]]
         if request.objective.identifies:
             found[name].append(_trace(verdict, learner, state, matrix)[0])
     return found

@@ -17,6 +17,8 @@ import numpy as np
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.diagnostics import debug_first_nan, describe_faults
 from jaxduel.engine.selection import AUTO, using_engine
+from jaxduel.engine.sums import Round
+from jaxduel.judges.base import Judge
 from jaxduel.problem.checks import InputError, check_number
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
@@ -31,11 +33,12 @@ from jaxduel.storage.results import RESULTS, library_versions, repeat_warnings, 
 from jaxduel.sweeps.batch import are_among
 from jaxduel.sweeps.configuration import configuration_of, differences, labels_of
 from jaxduel.sweeps.folder import Folder
+from jaxduel.sweeps.grid import Grid
 from jaxduel.sweeps.hosts import Hosts, as_one_job
 from jaxduel.sweeps.machine import Machine, this_machine, warn_of_idle_cores
 from jaxduel.sweeps.plan import Plan, Work, make_plan, room_for_results
 from jaxduel.sweeps.progress import progress_bar
-from jaxduel.sweeps.request import Request, make_request
+from jaxduel.sweeps.request import TRACKED, Request, make_request
 from jaxduel.sweeps.runner import Runner
 from jaxduel.sweeps.stopping import raising_on_sigterm, saying_what_is_kept
 
@@ -54,7 +57,11 @@ def sweep(
     horizon: int,
     seeds: int = 256,
     key: int | jax.Array = 0,
-    objective: str = "condorcet",
+    objective: str | Callable[[Round], Any] = "condorcet",
+    judge: Judge | None = None,
+    judges: Mapping[str, Any] | Grid | None = None,
+    metrics: Mapping[str, str | Callable[[Round], Any]] | None = None,
+    track: Callable[[Any], Any] | None = None,
     choice_model: str = PAIRWISE,
     feedback: str = WINNER,
     no_answer: float = 0.0,
@@ -72,11 +79,14 @@ def sweep(
 
     Each cell is `simulate(learner, environment, ...)` with the same key, unless `own_streams` is set. With
     `objective="identify"`, each cell is `identify` instead. `simulate` describes `horizon`, `seeds`, `key`,
-    `objective`, `choice_model`, `feedback`, `no_answer`, `record`, `shuffle_arms` and `engine`.
+    `objective`, `judge`, `metrics`, `track`, `choice_model`, `feedback`, `no_answer`, `record`,
+    `shuffle_arms` and `engine`.
 
     Args:
         learners: From a name to a learner, or to a `grid` of them.
         environments: From a name to anything that `simulate` plays on, or to a `grid`.
+        judges: From a name to a judge or a `grid` of them, or one such grid. Each environment is then played
+            under each judge. The pairs lie along the dimension `environment`, with the coordinate `judge`.
         own_streams: Whether each environment has random numbers of its own, which suits random instances that
             you will `pool`. Its key is then `fold_in(key, zlib.crc32(label.encode()))`, for all learners.
         out: A folder in which to keep the work, and `results.nc`. Only the runs that it lacks are played:
@@ -90,8 +100,9 @@ def sweep(
 
     Returns:
         `regret` by learner, environment, seed and round, and for each run its last `recommended` arm and
-        whether that `found_winner`. The grids' values are coordinates. An identification has `accurate` in
-        place of `regret`, and for each run `stopped`, `duels`, `correct` and `recommended`.
+        whether that `found_winner`. Each metric is a variable like `regret`, as is `tracked`. The grids'
+        values are coordinates. An identification has `accurate` in place of `regret`, and for each run
+        `stopped`, `duels`, `correct` and `recommended`.
 
     Raises:
         InputError: If an argument is unusable, the work cannot fit in memory, or `out` is in use or holds
@@ -111,6 +122,10 @@ def sweep(
             seeds=seeds,
             key=key,
             objective=objective,
+            judge=judge,
+            judges=judges,
+            metrics=metrics,
+            track=track,
             choice_model=choice_model,
             feedback=feedback,
             no_answer=no_answer,
@@ -150,7 +165,7 @@ def run_request(
         if plan is None or hosts.count > 1:
             plan, files, devices = _distribute(hosts, request, machine, plan, path, files, devices)
         warn_of_idle_cores(machine, sum(len(program.batches) for program in plan.programs))
-        runs = folder.runs if folder else RunResults.empty(request.cells * request.seeds, len(request.rounds))
+        runs = folder.runs if folder else request.empty_results(request.cells * request.seeds)
         filled = folder.kept.ravel().copy() if folder else np.zeros(len(runs.regret), bool)
 
         @functools.cache
@@ -227,10 +242,10 @@ def _distribute(
 def _gather(hosts: Hosts, runs: RunResults, filled: np.ndarray) -> None:
     """Copies into `runs` the rows that the other hosts have filled."""
     if hosts.count > 1:
-        np.savez(own := io.BytesIO(), filled, *runs.rows(filled))
+        np.savez(own := io.BytesIO(), filled, *jax.tree.leaves(runs.rows(filled)))
         for message in hosts.share(own.getvalue()):
             rows, *arrays = np.load(io.BytesIO(message)).values()
-            runs.put(rows, RunResults(*arrays))
+            runs.put(rows, jax.tree.unflatten(jax.tree.structure(runs), arrays))
 
 
 def _completed(
@@ -239,8 +254,8 @@ def _completed(
     if request.objective.has_rivals:  # Older releases judged `found_winner` by the last round alone.
         for cell in range(request.cells):
             rows = rows_of(Block(cell, 0, request.seeds - 1), request.seeds)
-            winners = request.experiment(cell).env.winners
-            runs.found_winner[rows] = are_among(runs.recommended[rows], winners)
+            if (env := request.experiment(cell).env).is_shared:
+                runs.found_winner[rows] = are_among(runs.recommended[rows], env.winners)
     if faults := _faults_in(request, runs, overflows):
         results.attrs["warnings"] = "\n".join(faults)
     return finished(results)
@@ -248,20 +263,23 @@ def _completed(
 
 def _faults_in(request: Request, runs: RunResults, overflows: dict[int, str]) -> list[str]:
     """Returns warnings about the cells in which a learner broke down or recommended an invalid arm."""
-    regret, recommended, _, nan_since, duels = (
-        x.reshape(request.cells, request.seeds, *x.shape[1:]) for x in runs
-    )
+    by_cell = jax.tree.map(lambda x: x.reshape(request.cells, request.seeds, *x.shape[1:]), runs)
+    regret, recommended, _, nan_since, duels, nan_source, metrics = by_cell
+    metrics = {name: values for name, values in metrics.items() if name != TRACKED}
     num_arms = np.tile(request.arms, len(request.learners))
     no_arm = (recommended < 0) | (recommended >= num_arms[:, None])
     no_arm &= ~((recommended == NO_ARM) & (duels > 0))  # A learner may stop with the answer 'no arm'.
     has_nan = (np.isnan(regret[..., -1]) | (nan_since > 0)).any(1)
+    for values in metrics.values():
+        has_nan |= np.isnan(values[:, :, -1]).reshape(request.cells, -1).any(1)
     suspects = np.flatnonzero(has_nan | no_arm.any(1) | ~regret[..., -1].any(1)).tolist()
 
     found, broken = [], 0
     for cell in sorted({*suspects, *overflows}):
         experiment = request.experiment(cell)
         debug_first_nan(experiment, nan_since[cell])
-        faults = list(describe_faults(experiment, request.rounds, regret[cell], nan_since[cell]))
+        own = regret[cell], nan_since[cell], nan_source[cell], {name: x[cell] for name, x in metrics.items()}
+        faults = list(describe_faults(experiment, request.rounds, *own))
         if not faults and cell in overflows:
             faults.append(overflows[cell])
         if no_arm[cell].any():

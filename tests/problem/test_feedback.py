@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.problem.feedback import Feedback, Outcome
+from jaxduel.judges.fair import Feedback
+from jaxduel.problem.feedback import Outcome
 from tests.helpers import LADDER, assert_frequencies, keys, random_matrix
 
 SURE_CYCLE = np.array([[0.5, 1, 0], [0, 0.5, 1], [1, 0, 0.5]])

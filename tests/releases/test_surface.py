@@ -11,6 +11,8 @@ from tests.releases.stored import read_json
 def differences(old, new):
     """Yields each way in which a call that suited the `old` parameters could fail with the `new` ones."""
     for position, parameter in enumerate(old):
+        if parameter.endswith("KEYWORD_ONLY required"):  # It may have gained a default.
+            parameter = next((x for x in new if x.startswith(parameter.removesuffix("required"))), parameter)
         if parameter not in new:
             yield f"lost or changed: {parameter}"
         elif "POSITIONAL" in parameter and new.index(parameter) != position:

@@ -37,10 +37,12 @@ def made(learners, environments, regret=None, *, seeds=6, rounds=(10, 100), **co
         "choice_model": "pairwise-subset",
     }
     arms = [one.settings.get("num_arms", 5) for one in places]
-    request = SimpleNamespace(learners=players, environments=places, arms=arms, objective=OBJECTIVES["borda"])
+    request = SimpleNamespace(
+        learners=players, environments=places, arms=arms, objective=OBJECTIVES["borda"], metric_shapes={}
+    )
     labels = labels_of(request)
     runs = regret.reshape(-1, len(rounds))
-    tally = RunResults.empty(*runs.shape)._replace(regret=runs, found_winner=runs[:, -1] > 50)
+    tally = RunResults.empty(*runs.shape, {})._replace(regret=runs, found_winner=runs[:, -1] > 50)
     return finished(as_dataset(configuration, labels, {}, [], tally))
 
 

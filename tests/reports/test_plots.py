@@ -43,7 +43,7 @@ def test_labels_are_shown_as_typed():
     ("results", "message"),
     [
         ({}, "what simulate or sweep returns"),
-        ({"a": RESULT.regret}, r"results\['a'\] is a ndarray"),
+        ({"a": RESULT.regret[0]}, r"results\['a'\] is a ndarray"),
         (replace(RESULT, regret=np.zeros((3, 2, 2))), "one cell of the grid"),
     ],
 )

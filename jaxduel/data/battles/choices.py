@@ -29,8 +29,9 @@ def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     wins, best = np.zeros(size * (size + 1)), arms[np.arange(len(arms)), slots].astype(np.int32)
     for rivals in arms.T:
         np.add.at(wins, best * (size + 1) + rivals + 1, frequency * ~tied)
-    counts = options.with_ties(wins.reshape(size, size + 1)[:, 1:], ties)
-    found = ParseResult.from_counts(f"a log of {len(arms):,} choices", names, counts)
+    found = options.counted(
+        f"a log of {len(arms):,} choices", names, wins.reshape(size, size + 1)[:, 1:], ties
+    )
     shares = np.arange(arms.shape[1]) == slots[:, None]
     if options.ties == "half":
         shares[tied] = arms[tied] >= 0

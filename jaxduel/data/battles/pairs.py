@@ -87,4 +87,4 @@ class PairedRows(NamedTuple):
         return self.table(1).max() > 1 or (wins.max() == 1 and (wins * wins.T).any())
 
     def _result(self, description: str, wins: np.ndarray, ties: np.ndarray) -> ParseResult:
-        return ParseResult.from_counts(description, self.names, self.options.with_ties(wins, ties + ties.T))
+        return self.options.counted(description, self.names, wins, ties + ties.T)

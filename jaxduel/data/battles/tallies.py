@@ -83,7 +83,7 @@ def _from_rates(pairs: PairedRows, shares: np.ndarray) -> ParseResult:
     found = pairs.count_shares(shares, 1 - shares, 0, "a log of {} graded battles")
     if "weight" in records.numbers or pairs.table(1).max() > 1 or np.isin(shares, (0, 1)).all():
         return found
-    return found._replace(description="win rates", counts=None)
+    return found._replace(description="win rates", counts=None, ties=None)
 
 
 def _read_preferences(records: CodedRecords, options: ReadOptions) -> ParseResult:

@@ -23,8 +23,8 @@ def _read(records: CodedRecords, options: ReadOptions) -> ParseResult:
     warn_if_distinct(arms, records, options)
     frequency = np.ones(len(arms)) if weights is None else weights
     merits = places if options.transpose else -places
-    counts = options.with_ties(*count_rankings(arms, merits, frequency, len(names), options.unranked))
-    return ParseResult.from_counts(f"rankings by {frequency.sum():,.10g} voters", names, counts)
+    counts = count_rankings(arms, merits, frequency, len(names), options.unranked)
+    return options.counted(f"rankings by {frequency.sum():,.10g} voters", names, *counts)
 
 
 LISTS = TableKind("rankings", ("ranking",), ("weight",), _read, transposable=True)

@@ -94,9 +94,9 @@ def read_rankings(text: Iterable[str], suffix: str, options: ReadOptions) -> Par
             return _read_margins(edges, names, election.voters, kind, options)
     elif kind in _MARGIN_TYPES and options.values != "counts":
         raise InputError(f"Each line of a .{kind} file is a number and two ids; correct those that are not.")
-    counts = options.with_ties(*_count(ballots, arms, options.unranked))
+    counts = _count(ballots, arms, options.unranked)
     what = "pairwise counts" if kind == "pwg" else f"rankings by {voters:,} voters"
-    return ParseResult.from_counts(what, names, counts)
+    return options.counted(what, names, *counts)
 
 
 def _numbered(lines: Iterable[str]) -> list[Line]:

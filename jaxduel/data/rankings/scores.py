@@ -136,4 +136,4 @@ def _result(
         raise InputError("No query has scores for two arms; check the columns for the query and the scores.")
     merits = -scores[held] if options.transpose else scores[held]
     counts = count_entries(lengths, arms[held], merits, np.ones(len(lengths)), len(names), options.unranked)
-    return ParseResult.from_counts(f"scores on {len(lengths):,} queries", names, options.with_ties(*counts))
+    return options.counted(f"scores on {len(lengths):,} queries", names, *counts)

@@ -53,7 +53,7 @@ class Batching:
     ) -> tuple[Any, Played]:
         """Plays round t of all runs. What was played is returned with the runs first."""
         played = self.traced.duel.vmapped(bits, runs, batch.params, inputs)
-        after = self.traced.learn.vmapped(runs, batch.params, inputs, played)
+        after = self.traced.learn.vmapped(batch.keys, t, runs, batch.params, inputs, played)
         winner = played.outcome.duel if played.outcome.winner is None else played.outcome.winner
         return jax.tree.map(partial(_depending_on, winner), after, runs), played
 

@@ -70,8 +70,8 @@ class Driver:
         padded = np.minimum(np.arange(spec.width), len(numbers) - 1)
         part_of_run = np.repeat(np.arange(len(parts)), [len(runs) for _, runs in parts])[padded]
 
-        leaves, structure = jax.tree.flatten(first.learner)
-        of_parts = [jax.tree.leaves(one.learner) for one in experiments] if spec.varied else []
+        leaves, structure = jax.tree.flatten(first.settings)
+        of_parts = [jax.tree.leaves(one.settings) for one in experiments] if spec.varied else []
         for i in spec.varied:
             leaves[i] = joined([of_parts[part][i] for part in part_of_run])
         if spec.num_envs is not None:
@@ -79,7 +79,7 @@ class Driver:
             indices = {identity: index for index, identity in enumerate(envs)}
             env_index = np.array([indices[id(one.env)] for one in experiments], np.int32)[part_of_run]
             env = joined([*envs.values(), *[first.env] * (spec.num_envs - len(envs))])
-        params = RunParams(jax.tree.unflatten(structure, leaves), first.metrics, env_index)
+        params = RunParams.of(first, env_index, jax.tree.unflatten(structure, leaves))
         leaves, structure = jax.tree.flatten((params, env))
         leaves = as_types(leaves, jax.tree.leaves((self._types.params, self._types.env)))
 
@@ -160,13 +160,13 @@ def _input_types(spec: BatchSpec) -> tuple[RunParams, PreparedEnv]:
         return jax.ShapeDtypeStruct((size, *x.shape), x.dtype, weak_type=x.weak_type)
 
     example = spec.example
-    leaves, structure = jax.tree.flatten(example.learner)
-    learner = jax.tree.unflatten(
+    leaves, structure = jax.tree.flatten(example.settings)
+    settings = jax.tree.unflatten(
         structure, [stacked(spec.width, x) if i in spec.varied else x for i, x in enumerate(leaves)]
     )
     if spec.num_envs is None:
-        return RunParams(learner, example.metrics, None), example.env
-    params = RunParams(learner, example.metrics, jax.ShapeDtypeStruct((spec.width,), np.int32))
+        return RunParams.of(example, None, settings), example.env
+    params = RunParams.of(example, jax.ShapeDtypeStruct((spec.width,), np.int32), settings)
     return params, jax.tree.map(functools.partial(stacked, spec.num_envs), example.env)
 
 

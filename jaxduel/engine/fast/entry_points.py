@@ -24,7 +24,7 @@ from jaxduel.engine.fast.traced_round import BatchInputs, inputs_for_all_runs
 from jaxduel.engine.host import as_leaf, joined
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import NeedsPlainEngine
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Oblivious
 from jaxduel.numerics.pytree import is_concrete, key_words, runs_now
 from jaxduel.problem.memory import (
     ALWAYS_FITS,
@@ -198,7 +198,7 @@ class LoggingLoop:
         return loop.on_its_platform(advance_on)
 
 
-def precompute_all(envs: list[Environment], code: Any, objective: Objective, horizon: np.int32) -> list[Any]:
+def precompute_all(envs: list[Oblivious], code: Any, objective: Objective, horizon: np.int32) -> list[Any]:
     """Calls `precompute` on environments that differ only in numbers, with little time spent compiling.
 
     A sweep may have thousands of small environments, and those are computed many at a call.
@@ -223,7 +223,7 @@ def precompute_all(envs: list[Environment], code: Any, objective: Objective, hor
 
 @functools.cache
 def _traced_precompute(objective: Objective) -> Callable[..., FlatJaxpr]:
-    def traced(env: Environment, horizon: Array, _code: Any) -> FlatJaxpr:
+    def traced(env: Oblivious, horizon: Array, _code: Any) -> FlatJaxpr:
         return trace(lambda env, horizon: precompute(env, objective, horizon), env, horizon)
 
     return cache_by_avals(fresh_copy(traced))

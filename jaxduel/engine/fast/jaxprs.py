@@ -101,16 +101,16 @@ class FlatJaxpr:
         result = [self.types[name] for name in outputs]
         return FlatJaxpr(self.types, constants, list(inputs), kept[::-1], list(outputs), result)
 
-    def split_at_second_result(self, drop_inputs: int) -> tuple["FlatJaxpr", "FlatJaxpr"]:
+    def split_at_second_result(self) -> tuple["FlatJaxpr", "FlatJaxpr"]:
         """Splits a function that returns (a, b), where a is computed from b, into one function for each.
 
-        The function for b takes all the inputs. That for a takes all but the first `drop_inputs`, and then b.
+        Both take all the inputs. The function for a then also takes b.
         """
         a, b = self.result
         count = len(jax.tree.leaves(a))
         of_a, of_b = self.outputs[:count], self.outputs[count:]
         computed = {name for equation in self.equations for name in equation.outputs}
-        types, inputs = list(self.types), self.inputs[drop_inputs:]
+        types, inputs = list(self.types), list(self.inputs)
         for name in of_b:
             if name in computed and name not in inputs:
                 inputs.append(name)

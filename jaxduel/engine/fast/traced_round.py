@@ -15,6 +15,8 @@ from jaxduel.engine.metrics import Metric
 from jaxduel.engine.reference import all_keys
 from jaxduel.engine.round import Experiment, Played, Run, advance_run, measure_run, start_run
 from jaxduel.engine.selection import NeedsPlainEngine
+from jaxduel.engine.sums import Summed
+from jaxduel.judges.base import Judge
 from jaxduel.learners.base import Learner
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree, vary_together
 from jaxduel.numerics.sums import Sum
@@ -29,8 +31,21 @@ class RunParams(NamedTuple):
     """
 
     learner: Learner
+    judge: Judge
     metrics: dict[str, Metric]
+    summed: Summed
     env_index: Any
+
+    @classmethod
+    def of(cls, experiment: Experiment, env_index: Any = None, settings: Any = None) -> "RunParams":
+        """`settings` replaces `experiment.settings`."""
+        learner, judge = settings or experiment.settings
+        return cls(learner, judge, experiment.metrics, experiment.summed, env_index)
+
+    def given_to(self, experiment: Experiment) -> Experiment:
+        return replace(
+            experiment, learner=self.learner, judge=self.judge, metrics=self.metrics, summed=self.summed
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +59,7 @@ class TracedRound:
         inputs: (env, t, totals) -> the round's inputs, and the totals. The runs of a batch share this part.
         draw: (key, t) -> those of the round's random bits that do not depend on the run's state.
         duel: (those bits, run, params, inputs) -> the choice and its outcome.
-        learn: (run, params, inputs, the choice and its outcome) -> run.
+        learn: (key, t, run, params, inputs, the choice and its outcome) -> run.
         measure: (run, params, env, totals, t, previous) -> the metrics.
         done: (run) -> whether the run may end, or None if runs go on to the horizon.
     """
@@ -111,7 +126,7 @@ class BatchInputs:
 
 def inputs_for_all_runs(experiment: Experiment) -> BatchInputs:
     """Returns all the runs of an experiment as one batch. It is called inside a trace."""
-    params = RunParams(experiment.learner, experiment.metrics, None)
+    params = RunParams.of(experiment)
     return BatchInputs(trace_round(experiment, None), all_keys(experiment), params, experiment.env)
 
 
@@ -124,30 +139,33 @@ def trace_round(experiment: Experiment, env_index: Array | None) -> TracedRound:
     """
 
     def of_one_run(params: RunParams, env: PreparedEnv) -> Experiment:
-        env = _select(env, params.env_index)
-        return replace(experiment, learner=params.learner, metrics=params.metrics, env=env)
+        return replace(params.given_to(experiment), env=_select(env, params.env_index))
 
     def start(key: Array, params: RunParams, env: PreparedEnv) -> Run:
         return start_run(of_one_run(params, env), key)
+
+    def one_of_stack(params: RunParams) -> Experiment:
+        first = experiment.env if env_index is None else jax.tree.map(lambda x: x[0], experiment.env)
+        return replace(params.given_to(experiment), env=first)
 
     def next_inputs(env: PreparedEnv, t: Array, totals: Sum | None) -> tuple[RoundInputs, Sum | None]:
         inputs = env.inputs(t)
         return inputs, inputs.add_costs_to(totals)
 
     def advance(key: Array, t: Array, run: Run, params: RunParams, inputs: RoundInputs) -> tuple[Run, Played]:
-        one = replace(experiment, learner=params.learner)
-        return advance_run(one, run, key, t, _select_inputs(inputs, params.env_index))
+        # Of the environment, `advance_run` reads no leaves but those in `inputs`.
+        return advance_run(one_of_stack(params), run, key, t, _select_inputs(inputs, params.env_index))
 
     def measure(run: Run, params: RunParams, env: PreparedEnv, totals: Any, t: Array, previous: Array) -> Any:
         return measure_run(of_one_run(params, env), run, _select(totals, params.env_index), t, previous)
 
     env, t, key = experiment.env, jnp.int32(1), vary_together(experiment.key, experiment)
-    params = RunParams(experiment.learner, experiment.metrics, env_index)
+    params = RunParams.of(experiment, env_index)
     of_each_env = next_inputs if env_index is None else jax.vmap(next_inputs, (0, None, 0))
     traced_inputs = trace(of_each_env, env, t, vary_together(env.first_totals(), key))
     traced_start = trace(start, key, params, env)
     (inputs, totals), run = traced_inputs.result, traced_start.result
-    learn, duel = trace(advance, key, t, run, params, inputs).split_at_second_result(drop_inputs=2)
+    learn, duel = trace(advance, key, t, run, params, inputs).split_at_second_result()
     done = experiment.done
     traced = TracedRound(
         traced_start,
@@ -171,9 +189,10 @@ def _select_inputs(inputs: RoundInputs, env_index: Array | None) -> RoundInputs:
     if env_index is None:
         return inputs
 
-    def sliced(stack: Any) -> Slice:
+    def sliced(stack: Any) -> Any:
         if isinstance(stack, Slice):
             return Slice(stack.array, (env_index, *_select(stack.index, env_index)))
-        return Slice(stack, (env_index,))
+        return Slice(stack, (env_index,)) if isinstance(stack, Array) else _select(stack, env_index)
 
-    return RoundInputs(sliced(inputs.matrix), sliced(inputs.costs), _select(inputs.features, env_index))
+    others = _select((inputs.features, inputs.per_run), env_index)
+    return RoundInputs(sliced(inputs.matrix), sliced(inputs.costs), *others)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Oblivious
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.problem.checks import InputError, check_number
@@ -16,7 +16,7 @@ from jaxduel.problem.matrices import as_matrix, condorcet_winner
 
 @pytree
 @dataclass(frozen=True)
-class StochasticallyConstrained(Environment):
+class StochasticallyConstrained(Oblivious):
     """Keeps the Condorcet winner and its gaps, and reverses all other preferences in every second phase.
 
     Phase n, counted from 0, lasts first_phase * growth**n rounds, to the precision of a float.

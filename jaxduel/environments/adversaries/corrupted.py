@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Oblivious
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import MAX_HORIZON, as_round, check_number
 from jaxduel.problem.matrices import as_matrices, as_matrix
@@ -15,7 +15,7 @@ from jaxduel.problem.matrices import as_matrices, as_matrix
 
 @pytree
 @dataclass(frozen=True)
-class Corrupted(Environment):
+class Corrupted(Oblivious):
     """Shows a decoy in place of a matrix until a budget is spent.
 
     A round costs the largest change that it makes to any entry. The last corrupted round goes only

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.environments.base import Environment
+from jaxduel.environments.base import Oblivious
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem.checks import as_round
 from jaxduel.problem.matrices import as_matrices
@@ -15,7 +15,7 @@ from jaxduel.problem.matrices import as_matrices
 
 @pytree
 @dataclass(frozen=True)
-class Drifting(Environment):
+class Drifting(Oblivious):
     """Moves from one matrix to another and back, for ever, along a cosine.
 
     Attributes:

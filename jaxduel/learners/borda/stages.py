@@ -146,9 +146,8 @@ class SAMiDEXBase(SplitsSlots[SAMiDEXState]):
 
     @default_property
     def traits(self) -> Traits:
-        return replace(
-            super().traits, own_choices_only="its estimates rest on the pairs that its own stages prescribe"
-        )
+        reason = "its estimates rest on the pairs that its own stages prescribe"
+        return replace(super().traits, own_choices_only=reason, no_late_answers=reason)
 
     @property
     def _fallback(self) -> MiDEX:

@@ -96,4 +96,5 @@ class BeatTheWinnerReset(Learner[BeatTheWinnerState]):
 
     @default_property
     def traits(self) -> Traits:
-        return Traits(own_choices_only="it plays its matches in stages")
+        reason = "it plays its matches in stages"
+        return Traits(own_choices_only=reason, no_late_answers=reason)

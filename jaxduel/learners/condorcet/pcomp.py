@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxduel.learners.base import Choice, Learner, count_zero
+from jaxduel.learners.base import Choice, Learner, Traits, count_zero, default_property
 from jaxduel.learners.by_hand import as_doubtful_duel
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
@@ -69,6 +69,12 @@ class PCOMP(Learner[PCOMPState]):
     """
 
     batches: ArrayLike | None = None
+
+    @default_property
+    def traits(self) -> Traits:
+        return Traits(
+            no_late_answers="it moves on to the next pair of a batch only when it is told an outcome"
+        )
 
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)

@@ -108,4 +108,5 @@ class WinnerStays(Learner[WinnerStaysState]):
             assumptions=[assumptions.WINNER, assumptions.NO_TIES],
             alternative="DTS",
             own_choices_only="its scores count only in the stages of its own play",
+            no_late_answers="each duel is chosen by the result of the one before",
         )

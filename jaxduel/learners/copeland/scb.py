@@ -104,6 +104,7 @@ class SCB(Learner[SCBState]):
             assumptions=[assumptions.NO_TIES],
             alternative="DTS",
             own_choices_only="it plays its matches in stages",
+            no_late_answers="it plays its matches in stages",
         )
 
 

@@ -12,9 +12,8 @@ from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.direct_calls import hand_made_error
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, is_concrete
-from jaxduel.problem.checks import InputError, whole_number
+from jaxduel.problem.checks import InputError, as_numbers, whole_number
 from jaxduel.problem.features import as_pair_features, check_finite
-from jaxduel.problem.matrices import as_numbers
 
 State = TypeVar("State", bound=Any)
 """A dataclass with a `round` and the latest `features`."""

@@ -165,4 +165,5 @@ class BETCGLM(PairFeatureLearner[BETCState]):
 
     @default_property
     def traits(self) -> Traits:
-        return Traits(own_choices_only="it explores in stages that it has planned")
+        reason = "it explores in stages that it has planned"
+        return Traits(own_choices_only=reason, no_late_answers=reason)

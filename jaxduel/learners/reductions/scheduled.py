@@ -12,7 +12,9 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import (
     Choice,
     MultiDuelingLearner,
+    Traits,
     count_zero,
+    default_property,
 )
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.wrapper import Wrapper
@@ -70,6 +72,12 @@ class Scheduled(Wrapper[ScheduledState]):
                 "wrap a dueling learner first, as in MetaDueling(learner, m=8)."
             )
         object.__setattr__(self, "m", as_pytree_function(self.m) if callable(self.m) else _as_sizes(self.m))
+
+    @default_property
+    def traits(self) -> Traits:
+        return replace(
+            super().traits, no_late_answers="it counts the rounds of its schedule by their answers"
+        )
 
     def validate(self, num_arms: int, horizon: int) -> None:
         self.base.validate(num_arms, horizon)

@@ -53,16 +53,19 @@ class StoppingTime(Wrapper[StoppingTimeState]):
         return StoppingTimeState(state, self.has_stopped(state), count_zero())
 
     def observe(self, state: StoppingTimeState, features: Any) -> StoppingTimeState:
-        return self._unless_stopped(state, self.base.observe(state.base, features))
+        """It is called at the start of every round, so it counts the duels, whenever their answers come."""
+        state = self._unless_stopped(state, self.base.observe(state.base, features))
+        return replace(state, duels=tick(state.duels, ~state.stopped))
 
     def update_outcome(self, state: StoppingTimeState, choice: Choice, outcome: Outcome) -> StoppingTimeState:
         after = self._unless_stopped(state, apply_feedback(self.base, state.base, choice, outcome)).base
-        return StoppingTimeState(
-            after, state.stopped | self.has_stopped(after), tick(state.duels, ~state.stopped)
-        )
+        return StoppingTimeState(after, state.stopped | self.has_stopped(after), state.duels)
 
-    def verdict(self, state: StoppingTimeState, P: Array) -> Verdict:
-        """Returns the run's stopping time and answer, and whether the answer is correct for P."""
+    def verdict(self, state: StoppingTimeState, P: Any) -> Verdict:
+        """Returns the run's stopping time and answer, and whether the answer is correct for P.
+
+        If P is None, any answer counts as correct.
+        """
         learner, own = innermost(self.base, state.base)
         duels = jnp.where(state.stopped, state.duels.astype(float), jnp.nan)
         if not isinstance(learner, StoppingLearner):
@@ -74,7 +77,7 @@ class StoppingTime(Wrapper[StoppingTimeState]):
                 "vector of arms. For a set, give its arms and not a mask."
             )
         answer = state.base.callers(answer) if isinstance(state.base, ShuffledState) else answer
-        correct = _as_boolean(learner, "is_correct", learner.is_correct(answer, P))
+        correct = P is None or _as_boolean(learner, "is_correct", learner.is_correct(answer, P[...]))
         return Verdict(duels, answer.astype(jnp.int32), state.stopped & correct)
 
     def has_stopped(self, base: Any) -> Array:

@@ -98,6 +98,7 @@ class SequentialLearner(StoppingLearner[MachineState[Search]]):
         return Traits(
             keeps_its_answer=is_built_in(type(self)),
             own_choices_only="it plays in stages, and its guarantee rests on them",
+            no_late_answers="it plays in stages, and its guarantee rests on them",
         )
 
 

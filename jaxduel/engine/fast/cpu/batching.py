@@ -32,7 +32,9 @@ class CpuBatching(Batching):
 
     @cached_property
     def axes(self) -> list[int]:
-        are_tables = written_by_index(self.traced.learn)[: len(self.traced.learn.outputs)]
+        are_tables = written_by_index(self.traced.learn)[2:][
+            : len(self.traced.learn.outputs)
+        ]  # After key and t.
         return [0 if is_table else -1 for is_table in are_tables]
 
     def draw(self, batch: BatchInputs, t: Array, first: Array | None = None) -> list[Array]:
@@ -50,9 +52,8 @@ class CpuBatching(Batching):
             *map(Value, jax.tree.leaves(inputs)),
         ]
         played = self._call_behind_barrier(batch, t, traced.duel, [Value(x, -1) for x in bits] + arguments)
-        after = vmap_last_axis(
-            traced.learn, arguments + [Value(x, -1) for x in played], partial(self._store, t)
-        )
+        arguments = [Value(batch.keys, -1), Value(t), *arguments, *(Value(x, -1) for x in played)]
+        after = vmap_last_axis(traced.learn, arguments, partial(self._store, t))
         leaves = [value.along(axis, len(batch.keys)) for value, axis in zip(after, self.axes, strict=True)]
         return traced.learn.unflatten(leaves), traced.duel.unflatten([jnp.moveaxis(x, -1, 0) for x in played])
 

@@ -1,0 +1,78 @@
+"""Judges who reverse the results of duels: at random, or to mislead the learner."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxduel.judges.answer import Answer
+from jaxduel.judges.base import answer_of
+from jaxduel.judges.wrapper import WrapsJudge
+from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.problem.checks import check_number, whole_number
+
+
+@pytree
+@dataclass(frozen=True)
+class Noisy(WrapsJudge):
+    """Reverses each duel at random, so that an arm wins with probability rate + (1 - 2 rate) P.
+
+    Attributes:
+        rate: The probability that a duel is reversed.
+        base: The judge whose answers are changed.
+    """
+
+    rate: ArrayLike
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("rate", self.rate, 0, 1)
+
+    def _answer(self, state: Any, key: Array, P: Any, arms: Array, m: Any) -> tuple[Any, Answer]:
+        state, answer = answer_of(self.base, state, key, P, arms, m)
+        words = self._word_for_each_duel(key, len(arms))
+        return state, answer.reversed_with(jnp.asarray(self.rate, float), words)
+
+
+class AdversarialState(NamedTuple):
+    base: Any
+    spent: Array
+
+
+@pytree
+@dataclass(frozen=True)
+class Adversarial(WrapsJudge):
+    """Reverses the first `budget` duels of each run that the truly better arm wins.
+
+    It is an adaptive adversary: it sees the arms and the result before it decides. If the budget ends within
+    a round, it goes to the wins of the earlier slots.
+
+    Attributes:
+        budget: The number of duels to reverse.
+        base: The judge whose answers are changed.
+    """
+
+    budget: ArrayLike
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if is_concrete(self.budget):
+            object.__setattr__(self, "budget", whole_number("budget", self.budget, least=0))
+
+    def init(self, key: Array) -> AdversarialState:
+        return AdversarialState(self.base.init(key), jnp.int32(0))
+
+    def _answer(self, state: AdversarialState, key: Array, P: Any, arms: Array, m: Any) -> tuple[Any, Answer]:
+        base, answer = answer_of(self.base, state.base, key, P, arms, m)
+        left = jnp.asarray(self.budget).astype(jnp.int32) - state.spent
+        is_better = (P[arms[:, None], arms] > 0.5) & ~np.eye(len(arms), dtype=bool)
+        wanted = is_better & (answer.duels == 1)
+        has_one_duel = answer.is_a_winner or len(arms) == 2
+        needed = 1 if has_one_duel else wanted.cumsum(dtype=jnp.int32).reshape(wanted.shape)
+        reverse = wanted & (needed <= left)
+        moved = jnp.where(is_better & (left > 0), answer.chances, 0)
+        answer = replace(answer.reversed_where(reverse), chances=answer.chances - moved + moved.T)
+        return AdversarialState(base, state.spent + reverse.sum(dtype=jnp.int32)), answer

@@ -8,6 +8,7 @@ import argparse
 import itertools
 import time
 import warnings
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +22,8 @@ from jaxduel.cli.data_options import find_preferences
 from jaxduel.cli.learner_names import find_learner
 from jaxduel.learners.catalogue import CATALOGUE
 
-HEADINGS = ["Case", "Work", "K", "T", "Seeds", "ns/round/run", "Compile s", "Peak MiB", "Borda regret"]
+HEADINGS = ["Case", "Work", "K", "T", "Seeds", "ns/round/run", "Compile s", "Peak MiB", "Regret"]
+LARGEST_MATRIX = 10_000
 
 
 def measure(case: str, work: str, P: np.ndarray, horizon: int, seeds: int, repeats: int) -> list[str]:
@@ -44,8 +46,10 @@ def measure(case: str, work: str, P: np.ndarray, horizon: int, seeds: int, repea
     return [case, work, *whole, compiling, f"{peak_mebibytes():,.0f}", f"{regret.mean():,.1f}"]
 
 
-def line_of_arms(size: int) -> np.ndarray:
+def line_of_arms(size: int) -> Any:
     arms = np.arange(size)
+    if size > LARGEST_MATRIX:
+        return jd.Utilities(-0.4 * arms / size, "linear")
     return 0.5 + 0.4 * (arms - arms[:, None]) / size
 
 

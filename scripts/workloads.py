@@ -15,7 +15,7 @@ _INSTANCES, _DIMENSION = 8, 5
 
 
 def simulate(learner: jd.Learner, env: Any, horizon: int, seeds: int, **options: Any) -> Job:
-    options |= {"horizon": horizon, "seeds": seeds, "objective": "borda"}
+    options = {"horizon": horizon, "seeds": seeds, "objective": "borda"} | options
     return lambda: jd.simulate(learner, env, **options).regret[:, -1]
 
 
@@ -33,6 +33,24 @@ def identify(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Jo
 def features(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
     """As many arms as P has, with five fresh features each round."""
     return simulate(learner, jd.Contextual.random(0, len(P), _DIMENSION), horizon, seeds)
+
+
+def contextual(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """As many arms as P has, with ten fresh features each round, and an objective that needs no matrix."""
+    return simulate(learner, jd.Contextual.random(0, len(P), 10), horizon, seeds, objective="utility")
+
+
+def utilities(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """As many arms as P has, with ten fixed features, and scores that are linear in them."""
+    x = np.random.default_rng(0).normal(size=(len(P), 10)) / 10**0.5
+    return simulate(learner, jd.WithFeatures(jd.Utilities(x.sum(1)), x), horizon, seeds, objective="utility")
+
+
+def per_run(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """Each run draws a Bradley-Terry matrix with as many arms as P has."""
+    return simulate(
+        learner, jd.PerRun(lambda key: jd.instances.random_bradley_terry(key, len(P))), horizon, seeds
+    )
 
 
 def pair_features(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
@@ -78,6 +96,18 @@ WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
     "shuffled": partial(simulate, shuffle_arms=True),
     "all-pairs": partial(simulate, feedback="all-pairs"),
     "ranking": partial(simulate, feedback="ranking", choice_model="plackett-luce"),
+    "ties": partial(simulate, judge=jd.judges.Ties(0.25)),
+    "position-bias": partial(simulate, judge=jd.judges.PositionBias(0.3)),
+    "random-order": partial(simulate, judge=jd.judges.RandomOrder()),
+    "noisy": partial(simulate, judge=jd.judges.Noisy(0.1)),
+    "adversarial": partial(simulate, judge=jd.judges.Adversarial(100)),
+    "delayed": partial(simulate, judge=jd.judges.Delayed(50)),
+    "random-delays": partial(
+        simulate, judge=jd.judges.Delayed(lambda key: jax.random.randint(key, (), 0, 21), 20)
+    ),
+    "per-run": per_run,
+    "contextual": contextual,
+    "utilities": utilities,
     "switching": switching,
     "identify": identify,
     "features": features,

@@ -43,8 +43,9 @@ def deliver(
 
     if (fixed := fixed_delay(judge)) is not None:
         # Until the first answer is due, this learns from the latest round, and throws the result away.
-        after = learn_from(jnp.where(fixed < t, fixed, 0), state)
-        return either_state(fixed < t, after, state), Pending(rounds, None)
+        is_due = fixed < t
+        after = learn_from(jnp.where(is_due, fixed, 0), state)
+        return either_state(is_due, after, state), Pending(rounds, None)
 
     assert pending.due is not None
     due = pending.due.at[t % size].set(t + delay)

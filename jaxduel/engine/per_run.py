@@ -14,8 +14,8 @@ from jaxduel.numerics.pytree import STATIC, pytree
 from jaxduel.problem.checks import InputError, as_numbers, within
 from jaxduel.problem.matrices import check_square
 from jaxduel.problem.utilities import Utilities
-from jaxduel.provenance.trace_hashes import TraceHash, hash_of_trace
-from jaxduel.provenance.tracing import forget_changed_arrays, fresh_copy, is_ours
+from jaxduel.provenance.trace_hashes import TraceHash, hash_of_trace, trace_as_it_is_now
+from jaxduel.provenance.tracing import is_ours
 
 _ENV_STREAM = 5
 
@@ -73,6 +73,5 @@ def trace_a_run(env: Environment, horizon: int) -> tuple[Shown, TraceHash | None
     function, arguments = partial(shown_in_run, horizon=horizon), (env, jax.random.key(0), jnp.int32(1))
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return function(*arguments), None, []
-    forget_changed_arrays(env)
-    jaxpr, shown = jax.make_jaxpr(fresh_copy(function), return_shape=True)(*arguments)
+    jaxpr, shown = trace_as_it_is_now(function, *arguments)
     return shown, None if is_ours(env) else hash_of_trace(jaxpr, shown), jaxpr.consts

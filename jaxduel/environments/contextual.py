@@ -86,7 +86,8 @@ class Contextual(Oblivious):
 
 
 def _normal(key: Array, scales: Array, t: Array) -> Array:
-    return scales * jax.random.normal(jax.random.fold_in(key, t), scales.shape)
+    # A flat draw gives the same numbers as one of the full shape, and XLA compiles it several times faster.
+    return scales * jax.random.normal(jax.random.fold_in(key, t), (scales.size,)).reshape(scales.shape)
 
 
 def as_contexts(given: Any) -> Any:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.numerics.draws import bernoulli, other_than
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot, pick
 from jaxduel.problem.feedback import NOBODY, Outcome, winner_table
 
@@ -44,8 +45,12 @@ class Answer:
     def of(cls, outcome: Outcome, rival: Any, P: Any, arms: Array, m: Any, is_a_winner: bool) -> "Answer":
         """Makes an answer of an outcome that was drawn from the preferences P."""
         duels = _pair(outcome.winner, rival, len(arms)).astype(float) if is_a_winner else outcome.wins
-        chances, has_table = P[arms[:, None], arms], outcome.wins is not None
+        chances, has_table = fusion_barrier(P[arms[:, None], arms]), outcome.wins is not None
         return cls(duels, chances, outcome.winner, rival, outcome.duel, m, is_a_winner, has_table)
+
+    @property
+    def has_one_duel(self) -> bool:
+        return self.is_a_winner or len(self.duels) == 2
 
     @property
     def outcome(self) -> Outcome:
@@ -60,7 +65,7 @@ class Answer:
     def reversed_with(self, probability: Any, words: Array) -> "Answer":
         """Reverses each win of slot a over slot b with `probability[a, b]`, by the random `words[a, b]`."""
         moved = self.chances * probability
-        answer = self.reversed_where(bernoulli(words, probability))
+        answer = self.reversed_where(fusion_barrier(bernoulli(words, probability)))
         return replace(answer, chances=self.chances - moved + moved.T)
 
     def reversed_where(self, mask: Array) -> "Answer":

@@ -46,7 +46,7 @@ class PositionBias(WrapsJudge):
         biased = scores * factors / (scores * factors + scores.T)
         excess = jnp.clip((scores - biased) / jnp.where(chances > 0, chances, 1), 0, 1)
         excess = jnp.where(factors < 1, excess, 0)
-        return state, answer.reversed_with(excess, self._word_for_each_duel(key, len(arms)))
+        return state, answer.reversed_with(excess, self._word_for_each_duel(key, answer))
 
 
 @pytree

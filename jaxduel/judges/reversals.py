@@ -33,7 +33,7 @@ class Noisy(WrapsJudge):
 
     def _answer(self, state: Any, key: Array, P: Any, arms: Array, m: Any) -> tuple[Any, Answer]:
         state, answer = answer_of(self.base, state, key, P, arms, m)
-        words = self._word_for_each_duel(key, len(arms))
+        words = self._word_for_each_duel(key, answer)
         return state, answer.reversed_with(jnp.asarray(self.rate, float), words)
 
 
@@ -70,8 +70,7 @@ class Adversarial(WrapsJudge):
         left = jnp.asarray(self.budget).astype(jnp.int32) - state.spent
         is_better = (P[arms[:, None], arms] > 0.5) & ~np.eye(len(arms), dtype=bool)
         wanted = is_better & (answer.duels == 1)
-        has_one_duel = answer.is_a_winner or len(arms) == 2
-        needed = 1 if has_one_duel else wanted.cumsum(dtype=jnp.int32).reshape(wanted.shape)
+        needed = 1 if answer.has_one_duel else wanted.cumsum(dtype=jnp.int32).reshape(wanted.shape)
         reverse = wanted & (needed <= left)
         moved = jnp.where(is_better & (left > 0), answer.chances, 0)
         answer = replace(answer.reversed_where(reverse), chances=answer.chances - moved + moved.T)

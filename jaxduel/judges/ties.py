@@ -44,7 +44,7 @@ class Ties(WrapsJudge):
         # Each slot gives up the same chance of winning, so the old winner of a tie is a fair coin.
         given_up = jnp.minimum(rate / 2, jnp.minimum(chances, chances.T))
         share = given_up / jnp.where(chances > 0, chances, 1)
-        tied = (answer.duels == 1) & bernoulli(self._word_for_each_duel(key, len(arms)), share)
+        tied = (answer.duels == 1) & bernoulli(self._word_for_each_duel(key, answer), share)
         duels = jnp.where(tied | tied.T, 0.5, answer.duels)
         return state, replace(answer, duels=duels, chances=chances - given_up, has_table=True)
 

@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxduel.judges.answer import Answer
 from jaxduel.judges.base import BuiltInJudge, Judge, require_judge, with_bases
 from jaxduel.judges.fair import Fair
 from jaxduel.numerics.draws import counter_words, random_words, side_key
@@ -29,9 +30,10 @@ class WrapsJudge(BuiltInJudge):
         """Returns a key that neither the learner nor any other judge of the chain draws from."""
         return side_key(key, _FIRST_STREAM + len(list(with_bases(self.base))))
 
-    def _word_for_each_duel(self, key: Array, slots: int) -> Array:
-        """Returns [slots, slots] random words. Those at [a, b] and [b, a] may be equal, as one slot wins."""
-        if slots == 2:
-            return jnp.broadcast_to(random_words(self._own_key(key), 1)[0], (2, 2))
+    def _word_for_each_duel(self, key: Array, answer: Answer) -> Array:
+        """Returns [slots, slots] random words. They are all equal if the answer has only one duel."""
+        slots = len(answer.duels)
+        if answer.has_one_duel:
+            return jnp.broadcast_to(random_words(self._own_key(key), 1)[0], (slots, slots))
         cells = jnp.arange(slots**2, dtype=jnp.int32).reshape(slots, slots)
         return counter_words(random_words(self._own_key(key), 2), cells)

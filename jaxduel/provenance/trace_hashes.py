@@ -9,12 +9,14 @@ import dataclasses
 import enum
 import functools
 import hashlib
+import os
 import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -28,6 +30,7 @@ BODIES = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "c
 """The primitives that only call a jaxpr, unless they are differentiated, and the parameter that holds it."""
 
 _GENERATORS = ("threefry2x32", "rbg", "unsafe_rbg")
+_OUR_FOLDERS = tuple(f"{folder}{os.sep}" for folder in (Path(jax.__file__).parent, Path(__file__).parents[1]))
 
 
 @jax.tree_util.register_static
@@ -74,6 +77,19 @@ def trace_hash(function: Callable[..., Any], *arguments: Any, quickly: bool = Fa
     except Exception:  # If the fault is in the user's code, the caller meets it again and reports it.
         return TraceHash.unique()
     return hash_of_trace(jaxpr, result)
+
+
+def trace_as_it_is_now(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    """Returns what `jax.make_jaxpr` does with `return_shape=True`, and misses no edit of a user's code.
+
+    It reuses the traces of JAX's and jaxduel's own jitted functions where it can, which is much faster.
+    """
+    forget_changed_arrays(arguments)
+    with trace_group("quick"):
+        jaxpr, result = jax.make_jaxpr(fresh_copy(function), return_shape=True)(*arguments)
+    if _has_control_flow(jaxpr) or _has_jit_of_a_user(jaxpr):
+        return jax.make_jaxpr(fresh_copy(function), return_shape=True)(*arguments)
+    return jaxpr, result
 
 
 def hash_of_trace(jaxpr: Any, result: Any) -> TraceHash:
@@ -186,6 +202,16 @@ def _has_control_flow(closed: Any) -> bool:
                 return True
         elif inner and not one.primitive.name.startswith("scatter"):
             return True
+    return False
+
+
+def _has_jit_of_a_user(closed: Any) -> bool:
+    for one in getattr(closed, "jaxpr", closed).eqns:
+        if one.primitive.name in BODIES:
+            body = one.params[BODIES[one.primitive.name]]
+            file = getattr(getattr(body, "jaxpr", body).debug_info, "func_filename", None)
+            if not str(file).startswith(_OUR_FOLDERS) or _has_jit_of_a_user(body):
+                return True
     return False
 
 

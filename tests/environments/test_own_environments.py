@@ -154,6 +154,18 @@ def test_check_environment_passes_sound_ones(env):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("wrap", [lambda function: function, jax.jit])
+def test_an_edit_of_what_each_run_draws_is_noticed(wrap):
+    lead = [1.0]
+    scores = wrap(lambda: jnp.array([lead[0], 0]))
+    env = jd.PerRun(lambda key: jd.Utilities(scores()))
+    for lead[0] in (1.0, 2.0):
+        assert (
+            jd.simulate(Tally((1, 1)), env, horizon=1, seeds=1, objective="utility").regret.item() == lead[0]
+        )
+
+
+@pytest.mark.slow
 def test_an_edit_of_update_is_noticed():
     steps = [1]
     env = Scripted(lambda t: jd.Utilities(jnp.array([0.1 * t, 0])), lambda state: state + steps[0])

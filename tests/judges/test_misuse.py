@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
+from jaxduel.cli.learner_names import find_learner
 from jaxduel.engine.arguments import prepare
 from jaxduel.judges import Adversarial, Delayed, Fair, Noisy, PositionBias, RandomOrder, Ties
-from jaxduel.learners.catalogue import CATALOGUE
+from jaxduel.learners.catalogue import CATALOGUE, settings_of
 from jaxduel.problem.objectives import IDENTIFY
 from tests.worlds import Tiring
 
@@ -123,9 +124,7 @@ def test_check_judge_passes_sound_judges(m):
 @pytest.mark.filterwarnings("ignore:.*(assumes|explores|counts the winner)")
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_learner_plays_under_delay_and_ties_or_is_refused(name):
-    from jaxduel.cli.learner_names import find_learner
-
-    learner = find_learner(name, 2)
+    learner = find_learner(name + ",dimension=5" * ("dimension" in settings_of(CATALOGUE[name].make)), 2)
     env = jd.instances.random_pair_features(0, 8, 5)
     env = env if name in ("betc-glm", "bexp3") else jd.WithFeatures(P, np.eye(8, 5))
     options = {"horizon": 600, "seeds": 4, "objective": "borda", "judge": Delayed(9, base=Ties(0.2))}

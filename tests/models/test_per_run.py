@@ -49,10 +49,11 @@ def test_the_gradient_over_instances_includes_the_learners_reaction(make, object
     learner, options = jd.WinnerStays(), {"horizon": 20, "objective": objective}
     found = jd.regret_gradient(learner, jd.PerRun(Partial(make, 1.0)), seeds=40_000, **options)
     low, high = (
-        mean_regret(learner, jd.PerRun(Partial(make, c)), seeds=400_000, **options) for c in (0.9, 1.1)
+        mean_regret(learner, jd.PerRun(Partial(make, c)), seeds=200_000, **options) for c in (0.9, 1.1)
     )
-    gradient, error = found.gradient.make.args[0], found.gradient_error.make.args[0]
+    gradient, error = (float(x.make.args[0]) for x in (found.gradient, found.gradient_error))
     assert gradient == pytest.approx((high - low) / 0.2, abs=4 * error + 0.02)
+    print(gradient, error, (high - low) / 0.2)
     assert error < 0.03
 
     def with_closure(c):

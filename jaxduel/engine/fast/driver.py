@@ -92,7 +92,8 @@ class Driver:
         return BatchInputs(self.traced, keys, params, env)
 
     def start(self, inputs: BatchInputs) -> BatchCarry:
-        return call_by_equation(self._compiler, self._start, inputs)
+        # Drawing each run's own environment takes too many equations to call them one at a time.
+        return call_by_equation(self._compiler, self._start, inputs, as_a_whole=not inputs.env.is_shared)
 
     def advance(
         self, inputs: BatchInputs, carry: BatchCarry, rounds: np.ndarray

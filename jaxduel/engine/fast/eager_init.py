@@ -31,7 +31,9 @@ _MOVES: dict[str, Callable[[np.ndarray, tuple[int, ...], dict[str, Any]], np.nda
 }
 
 
-def call_by_equation(compiler: Compiler, function: FlatJaxpr, *arguments: Any) -> Any:
+def call_by_equation(
+    compiler: Compiler, function: FlatJaxpr, *arguments: Any, as_a_whole: bool = False
+) -> Any:
     """Returns `function(*arguments)` as new arrays on the compiler's device, so that they can be donated."""
     pieces = _pieces(function)
 
@@ -41,11 +43,11 @@ def call_by_equation(compiler: Compiler, function: FlatJaxpr, *arguments: Any) -
             return compiler.compile_jaxpr(piece)(inputs)
         return [move(np.asarray(inputs[0], piece.types[0].dtype), piece.types[-1].shape, equation.params)]
 
-    if _can_be_split(function):
+    if not as_a_whole and _can_be_split(function):
         with jax.debug_infs(False):  # A later piece may mask an earlier one's infinity.
             found = function.evaluate(jax.tree.leaves(arguments), apply)
     else:
-        found = jax.tree.leaves(compiler.compile_jaxpr(function)(*arguments))
+        found = jax.tree.leaves(compiler.compile_jaxpr(function, optimise=as_a_whole)(*arguments))
     typed = as_types(found, jax.tree.leaves(function.result))
     return function.unflatten(copied_to(compiler.device, typed))
 

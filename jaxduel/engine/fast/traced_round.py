@@ -11,6 +11,7 @@ from jax import Array
 from jaxduel.engine.environment import PreparedEnv, RoundInputs, Slice
 from jaxduel.engine.fast.fingerprints import fingerprint
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, trace
+from jaxduel.engine.fast.masked_writes import with_masked_writes
 from jaxduel.engine.metrics import Metric
 from jaxduel.engine.reference import all_keys
 from jaxduel.engine.round import Experiment, Played, Run, advance_run, measure_run, start_run
@@ -165,7 +166,7 @@ def trace_round(experiment: Experiment, env_index: Array | None) -> TracedRound:
     traced_inputs = trace(of_each_env, env, t, vary_together(env.first_totals(), key))
     traced_start = trace(start, key, params, env)
     (inputs, totals), run = traced_inputs.result, traced_start.result
-    learn, duel = trace(advance, key, t, run, params, inputs).split_at_second_result()
+    learn, duel = with_masked_writes(trace(advance, key, t, run, params, inputs)).split_at_second_result()
     done = experiment.done
     traced = TracedRound(
         traced_start,

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from baselines import BASELINES, M
 from measuring import in_own_process, peak_mebibytes
-from workloads import WORKLOADS
+from workloads import WORKLOADS, Job
 
 import jaxduel as jd
 from jaxduel.cli.data_options import find_preferences
@@ -30,20 +30,31 @@ def measure(case: str, work: str, P: np.ndarray, horizon: int, seeds: int, repea
     warnings.filterwarnings("ignore", "(SA-MiDEX|BETC-GLM) explores")  # Every stage costs the same.
     warnings.filterwarnings("ignore", ".*(counts the winner as beating| assumes )")
     jnp.zeros(()).block_until_ready()
-    clock = time.process_time if jax.default_backend() == "cpu" else time.perf_counter
     if case in BASELINES:
         job, work = BASELINES[case](P, horizon, seeds), "-"
     else:
         job = WORKLOADS[work](find_learner(case, M), P, horizon, seeds)
-    seconds = []
-    for _ in range(1 + repeats):
-        start = clock()
-        regret = np.asarray(job())
-        seconds.append(clock() - start)
+    seconds, (*_, regret) = zip(*(timed(job) for _ in range(1 + repeats)), strict=True)
     steady = float(np.median(seconds[1:]))
     compiling = "-" if case == "numpy-loop" else f"{max(seconds[0] - steady, 0):.1f}"
     whole = [f"{x:,.0f}" for x in (len(P), horizon, seeds, 1e9 * steady / horizon / seeds)]
     return [case, work, *whole, compiling, f"{peak_mebibytes():,.0f}", f"{regret.mean():,.1f}"]
+
+
+def ratios(case: str, works: list[str], P: np.ndarray, horizon: int, seeds: int, repeats: int) -> str:
+    """Times the kinds of work in turn, so that a change in the machine's speed affects them all alike."""
+    warnings.simplefilter("ignore")
+    jobs = [WORKLOADS[work](find_learner(case, M), P, horizon, seeds) for work in works]
+    seconds = np.array([[timed(job)[0] for job in jobs] for _ in range(1 + repeats)])[1:]
+    found = zip(works[1:], np.median(seconds / seconds[:, :1], 0)[1:], strict=True)
+    return f"{case}, times {works[0]}: " + ", ".join(f"{work} {ratio:.2f}" for work, ratio in found)
+
+
+def timed(job: Job) -> tuple[float, np.ndarray]:
+    clock = time.process_time if jax.default_backend() == "cpu" else time.perf_counter
+    start = clock()
+    result = np.asarray(job())
+    return clock() - start, result
 
 
 def line_of_arms(size: int) -> Any:
@@ -69,13 +80,20 @@ def main() -> None:
     parser.add_argument("--horizon", nargs="+", type=count, default=[10_000])
     parser.add_argument("--seeds", nargs="+", type=count, default=[256])
     parser.add_argument("--repeats", type=count, default=5, help="timed calls, of which the median is shown")
+    parser.add_argument("--ratios", action="store_true", help="time each work in turn with the first")
     options = parser.parse_args()
 
     print(f"JAX {jax.__version__}, m = {M}. CPU time on a CPU, and elapsed time on other devices.\n")
-    print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
     try:
         given = [np.asarray(find_preferences(name)) for name in options.preferences or []]
         matrices = given or map(line_of_arms, options.arms)
+        if options.ratios:
+            for row in itertools.product(
+                options.case, [options.work], matrices, options.horizon, options.seeds
+            ):
+                print(in_own_process(ratios, *row, options.repeats), flush=True)
+            return
+        print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
         for row in itertools.product(options.case, options.work, matrices, options.horizon, options.seeds):
             print(f"| {' | '.join(in_own_process(measure, *row, options.repeats))} |", flush=True)
     except jd.InputError as error:

@@ -15,8 +15,8 @@ _INSTANCES, _DIMENSION = 8, 5
 
 
 def simulate(learner: jd.Learner, env: Any, horizon: int, seeds: int, **options: Any) -> Job:
-    options = {"horizon": horizon, "seeds": seeds, "objective": "borda"} | options
-    return lambda: jd.simulate(learner, env, **options).regret[:, -1]
+    options.setdefault("objective", "borda")
+    return lambda: jd.simulate(learner, env, horizon=horizon, seeds=seeds, **options).regret[:, -1]
 
 
 def switching(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:

@@ -203,7 +203,7 @@ def _prepare_per_run(envs: list[Any], objective: Objective, horizon: int) -> lis
     refuse_gradients((envs, closed_over), NO_PATHWISE_GRADIENT)
     num_arms = len(shown.preferences)
     fields: Any = None, np.int32(-1), np.bool_(True), np.zeros(num_arms, bool), None
-    kind = {"is_fixed_in_a_run": shown.is_fixed, "may_react": shown.may_react}
+    kind: dict[str, Any] = {"is_fixed_in_a_run": shown.is_fixed, "may_react": shown.may_react}
     return [PreparedEnv(env, code, objective, *fields, **kind) for env in envs]
 
 

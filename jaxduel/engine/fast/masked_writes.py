@@ -81,7 +81,8 @@ def _can_be_masked(function: FlatJaxpr, equation: Equation) -> bool:
 
 
 def _rewritten(function: FlatJaxpr, match: _Match) -> FlatJaxpr:
-    types, constants, equations = list(function.types), dict(function.constants), []
+    types, constants = list(function.types), dict(function.constants)
+    equations: list[Equation] = []
     alias = {match.select.outputs[0]: match.writes[-1].outputs[0]}
 
     def mask(condition: jax.Array, indices: jax.Array) -> jax.Array:

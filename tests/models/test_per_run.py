@@ -53,7 +53,6 @@ def test_the_gradient_over_instances_includes_the_learners_reaction(make, object
     )
     gradient, error = (float(x.make.args[0]) for x in (found.gradient, found.gradient_error))
     assert gradient == pytest.approx((high - low) / 0.2, abs=4 * error + 0.02)
-    print(gradient, error, (high - low) / 0.2)
     assert error < 0.03
 
     def with_closure(c):

@@ -14,6 +14,7 @@ from jaxduel.environments.per_run import PerRun
 from jaxduel.environments.plain import Switching
 from jaxduel.environments.with_features import WithFeatures
 from jaxduel.judges.base import Judge
+from jaxduel.learners import beliefs, rules
 from jaxduel.learners.base import Choice, Learner, Traits
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.dueling_exp3 import DuelingEXP3
@@ -42,6 +43,7 @@ from jaxduel.learners.features.bexp3 import BEXP3
 from jaxduel.learners.features.colstim import CoLSTIM
 from jaxduel.learners.features.linear_ts import LinearTS
 from jaxduel.learners.features.neural import NeuralDueling
+from jaxduel.learners.model_based import ModelBased
 from jaxduel.learners.multiway.max_min_ucb import MaxMinUCB
 from jaxduel.learners.multiway.mdb import MDB
 from jaxduel.learners.multiway.multi_inf import MultiINF
@@ -97,7 +99,7 @@ from jaxduel.problem.objectives import gaps
 from jaxduel.problem.rescaling import rescaled_matrix, rescaling_constants, transformed_feedback
 from jaxduel.problem.utilities import Utilities
 from jaxduel.reports.panels import plot_panels
-from jaxduel.reports.plots import plot_against, plot_preferences, plot_regret
+from jaxduel.reports.plots import plot_against, plot_preferences, plot_regret, plot_scores
 from jaxduel.reports.pooling import pool
 from jaxduel.reports.tables import summarize, summary_text
 from jaxduel.reports.tuning import tune
@@ -163,6 +165,7 @@ __all__ = [
     "MergeRank",
     "MetaDueling",
     "MiDEX",
+    "ModelBased",
     "MultiINF",
     "MultiRUCB",
     "MultiSBM",
@@ -189,6 +192,7 @@ __all__ = [
     "WithFeatures",
     "Wrapper",
     "adversaries",
+    "beliefs",
     "borda_scores",
     "borda_winner",
     "bounds",
@@ -215,12 +219,14 @@ __all__ = [
     "plot_panels",
     "plot_preferences",
     "plot_regret",
+    "plot_scores",
     "pool",
     "pytree",
     "read_preferences",
     "regret_gradient",
     "rescaled_matrix",
     "rescaling_constants",
+    "rules",
     "sample_winner",
     "save_state",
     "simulate",

@@ -29,6 +29,8 @@ MOVED = {
     "learners.borda.stages:_Memo": "learners.borda.stages:_SAMiDEXMemo",
     "learners.condorcet.pcomp:_Plan": "learners.condorcet.pcomp:_PCOMPConstants",
     "learners.condorcet.versatile_db:_Memo": "learners.condorcet.versatile_db:_VersatileDBMemo",
+    "learners.features.logistic:InverseRoot": "numerics.inverse_root:InverseRoot",
+    "learners.features.neural:_Given": "learners.features.networks:_Given",
     "learners.multiway.multi_inf:_Memo": "learners.multiway.multi_inf:_MultiINFMemo",
     "learners.reductions.timed:Timed": "learners.reductions.stopping_time:StoppingTime",
     "learners.reductions.timed:TimedState": "learners.reductions.stopping_time:StoppingTimeState",

@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxduel.cli.names import look_up, name_and_settings
 from jaxduel.learners.base import Learner, require_learner
-from jaxduel.learners.catalogue import CATALOGUE, settings_of
+from jaxduel.learners.catalogue import CATALOGUE, COMBINATIONS, settings_of
 from jaxduel.learners.reductions.batched import Batched
 from jaxduel.learners.reductions.meta_dueling import MetaDueling
 from jaxduel.problem.checks import InputError
@@ -46,7 +46,8 @@ def overrides_m(learner: Learner, m: int) -> bool:
 
 
 def find_maker(name: str) -> Callable[..., Learner]:
-    return look_up("learner", name, {known: entry.make for known, entry in CATALOGUE.items()})
+    makers = {known: entry.make for known, entry in (CATALOGUE | COMBINATIONS).items()}
+    return look_up("learner", name, makers)
 
 
 def make_learner(name: str, /, m: int, batch: int | None = None, **settings: Any) -> Learner:

@@ -11,4 +11,6 @@ def learners() -> None:
         for name, entry in CATALOGUE.items()
     ]
     print_table([["Learner", "Objective", "Assumes", "Settings"], *rows], text_columns=4)
+    print("Any belief (independent, linear, kernel, ensemble) goes with any rule (thompson, challenger,")
+    print("max-min-lcb, max-pair-ucb, max-in-p, eubo, info-gain), as in kernel-thompson.")
     print("Give settings after the name: jaxduel run --learner rucb,alpha=1")

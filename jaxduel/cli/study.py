@@ -1,6 +1,8 @@
 """`jaxduel study`."""
 
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,13 +10,19 @@ import typer
 from typer import Argument, Option
 
 from jaxduel.cli.learner_names import find_learner
-from jaxduel.cli.terminal import print_lines, print_table
+from jaxduel.cli.terminal import print_lines, print_table, say
 from jaxduel.data.history import LOG
 from jaxduel.data.read import read_preferences
 from jaxduel.learners.base import Learner
+from jaxduel.learners.beliefs import Independent
+from jaxduel.learners.model_based import ModelBased
 from jaxduel.learners.reductions.meta_dueling import MetaDueling
+from jaxduel.learners.rules import InfoGain
 from jaxduel.live.study import Question, Study
 from jaxduel.problem.checks import InputError
+from jaxduel.reports.plots import height_for_scores, plot_scores
+from jaxduel.reports.styles import new_figure
+from jaxduel.storage.files import claim_folder, figure_format, write_figure
 
 _KEYS, _ROWS = "123456789", 20
 
@@ -33,17 +41,40 @@ def study(
         Path | None, Option(metavar="FILE", help="Earlier votes for a new study. Their arms join it.")
     ] = None,
     add: Annotated[bool, Option("--add", help="Add the names to a study that has begun.")] = False,
+    rank: Annotated[
+        bool, Option("--rank", help="Find the order of all the arms, with scores, and not just the best.")
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="On quitting, draw the scores and intervals, as .png, .pdf or .svg."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the plot, if it exists.")] = False,
 ) -> None:
     """Judge comparisons yourself, one key for each answer. Run it again to go on."""
-    with _open_or_create(
-        folder, names or [], None if learner is None else _learner(learner), start_from, add
-    ) as opened:
+    if plot is not None:
+        figure_format(plot)
+        claim_folder(plot.parent, [plot.name], overwrite, "--plot")
+    chosen = None if learner is None else _learner(learner)
+    if rank and chosen is None and not _has_begun(folder):
+        chosen = ModelBased(Independent(scale=2.0), InfoGain())
+    with _open_or_create(folder, names or [], chosen, start_from, add) as opened:
+        has_scores = rank or isinstance(opened._replayer.learner, ModelBased)
+        show = partial(_show, opened, has_scores)
         print_lines(
             "Press the number of the best; or t for a tie, s to skip, v to view the standing, q to quit."
         )
-        while not opened.done and _ask(opened, next(iter(opened.open_questions), None) or opened.ask()):
+        while not opened.done and _ask(opened, next(iter(opened.open_questions), None) or opened.ask(), show):
             pass
-        _show(opened)
+        show()
+        if plot is not None:
+            figure = new_figure(height=height_for_scores(len(opened.names)))
+            plot_scores(opened.scores(), figure.subplots())
+            write_figure(plot, figure)
+            say("wrote", plot)
+
+
+def _has_begun(folder: Path) -> bool:
+    return (folder.expanduser() / LOG).exists()
 
 
 def _learner(text: str) -> Learner:
@@ -57,7 +88,7 @@ def _open_or_create(
     folder: Path, names: list[str], learner: Learner | None, start_from: Path | None, add: bool
 ) -> Study:
     """Opens the study in `folder`, or creates one if there is none."""
-    if not (folder.expanduser() / LOG).exists():
+    if not _has_begun(folder):
         earlier = None if start_from is None else read_preferences(start_from, missing="half")
         names = names + [name for name in getattr(earlier, "names", ()) if name not in names]
         if len(names) < 2:
@@ -79,7 +110,7 @@ def _open_or_create(
     return opened
 
 
-def _ask(opened: Study, question: Question) -> bool:
+def _ask(opened: Study, question: Question, show: Callable[[], None]) -> bool:
     """Asks one question, and records the answer. Returns False if the judge quits, which leaves it open."""
     keys = dict(zip(_KEYS, question.arms, strict=False))
     while True:
@@ -88,7 +119,7 @@ def _ask(opened: Study, question: Question) -> bool:
             pass
         if key != "v":
             break
-        _show(opened)
+        show()
     if key in keys:
         opened.tell(question, keys[key])
     elif key != "q":
@@ -106,7 +137,20 @@ def _next_key() -> str:
         return "q"
 
 
-def _show(opened: Study) -> None:
+def _show(opened: Study, has_scores: bool) -> None:
+    (_show_scores if has_scores else _show_standing)(opened)
+    print_lines(*repr(opened).splitlines())
+    if isinstance(answer := opened.answer, list):
+        print_lines(f"  Its answer{'' if opened.done else ' so far'}: {', '.join(map(repr, answer))}")
+
+
+def _show_scores(opened: Study) -> None:
+    scores = opened.scores()
+    rows = [[str(arm), f"{x.score:.2f}", f"{x.low:.2f} to {x.high:.2f}"] for arm, x in scores.iterrows()]
+    print_table([["Arm", "Score", "95% interval"], *rows], text_columns=1)
+
+
+def _show_standing(opened: Study) -> None:
     rows = [
         [
             str(arm),
@@ -118,6 +162,3 @@ def _show(opened: Study) -> None:
         for arm, row in opened.standing().head(_ROWS).iterrows()
     ]
     print_table([["Arm", "Duels", "Wins", "Worst chance", "95% interval"], *rows], text_columns=1)
-    print_lines(*repr(opened).splitlines())
-    if isinstance(answer := opened.answer, list):
-        print_lines(f"  Its answer{'' if opened.done else ' so far'}: {', '.join(map(repr, answer))}")

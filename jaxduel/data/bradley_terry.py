@@ -1,4 +1,4 @@
-"""Newton's method for Bradley-Terry scores, shared by `missing.py` and `posterior.py`.
+"""Newton's method for Bradley-Terry scores.
 
 It is written in NumPy, because `jaxduel.fit`, which trains any model with optax, takes longer to compile
 than a large log takes to read.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
+from scipy.special import expit, log_expit
 
 
 class Mode(NamedTuple):
@@ -23,6 +24,23 @@ class Mode(NamedTuple):
     scores: np.ndarray
     root: np.ndarray
     log_density: float
+
+
+def fit_to_wins(wins: np.ndarray, start: np.ndarray, *, prior_std: float, tolerance: float) -> Mode:
+    """Calls `fit_scores` for the Bradley-Terry likelihood of [K, K] counts of the row's wins."""
+    pairs = np.nonzero(np.triu(wins + wins.T, 1))
+    won, lost = wins[pairs], wins.T[pairs]
+
+    def log_likelihood(margins: np.ndarray) -> float:
+        return won @ log_expit(margins) + lost @ log_expit(-margins)
+
+    def derivatives(margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        p, q = expit(margins), expit(-margins)
+        return won * q - lost * p, (won + lost) * p * q
+
+    return fit_scores(
+        pairs, log_likelihood, derivatives, start, prior_std=prior_std, tolerance=tolerance, max_steps=100
+    )
 
 
 def fit_scores(

@@ -50,6 +50,7 @@ class History:
 
     Attributes:
         start: [K, K] for the first K arms, the counts of an earlier log; or None.
+        features: A list of numbers for each arm, or None.
         numbers: Each arm's number, by its name.
         open: The questions that wait for an answer, by number.
         questions: How many questions have been asked.
@@ -74,6 +75,9 @@ class History:
         self.numbers: dict[str, int] = {}
         for name in header["names"]:
             self._add_arm(name)
+        self.features: list[list[float]] | None = None
+        if header.get("features") is not None:
+            self.features = _as_features(header["features"], len(self.names))
         self.start = None if header.get("counts") is None else np.array(header["counts"], float)
         if self.start is not None and not (
             self.start.shape == (len(self.names),) * 2 and (self.start >= 0).all()
@@ -111,7 +115,11 @@ class History:
         elif "skip" in record:
             del self.open[record["skip"]]
         else:
+            features = self.features
+            if features is not None:
+                features = _as_features([*features, record["features"]], len(self.names) + 1)
             self._add_arm(record["add"])
+            self.features = features
         self.records.append(record)
 
     def tables(self) -> np.ndarray:
@@ -147,6 +155,13 @@ class History:
         self.check_new(name)
         self.numbers[name] = len(self.names)
         self.names.append(str(name))
+
+
+def _as_features(rows: Any, num_arms: int) -> list[list[float]]:
+    table = np.array(rows, float)
+    if table.ndim != 2 or len(table) != num_arms or not np.isfinite(table).all():
+        raise ValueError
+    return table.tolist()
 
 
 def duels_in(arms: list[int], places: Places) -> Iterator[tuple[int, int, bool]]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.special import expit, log_expit
+from scipy.special import expit
 
-from jaxduel.data.bradley_terry import fit_scores
+from jaxduel.data.bradley_terry import fit_to_wins
 from jaxduel.data.cells import quoted
 from jaxduel.data.options import ParseResult, ReadOptions
 from jaxduel.models.fit import SCORE_PENALTY
@@ -44,17 +44,4 @@ def fill_missing(found: ParseResult, options: ReadOptions) -> np.ndarray:
 
 def _bradley_terry(wins: np.ndarray) -> np.ndarray:
     """Returns the scores that `fit(BradleyTerry, wins)` converges to."""
-    pairs = np.nonzero(np.triu(wins + wins.T, 1))
-    won, lost = wins[pairs], wins.T[pairs]
-
-    def log_likelihood(margins: np.ndarray) -> float:
-        return won @ log_expit(margins) + lost @ log_expit(-margins)
-
-    def derivatives(margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        p, q = expit(margins), expit(-margins)
-        return won * q - lost * p, (won + lost) * p * q
-
-    start, prior_std = np.zeros(len(wins)), SCORE_PENALTY**-0.5
-    return fit_scores(
-        pairs, log_likelihood, derivatives, start, prior_std=prior_std, tolerance=1e-14, max_steps=100
-    ).scores
+    return fit_to_wins(wins, np.zeros(len(wins)), prior_std=SCORE_PENALTY**-0.5, tolerance=1e-14).scores

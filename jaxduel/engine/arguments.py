@@ -13,7 +13,7 @@ from jax import Array
 from jaxduel.engine.environment import NO_PATHWISE_GRADIENT, PreparedEnv, prepare_envs, require_supported
 from jaxduel.engine.metrics import as_metrics, metrics_for
 from jaxduel.engine.round import Experiment, advance_run, measure_run, start_run
-from jaxduel.engine.suitability import refuse_late_answers, warn_of_void_guarantees
+from jaxduel.engine.suitability import check_features, refuse_late_answers, warn_of_void_guarantees
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
 from jaxduel.judges.base import Judge
@@ -72,6 +72,7 @@ def prepare(
     (prepared,) = prepare_envs([env], objective, horizon)
     require_defined(prepared, named)
     validate_learner(learner, prepared.num_arms, horizon, [judge])
+    check_features([learner], [prepared], horizon)
     warn_of_assumptions([learner], {"this matrix": prepared}, [judge])
     if counts:
         _check_counts_fit(learner, key, prepared.num_arms, horizon)

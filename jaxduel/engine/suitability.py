@@ -1,8 +1,13 @@
 """Finds where a judge or an environment does not suit a learner, or voids its guarantee to stop rightly."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, cast
+
+import jax
+import jax.numpy as jnp
 
 from jaxduel.engine.environment import PreparedEnv
+from jaxduel.engine.per_run import shown_in_run
 from jaxduel.judges import Adversarial, Noisy, PositionBias, RandomOrder
 from jaxduel.judges.base import Judge, is_built_in, with_bases
 from jaxduel.judges.delayed import delays_in
@@ -12,7 +17,7 @@ from jaxduel.learners.base import (
     name_of,
     traits_of,
 )
-from jaxduel.numerics.pytree import is_concrete
+from jaxduel.numerics.pytree import is_concrete, runs_now
 from jaxduel.problem.assumptions import AssumptionWarning
 from jaxduel.problem.checks import InputError, warn
 
@@ -23,6 +28,29 @@ def refuse_late_answers(learner: Learner, judge: Judge) -> None:
             f"{name_of(learner)} cannot take late answers, because {reason}. Leave out the judge Delayed, or "
             "use a learner such as VersatileDB, RUCB or DTS."
         )
+
+
+def check_features(learners: Sequence[Learner], envs: Iterable[PreparedEnv], horizon: int) -> None:
+    """Shows the first features to the built-in learners that can refuse them, or warn of their scale.
+
+    During play the features are traced, so the learners cannot look at them then.
+    """
+    inner = [innermost(learner)[0] for learner in learners]
+    checking = [one for one in inner if getattr(one, "_checks_features", False) and is_concrete(one)]
+    if not checking or not runs_now():
+        return
+    for env in filter(is_concrete, envs):
+        rounds = [_features_in_round(env, min(t, horizon), horizon) for t in (1, 2)]
+        for learner in checking:
+            cast(Any, learner)._check_features([features for features, _ in rounds], pairs=rounds[0][1])
+
+
+def _features_in_round(env: PreparedEnv, t: int, horizon: int) -> tuple[Any, Any]:
+    """Returns the arms' and the pairs' features. If each run has its own, they are those of some run."""
+    if env.is_shared:
+        return env.source.features(jnp.int32(t)), env.source.pair_features_in(1)
+    shown = shown_in_run(env.source, jax.random.key(0), jnp.int32(t), horizon)
+    return shown.features, shown.pairs
 
 
 def warn_of_void_guarantees(

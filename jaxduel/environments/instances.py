@@ -1,4 +1,4 @@
-"""Preferences: published matrices, and random ones with a chosen property.
+"""Preferences: published matrices, random ones with a chosen property, and utilities on a grid.
 
 The published ones are NumPy arrays, in which arm 0 is the Condorcet winner. They are the benchmarks of
 Komiyama, Honda, Kashima and Nakagawa (2015).
@@ -13,6 +13,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxduel.environments.on_a_grid import (
+    ackley,
+    branin,
+    eggholder,
+    holder_table,
+    matyas,
+    michalewicz,
+    random_gaussian_process,
+    rosenbrock,
+)
 from jaxduel.environments.plain import Switching
 from jaxduel.environments.with_features import WithFeatures
 from jaxduel.problem.checks import InputError, as_key, as_switch, check_number, whole_number
@@ -20,15 +30,23 @@ from jaxduel.problem.features import LINEAR, LOGISTIC, find_link
 from jaxduel.problem.memory import as_num_arms, require_room_for_floats
 
 __all__ = [
+    "ackley",
     "arithmetic",
     "arxiv",
+    "branin",
     "cyclic",
+    "eggholder",
+    "holder_table",
+    "matyas",
+    "michalewicz",
     "random_bradley_terry",
     "random_condorcet_not_borda",
+    "random_gaussian_process",
     "random_intransitive",
     "random_no_condorcet",
     "random_pair_features",
     "random_switching",
+    "rosenbrock",
 ]
 
 # Each lead over 1/2 is uniform in one of these ranges.

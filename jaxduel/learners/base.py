@@ -410,6 +410,8 @@ def _find_winner(wins: Array, m: Any, salt: list[Array]) -> Outcome:
 
 def name_of(learner: Learner) -> str:
     """Returns the name of its class and of any learner that it wraps, as in MetaDueling(RUCB)."""
+    if parts := getattr(learner, "_named_parts", None):  # Only `ModelBased` has them.
+        return f"{type(learner).__name__}({', '.join(type(part).__name__ for part in parts)})"
     base = getattr(learner, "base", None)
     return type(learner).__name__ + (f"({name_of(base)})" if isinstance(base, Learner) else "")
 

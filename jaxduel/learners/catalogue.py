@@ -3,8 +3,9 @@
 import inspect
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from jaxduel.learners import beliefs, rules
 from jaxduel.learners.base import Learner
 from jaxduel.learners.borda.borda_inf import BordaINF
 from jaxduel.learners.borda.dueling_exp3 import DuelingEXP3
@@ -33,6 +34,7 @@ from jaxduel.learners.features.bexp3 import BEXP3
 from jaxduel.learners.features.colstim import CoLSTIM
 from jaxduel.learners.features.linear_ts import LinearTS
 from jaxduel.learners.features.neural import NeuralDueling
+from jaxduel.learners.model_based import Combination
 from jaxduel.learners.multiway.max_min_ucb import MaxMinUCB
 from jaxduel.learners.multiway.mdb import MDB
 from jaxduel.learners.multiway.multi_inf import MultiINF
@@ -71,6 +73,37 @@ _PAIRS, _LOGISTIC = "; pairs or Plackett-Luce", "a logistic model of the arms' f
 _NO_TIES, _TRANSITIVE, _TRIANGLE = "; no ties", "strong transitivity", "; the triangle inequality"
 _BEST, _RANKING = "identify: the best arm", "identify: a ranking"
 
+_BELIEFS = {
+    "independent": (beliefs.Independent, "Bradley-Terry"),
+    "linear": (beliefs.Linear, _LOGISTIC),
+    "kernel": (beliefs.Kernel, "a smooth utility of the arms' features"),
+    "ensemble": (beliefs.Ensemble, "any utility of the arms' features"),
+}
+_RULES: dict[str, tuple[Any, str]] = {
+    "thompson": (rules.Thompson, "utility"),
+    "challenger": (rules.Challenger, "utility"),
+    "max-min-lcb": (rules.MaxMinLCB, "utility"),
+    "max-pair-ucb": (rules.MaxPairUCB, "utility"),
+    "max-in-p": (rules.MaxInP, "utility"),
+    "eubo": (rules.EUBO, "none: it seeks the best arm"),
+    "info-gain": (rules.InfoGain, "none: it seeks the order"),
+}
+COMBINATIONS = {
+    f"{belief_name}-{rule_name}": CatalogueEntry(Combination(belief, rule), objective, assumes)
+    for belief_name, (belief, assumes) in _BELIEFS.items()
+    for rule_name, (rule, objective) in _RULES.items()
+}
+"""Every `ModelBased` learner of a built-in belief and rule. The catalogue lists only the common ones."""
+_COMMON_COMBINATIONS = (
+    "independent-thompson",
+    "independent-info-gain",
+    "linear-challenger",
+    "linear-max-pair-ucb",
+    "kernel-max-min-lcb",
+    "kernel-eubo",
+    "ensemble-thompson",
+)
+
 CATALOGUE = {
     "versatile-db": CatalogueEntry(
         VersatileDB, "condorcet, static", "a winner that stays the winner; for static, nothing"
@@ -106,6 +139,7 @@ CATALOGUE = {
     "colstim": CatalogueEntry(CoLSTIM, "utility", _LOGISTIC + _HORIZON),
     "linear-ts": CatalogueEntry(LinearTS, "utility", _LOGISTIC),
     "neural-dueling": CatalogueEntry(NeuralDueling, "utility", "any utility of the arms' features"),
+    **{name: COMBINATIONS[name] for name in _COMMON_COMBINATIONS},
     "dts": CatalogueEntry(DTS, "copeland", _FIXED),
     "dts-plus": CatalogueEntry(DTSPlus, "copeland", _FIXED),
     "ccb": CatalogueEntry(CCB, "copeland", _FIXED),

@@ -14,12 +14,15 @@ import numpy as np
 
 from jaxduel.data.history import LOG, History, Record, add_records, read_lines
 from jaxduel.learners.base import Learner
+from jaxduel.learners.beliefs import Belief
 from jaxduel.learners.direct_calls import is_built_in
+from jaxduel.learners.rules import Rule
 from jaxduel.problem.checks import InputError, warn, within
 from jaxduel.storage.files import claim_folder, flush_to_disk, write_atomically
 from jaxduel.storage.locks import locked
 
 _UNSTORED = {"unstored": True}
+_STORED_KINDS = Learner, Belief, Rule
 
 
 class Log:
@@ -178,7 +181,7 @@ def _line(record: dict[str, Any]) -> bytes:
 
 def to_json(value: Any) -> Any:
     """Describes a learner or one of its settings. A value that JSON cannot hold is marked as unstored."""
-    if isinstance(value, Learner):
+    if isinstance(value, _STORED_KINDS):
         fields: Any = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
         settings = {one.name: to_json(getattr(value, one.name)) for one in fields if one.init}
         return {"class": type(value).__name__, "built_in": is_built_in(type(value)), "settings": settings}
@@ -215,17 +218,19 @@ def _matches(stored: Any, now: Any) -> bool:
     return stored == now
 
 
-def _from_json(stored: Any) -> Any:
+def _from_json(stored: Any, base: type = Learner) -> Any:
     """Rebuilds a learner or a setting. It makes only jaxduel's own classes, so a log cannot run code."""
     if not isinstance(stored, dict):
         return stored
-    known = {kind.__name__: kind for kind in _subclasses(Learner) if is_built_in(kind)}
+    known = {kind.__name__: kind for kind in _subclasses(base) if is_built_in(kind)}
     if not stored.get("built_in") or stored["class"] not in known:
         raise InputError(
             "This study's learner is your own, or holds a function, which a log cannot store; give it "
             "again, as in Study.open(path, learner)."
         )
-    return known[stored["class"]](**{name: _from_json(x) for name, x in stored["settings"].items()})
+    bases = {"belief": Belief, "rule": Rule}  # A rule and a learner may have the same name.
+    settings = {name: _from_json(x, bases.get(name, Learner)) for name, x in stored["settings"].items()}
+    return known[stored["class"]](**settings)
 
 
 def _subclasses(kind: Any) -> Iterator[type]:

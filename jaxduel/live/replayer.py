@@ -26,7 +26,7 @@ from jaxduel.provenance.programs import jitted_for
 from jaxduel.provenance.trace_hashes import trace_hash
 from jaxduel.provenance.tracing import is_ours
 
-_SMALL_BATCH, _LARGE_BATCH = 32, 4096
+SMALL_BATCH, LARGE_BATCH = 32, 4096
 _MAX_OLD_DUELS = 10**7
 
 
@@ -49,7 +49,7 @@ class Update(NamedTuple):
     duel: Any
 
 
-class _Progress(NamedTuple):
+class Progress(NamedTuple):
     """The learner's state after so many steps of the history. Ctrl-C cannot split the update of one value.
 
     Attributes:
@@ -127,17 +127,19 @@ class Replayer:
             self._programs[key] = current.lower(*arguments).compile()
         return self._programs[key](*arguments)
 
-    def _start(self, num_arms: int) -> _Progress:
-        arguments = self._key, _Static(num_arms), _Static(self._log.header["horizon"])
+    def _start(self, num_arms: int) -> Progress:
+        rows = self._log.history.features
+        features = None if rows is None else jnp.asarray(np.array(rows), float)
+        arguments = self._key, _Static(num_arms), _Static(self._log.header["horizon"]), features
         state = None
         if not self._is_ours:
             with suppress(jax.errors.JAXTypeError, jax.errors.JAXIndexError):  # It may be written in NumPy.
                 state = self._call(_first_state, *arguments)
         if state is None:
             state = inspect.unwrap(_first_state)(self._with_stopping, *arguments)
-        return _Progress(state, None, num_arms, None)
+        return Progress(state, None, num_arms, None)
 
-    def _catch_up(self) -> _Progress:
+    def _catch_up(self) -> Progress:
         """Replays whatever the learner has not yet seen."""
         history, progress = self._log.history, self._progress
         if progress.num_arms != len(history.names):
@@ -146,20 +148,20 @@ class Replayer:
             choice = self._call(_select, progress.state, self._key, 0, _Static(progress.num_arms))
             progress = progress._replace(steps=0, example_choice=choice)
             duels = np.zeros((0, 2)) if history.start is None else old_duels(history.start)
-            for first in range(0, len(duels), _LARGE_BATCH):
-                some = duels[first : first + _LARGE_BATCH]
+            for first in range(0, len(duels), LARGE_BATCH):
+                some = duels[first : first + LARGE_BATCH]
                 progress = self._learn(progress, [Update(False, x.tolist(), None, None, 0, 0) for x in some])
         steps = history.steps[progress.steps :]
         updates = [one for step in steps for one in updates_in(step, progress.num_arms, self.takes_any_duel)]
-        for first in range(0, len(updates), _LARGE_BATCH):
-            progress = self._learn(progress, updates[first : first + _LARGE_BATCH])
+        for first in range(0, len(updates), LARGE_BATCH):
+            progress = self._learn(progress, updates[first : first + LARGE_BATCH])
         self._progress = progress._replace(steps=len(history.steps))
         return self._progress
 
-    def _learn(self, progress: _Progress, updates: Sequence[Update]) -> _Progress:
+    def _learn(self, progress: Progress, updates: Sequence[Update]) -> Progress:
         """Applies the updates. They are padded to one of two lengths, so only two programs are compiled."""
         _, slots, memo = progress.example_choice
-        rows = _SMALL_BATCH if len(updates) <= _SMALL_BATCH else _LARGE_BATCH
+        rows = SMALL_BATCH if len(updates) <= SMALL_BATCH else LARGE_BATCH
         integers = np.zeros((rows, 3 + 2 * slots.size), np.int32)
         memos = [np.zeros((rows, *leaf.shape), leaf.dtype) for leaf in memo]
         for row, one in enumerate(updates):
@@ -195,8 +197,10 @@ def _strongly_typed(leaf: Any) -> Array:
 
 
 @jax.jit
-def _first_state(learner: StoppingTime, key: Array, num_arms: _Static, horizon: _Static) -> Any:
-    state = learner.observe(first_state(learner, key, int(num_arms), int(horizon), None), None)
+def _first_state(
+    learner: StoppingTime, key: Array, num_arms: _Static, horizon: _Static, features: Any
+) -> Any:
+    state = learner.observe(first_state(learner, key, int(num_arms), int(horizon), None), features)
     return jax.tree.map(_strongly_typed, state)
 
 

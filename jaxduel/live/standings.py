@@ -1,5 +1,6 @@
-"""The table of standings, with confidence intervals that stay valid however often they are looked at."""
+"""The tables of a study: scores, and standings whose intervals stay valid however often they are read."""
 
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,42 @@ if TYPE_CHECKING:
     import pandas
 
 _BISECTIONS = 40
+_SPREADS = np.geomspace(0.125, 8, 25)
+"""The standard deviations of the true scores that `fitted_scores` considers. Their prior is log-normal."""
+
+
+def table_of_scores(
+    names: list[str], scores: np.ndarray, deviations: np.ndarray, confidence: float
+) -> "pandas.DataFrame":
+    """Returns the table of `Study.scores`, from the mean and the standard deviation of each score."""
+    import pandas
+
+    margins = NormalDist().inv_cdf((1 + confidence) / 2) * deviations
+    table = {"score": scores, "low": scores - margins, "high": scores + margins}
+    return pandas.DataFrame(table, pandas.Index(names, name="arm")).iloc[np.argsort(-scores, kind="stable")]
+
+
+def fitted_scores(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the posterior mean and standard deviation of each centred Bradley-Terry score.
+
+    The scores have a normal prior whose spread is unknown. Laplace's approximation is made for each of
+    `_SPREADS`, and the results are averaged by their posterior probability.
+    """
+    from scipy.linalg import solve_triangular
+    from scipy.special import softmax
+
+    from jaxduel.data.bradley_terry import fit_to_wins
+
+    scores, means, variances, log_weights = np.zeros(len(counts)), [], [], []
+    for spread in _SPREADS:
+        scores, root, log_density = fit_to_wins(counts, scores, prior_std=spread, tolerance=1e-6)
+        factor = solve_triangular(root, np.eye(len(root)))  # The covariance is factor factor'.
+        means.append(scores - scores.mean())
+        variances.append(((factor - factor.mean(0)) ** 2).sum(1))
+        log_weights.append(log_density - np.log(root.diagonal() * spread).sum() - np.log(spread) ** 2 / 2)
+    weights = softmax(log_weights)
+    mean = weights @ np.array(means)
+    return mean, np.sqrt(weights @ (np.array(variances) + (np.array(means) - mean) ** 2))
 
 
 def standing_of(names: list[str], counts: np.ndarray, confidence: float) -> "pandas.DataFrame":

@@ -16,11 +16,16 @@ from jaxduel.data.options import ReadOptions
 from jaxduel.data.preferences import Preferences
 from jaxduel.data.read import read_preferences, to_preferences
 from jaxduel.engine.arguments import check_registered
-from jaxduel.learners.base import Learner, name_of
+from jaxduel.learners.base import Learner, innermost, name_of
+from jaxduel.learners.beliefs.base import Belief, FeatureBelief
+from jaxduel.learners.features.base import ArmFeatureLearner
+from jaxduel.learners.model_based import ModelBased
 from jaxduel.learners.stopping.certified_ts import CertifiedTS
+from jaxduel.live.belief_replayer import BeliefReplayer
+from jaxduel.live.features import features_by_arm, features_of_new_arm
 from jaxduel.live.log import Log, LogFile, restore_learner, to_json
 from jaxduel.live.replayer import Replayer
-from jaxduel.live.standings import standing_of
+from jaxduel.live.standings import fitted_scores, standing_of, table_of_scores
 from jaxduel.numerics.reprs import counted
 from jaxduel.problem.checks import InputError, can_be_encoded, check_number, warn, whole_number, within
 from jaxduel.storage.states import load_state, save_state
@@ -56,6 +61,8 @@ class Study:
         path: A new folder for the log. An answer is on the disk when `tell` returns.
         start_from: Earlier votes on some of the arms: `Preferences` with counts, or what `read_preferences`
             reads.
+        features: For a learner that uses them: a [K, d] array in the order of `names`, or a dict or a
+            DataFrame with a row for each name.
         horizon: The horizon given to learners that need one. The study does not end there.
         key: The seed of the learner's draws, and of the order in which arms are shown.
 
@@ -75,6 +82,7 @@ class Study:
         *,
         path: str | os.PathLike[str] | None = None,
         start_from: Any = None,
+        features: Any = None,
         horizon: int = 10_000,
         key: int = 0,
     ) -> None:
@@ -98,6 +106,9 @@ class Study:
             _require_storable(name)
         if start_from is not None:
             header["counts"] = _counts_in(start_from, listing).tolist()
+        if features is not None:
+            header["features"] = features_by_arm(features, listing)
+        _check_use_of_features(learner, header.get("features"))
         self._begin(Log(History(header)), learner)
         if start_from is not None:
             self._require_any_duel("start from earlier votes")
@@ -176,14 +187,18 @@ class Study:
             self._check_open(question)
             self._log.append({"skip": question.number})
 
-    def add(self, name: str) -> None:
-        """Adds an arm. The learner restarts and replays all answers, so the study is no longer `done`."""
+    def add(self, name: str, features: Any = None) -> None:
+        """Adds an arm. The learner restarts and replays all answers, so the study is no longer `done`.
+
+        If the other arms have features, give the new one's.
+        """
         with self._lock:
             self._require_open()
             self._require_any_duel("take a new arm")
             self._history.check_new(name)
             _require_storable(name)
-            self._log.append({"add": name})
+            row = features_of_new_arm(features, self._history.features)
+            self._log.append({"add": name} if row is None else {"add": name, "features": row})
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -231,6 +246,19 @@ class Study:
         with self._lock:
             return standing_of(self._history.names, self._history.counts(), confidence)
 
+    def scores(self, confidence: float = 0.95) -> "pandas.DataFrame":
+        """Returns each arm's `score`, with an interval from `low` to `high`, the best arm first.
+
+        The scores average 0, and an arm is taken to beat another with probability sigmoid(their difference).
+        They come from the belief of a `ModelBased` learner, and for any other from a Bradley-Terry fit to the
+        answers. Each interval is Bayesian, and is for one arm: unlike those of `standing`, some will miss.
+        """
+        check_number("confidence", confidence, 0, 1 - 1e-12, strict=True)
+        with self._lock:
+            if isinstance(self._replayer, BeliefReplayer):
+                return table_of_scores(self._history.names, *self._replayer.centred_utilities(), confidence)
+            return table_of_scores(self._history.names, *fitted_scores(self._history.counts()), confidence)
+
     def preferences(self, *, missing: str = "half") -> Preferences:
         """Returns the answers so far, with any earlier votes. `missing` is as in `read_preferences`."""
         with self._lock:
@@ -271,7 +299,8 @@ class Study:
 
     def _begin(self, log: Log, learner: Learner) -> None:
         learner.validate(len(log.history.names), log.header["horizon"])
-        self._log, self._replayer = log, Replayer(learner, log)
+        replayer = BeliefReplayer if isinstance(learner, ModelBased) else Replayer
+        self._log, self._replayer = log, replayer(learner, log)
         self._lock, self._is_closed = threading.RLock(), False
 
     @property
@@ -333,6 +362,19 @@ def _closing_on_failure(file: LogFile) -> Iterator[None]:
     except BaseException:
         file.close()
         raise
+
+
+def _check_use_of_features(learner: Learner, features: Any) -> None:
+    """Refuses features that the learner would ignore, and a built-in learner that lacks those it needs."""
+    inner, _ = innermost(learner)
+    user = inner.belief if isinstance(inner, ModelBased) else inner
+    if features is not None and type(user).observe in (Learner.observe, Belief.observe):
+        raise InputError(
+            f"{name_of(learner)} ignores features; leave them out, or give a learner such as "
+            f"ModelBased(beliefs.Linear({len(features[0])}), rules.InfoGain())."
+        )
+    if features is None and isinstance(user, ArmFeatureLearner | FeatureBelief) and user.dimension:
+        raise InputError(f"{name_of(learner)} needs features; give them, as in Study(..., features=array).")
 
 
 def _require_storable(name: str) -> None:

@@ -1,7 +1,7 @@
-"""The plots that fill one pair of axes: regret against the round or a setting, and a matrix's heat map."""
+"""The plots that fill one pair of axes: regret against the round or a setting, a matrix, and scores."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from jaxduel.reports.styles import add_legend, axes_or_new, line_styles, literal
 from jaxduel.storage.datasets import is_identification
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MAX_LABELS = 70
 _MAX_LABEL_LENGTH = 30
@@ -186,6 +188,35 @@ def plot_preferences(preferences: Any, ax: "Axes | None" = None) -> "Axes":
     if known.mask.any():
         ax.set_title("Grey pairs never met, and are unknown", fontsize="medium")
     return ax
+
+
+def plot_scores(scores: "pandas.DataFrame", ax: "Axes | None" = None) -> "Axes":
+    """Draws each arm's score and interval, from the top down. Of very many arms, only some are named.
+
+    Args:
+        scores: What `Study.scores` returns, or some of its rows, such as `scores.head(20)`.
+        ax: The axes to draw on; by default, those of a new pyplot figure.
+    """
+    if not {"score", "low", "high"} <= set(getattr(scores, "columns", ())) or not len(scores):
+        raise InputError("Give a table with rows, and the columns score, low and high, as study.scores() is.")
+    if ax is None:
+        ax = axes_or_new(ax)
+        cast("Figure", ax.figure).set_figheight(height_for_scores(len(scores)))
+    rows, is_long = np.arange(len(scores)), len(scores) > _MAX_LABELS
+    ax.hlines(rows, scores["low"], scores["high"], alpha=0.5, linewidth=0.8 if is_long else 2)
+    ax.plot(scores["score"], rows, "o", markersize=1.5 if is_long else 4)
+    ticks = rows[:: -(-len(rows) // _MAX_LABELS)]
+    labels = [literal(_shortened(str(name))) for name in scores.index[ticks]]
+    ax.set_yticks(ticks, labels, fontsize="medium" if len(ticks) <= 20 else "x-small")
+    margin = 0.5 + len(rows) / 100
+    ax.set(xlabel="Score (a lead of 1 wins 73% of duels)", ylim=(len(rows) - 1 + margin, -margin))
+    ax.grid(axis="x", alpha=0.3)
+    return ax
+
+
+def height_for_scores(num_arms: int) -> float:
+    """Returns the height, in inches, that leaves room for the names in `plot_scores`."""
+    return max(1.2 + 0.22 * min(num_arms, 20), 0.8 + 0.125 * min(num_arms, _MAX_LABELS))
 
 
 def _shortened(name: str) -> str:

@@ -27,6 +27,7 @@ from jaxduel.engine.environment import PreparedEnv, prepare_envs
 from jaxduel.engine.metrics import as_metrics
 from jaxduel.engine.per_run import trace_a_run
 from jaxduel.engine.round import Experiment, measure_run
+from jaxduel.engine.suitability import check_features
 from jaxduel.judges.base import Judge
 from jaxduel.judges.fair import Fair, Feedback
 from jaxduel.judges.shorthand import as_judge
@@ -228,6 +229,7 @@ def make_request(
         with within(repr(entry.label)):
             for size in sorted({env.num_arms for env in envs.values()}):
                 validate_learner(entry.value, size, horizon, each_judge)
+    check_features([entry.value for entry in learners], envs.values(), horizon)
     warn_of_assumptions([entry.value for entry in learners], envs, each_judge)
 
     # A stream depends on the environment's label, and on neither its position nor its judge.

@@ -20,16 +20,14 @@ State = TypeVar("State", bound=Any)
 
 
 @dataclass(frozen=True, kw_only=True)
-class FeatureLearner(Learner[State]):
-    """A learner with features.
+class HasDimension:
+    """The part of a learner or a belief that holds the number of features, and checks those that it is given.
 
-    If `dimension` is None, each arm has a one-hot feature vector. Otherwise the features are 0 until the
-    learner is given some.
+    If `dimension` is None, each arm has a one-hot feature vector. Otherwise the features are 0 until some are
+    given.
     """
 
     dimension: int | None = field(default=None, metadata=STATIC)
-
-    _SHOWN_BY = "observe"
 
     def __post_init__(self) -> None:
         if self.dimension is not None:
@@ -55,6 +53,20 @@ class FeatureLearner(Learner[State]):
                 f"The features have shape {features.shape}, but {type(self).__name__} has "
                 f"dimension={self.dimension}; {remedy}."
             )
+
+    def _as_arm_features(self, features: Any, num_arms: int) -> Array:
+        self._require(features, " of the arms; use a Contextual one or WithFeatures")
+        X = jnp.asarray(as_numbers(features, "Features"), float)
+        self._check_shape(X, num_arms)
+        check_finite(X)
+        return X
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeatureLearner(HasDimension, Learner[State]):
+    """A learner with features."""
+
+    _SHOWN_BY = "observe"
 
     def step(self, state: State, key: Array, matrix: Any, **options: Any) -> tuple[State, Info]:
         if options.get("features") is None:
@@ -87,11 +99,7 @@ class ArmFeatureLearner(FeatureLearner[State]):
     def observe(self, state: State, features: Any) -> State:
         if features is None and self.dimension is None:
             return state
-        self._require(features, " of the arms; use a Contextual one or WithFeatures")
-        X = jnp.asarray(as_numbers(features, "Features"), float)
-        self._check_shape(X, len(state.features))
-        check_finite(X)
-        return replace(state, features=X)
+        return replace(state, features=self._as_arm_features(features, len(state.features)))
 
     def adopt_choice(self, state: State, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         if self._is_unshown(state):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,8 +16,11 @@ from jaxduel.learners.features import design
 from jaxduel.learners.features.base import PairFeatureLearner
 from jaxduel.numerics.draws import categorical, random_words
 from jaxduel.numerics.products import dot_products, times
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.pytree import is_concrete, pytree, runs_now
+from jaxduel.problem.checks import warn
 from jaxduel.provenance.programs import jit_following_edits
+
+_SMALLEST_EIGENVALUE = 1e-5
 
 
 @pytree
@@ -61,6 +65,8 @@ class BEXP3(PairFeatureLearner[BEXP3State]):
     eta: ArrayLike | None = None
     gamma: ArrayLike | None = None
 
+    _checks_features = True
+
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)
         check_rates(self.eta, self.gamma)
@@ -72,11 +78,26 @@ class BEXP3(PairFeatureLearner[BEXP3State]):
         state = BEXP3State(**vars(exp3), round=count_zero(), features=pairs, means=pairs[0], rate=exp3.eta)
         return self._finish_init(state)
 
+    def observe_pairs(self, state: BEXP3State, features: Any) -> BEXP3State:
+        state = super().observe_pairs(state, features)
+        if is_concrete(features) and runs_now():
+            self._check_features([], features)
+        return state
+
+    def _check_features(self, rounds: list[Any], pairs: Any) -> None:
+        if pairs is None or self.gamma is not None:
+            return
+        pairs = jnp.asarray(pairs, float)
+        if pairs.any() and _least_eigenvalue(pairs, design.whitened(pairs)[1]) < _SMALLEST_EIGENVALUE:
+            warn(
+                "Some of the pairs' features are hundreds of times shorter than the longest, or than 1, so "
+                "BEXP3's default gamma makes it play almost uniformly. Scale each to about 1, or give gamma."
+            )
+
     @jit_following_edits
     def _with_features(self, state: BEXP3State, pairs: Array) -> BEXP3State:
         features, rank = design.whitened(pairs)
-        d, rows = jnp.maximum(rank, 1), pairs.reshape(-1, pairs.shape[-1])
-        least = jnp.linalg.svdvals(rows)[d - 1] ** 2 / len(rows) / jnp.maximum(times(rows, rows).max(), 1)
+        d, least = jnp.maximum(rank, 1), _least_eigenvalue(pairs, rank)
         eta = state.rate / jnp.cbrt(d.astype(float)) if self.eta is None else self.eta
         gamma = jnp.sqrt(eta * d.astype(float) / jnp.maximum(least, 1e-30)).clip(max=1)
         eta, gamma = (jnp.asarray(x, float) for x in (eta, gamma if self.gamma is None else self.gamma))
@@ -101,3 +122,10 @@ class BEXP3(PairFeatureLearner[BEXP3State]):
     @default_property
     def traits(self) -> Traits:
         return Traits(own_choices_only=WEIGHTED)
+
+
+def _least_eigenvalue(pairs: Array, rank: Array) -> Array:
+    """Returns the lambda of the class's docstring."""
+    rows = pairs.reshape(-1, pairs.shape[-1])
+    least = jnp.linalg.svdvals(rows)[jnp.maximum(rank, 1) - 1] ** 2
+    return least / len(rows) / jnp.maximum(times(rows, rows).max(), 1)

@@ -7,7 +7,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -16,26 +15,19 @@ from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features import networks
 from jaxduel.learners.features.base import ArmFeatureLearner, rows_of
 from jaxduel.numerics.draws import (
-    counter_words,
     first_ranked,
-    integer_below,
     largest,
     normals,
     random_argmax,
     random_ranks,
     random_words,
 )
-from jaxduel.numerics.products import full_precision
 from jaxduel.numerics.pytree import (
     STATIC,
     UNLISTED,
-    is_concrete,
     pytree,
-    runs_now,
-    unwrap_static,
-    wrap_static,
 )
-from jaxduel.problem.checks import InputError, as_switch, check_number, whole_number
+from jaxduel.problem.checks import as_switch, check_number
 
 
 @pytree
@@ -73,7 +65,7 @@ class NeuralState:
 
 @pytree
 @dataclass(frozen=True)
-class NeuralDueling(ArmFeatureLearner[NeuralState]):
+class NeuralDueling(networks.HasNetwork, ArmFeatureLearner[NeuralState]):
     """Fits a network f to P[i, j] = sigmoid(u(x_i) - u(x_j)), for any utility u (Verma et al. 2024).
 
     The first arm i has the largest f(x). The second, which may be i, has the largest f(x) + scale s, where
@@ -117,36 +109,13 @@ class NeuralDueling(ArmFeatureLearner[NeuralState]):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        sizes = {
-            name: whole_number(name, getattr(self, name), 1) for name in ("width", "batch_size", "memory")
-        }
-        vars(self).update(sizes, thompson=as_switch("thompson", self.thompson))
-        if not (self.apply is self.params is None or (callable(self.apply) and self.params is not None)):
-            raise InputError(
-                "Give both apply, a function of the parameters and the features, and params; or neither."
-            )
-        if self.optimizer is not None and not hasattr(self.optimizer, "update"):
-            raise InputError(f"optimizer must be optax's, such as optax.adam(0.01), not {self.optimizer!r}.")
-        if self.optimizer is not None and self.learning_rate is not None:
-            raise InputError("learning_rate is for the default optimizer; give your own its rate instead.")
-        example = unwrap_static(jax.eval_shape(lambda: wrap_static(self._new_network(jax.random.key(0), 1))))
-        chosen = self.trainable.value if isinstance(self.trainable, _Given) else self.trainable
-        vars(self).update(
-            _trained=networks.trained_mask(self.apply, example, chosen),
-            trainable=None if chosen is None else _Given(chosen),
-        )
-        if not any(self._trained):
-            raise InputError(
-                "The network has nothing to train; give params that hold floats, or change trainable."
-            )
+        object.__setattr__(self, "thompson", as_switch("thompson", self.thompson))
+        self._prepare_network()
 
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)
         check_number("scale", self.scale, 0)
-        if self.apply is not None and is_concrete(self) and runs_now():
-            self._check_rows_independent(self.dimension or num_arms)
-        check_number("ridge", self.ridge, 0, strict=True)
-        check_number("learning_rate", self.learning_rate, 0, optional=True)
+        self._validate_network(self.dimension or num_arms)
 
     def init(self, key: Array, num_arms: int, horizon: int) -> NeuralState:
         self.validate(num_arms, horizon)
@@ -188,68 +157,14 @@ class NeuralDueling(ArmFeatureLearner[NeuralState]):
         design = jax.tree.map(lambda total, g: total + (g[0] - g[1]) ** 2, state.design, gradients)
         duel, t = jnp.where(winner == 0, choice.memo, choice.memo[::-1]), state.round + 1
         duels = state.duels.at[state.round % self.memory].set(duel)
-        words = counter_words(counter_words(state.seeds, jnp.stack([t, ~t])), jnp.arange(self.batch_size))
-        batch = duels[integer_below(words, jnp.minimum(t, self.memory))].reshape(2 * self.batch_size, -1)
-
-        def loss(weights: Any) -> Array:
-            won, lost = self._scores(state.start, weights, batch).reshape(-1, 2).T
-            moves = jax.tree.map(lambda a, b: ((a - b) ** 2).sum(), weights, origin)
-            penalty = sum(jax.tree.leaves(moves)) * self.ridge / 2 / t.astype(float)
-            return jax.nn.softplus(lost - won).mean() + penalty
-
-        origin = networks.weights_of(state.start, self._trained)
-        gradient = jax.grad(loss)(state.weights)
-        with jax.numpy_dtype_promotion("standard"):  # Optax relies on it.
-            steps, moments = self._optimizer.update(gradient, state.moments, state.weights)
-        weights = jax.tree.map(jnp.add, state.weights, steps)
+        batch = duels[self._batch_rows(state.seeds, t, t)]
+        weights, moments = self._training_step(
+            state, batch, lambda won, lost: jax.nn.softplus(lost - won).mean(), t
+        )
         return replace(state, round=t, weights=weights, moments=moments, design=design, duels=duels)
 
     def recommend(self, state: NeuralState) -> Array:
         return first_ranked(largest(self._scores(state.start, state.weights, state.features)), state.ranks)
-
-    @property
-    def _optimizer(self) -> Any:
-        import optax
-
-        return self.optimizer or optax.adam(0.01 if self.learning_rate is None else self.learning_rate)
-
-    def _new_network(self, key: Array, dimension: int) -> Any:
-        if self.params is None:
-            return networks.init_network(key, dimension, self.width)
-        return self.params(key) if networks.is_initialiser(self.params) else self.params
-
-    def _check_rows_independent(self, dimension: int) -> None:
-        """Refuses a network that uses batch statistics. Each arm is scored alone, so all would tie."""
-        key, rows = jax.random.key(0), np.random.default_rng(0).normal(size=(4, dimension))
-        start = self._new_network(key, dimension)
-        weights = networks.weights_of(start, self._trained)
-        moved = jax.tree.map(lambda x: x + 0.1 * jnp.cos(jnp.arange(float(x.size))).reshape(x.shape), weights)
-        one, other = (
-            self._scores(start, moved, jnp.asarray(rows[some], float))[0] for some in ([0, 1, 2], [0, 1, 3])
-        )
-        if abs(one - other) > 1e-4 * (abs(one) + abs(other)):
-            raise InputError(
-                "apply's score for one row depends on the other rows; turn off statistics of the batch, "
-                "as with use_running_average=True."
-            )
-
-    def _scores(self, start: Any, weights: Any, features: Array) -> Array:
-        apply, rows = self.apply or networks.apply_network, len(features)
-        try:
-            with full_precision():  # A duel turns on the small difference between two scores.
-                scores = jnp.asarray(apply(networks.with_weights(start, weights), features), float)
-        except Exception as error:  # Each library raises its own kind of error for a wrong shape.
-            raise InputError(
-                f"apply fails on features of shape {features.shape}: {error} It must take any number of "
-                "rows, and dimension must be their length."
-            ) from error
-        is_single_score = rows == 1 and scores.shape == ()
-        if scores.shape not in ((rows,), (rows, 1)) and not is_single_score:
-            raise InputError(
-                f"apply returned shape {scores.shape} for features of shape {features.shape}; return one "
-                "score for each row."
-            )
-        return scores.reshape(rows)
 
     def _scores_and_gradients(self, state: NeuralState, features: Array) -> tuple[Array, Any]:
         """Returns the score f and the scaled gradient g of each row."""
@@ -261,10 +176,3 @@ class NeuralDueling(ArmFeatureLearner[NeuralState]):
 
     def _duel(self, state: NeuralState, arms: Array) -> Choice:
         return Choice(arms, rows_of(state.features, arms))
-
-
-@dataclass(frozen=True)
-class _Given:
-    """Holds the user's `trainable`, which may not be hashable. Learners compare `_trained` in its place."""
-
-    value: Any = field(compare=False)

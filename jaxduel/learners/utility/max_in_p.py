@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -13,9 +15,12 @@ from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.features.base import ArmFeatureLearner
 from jaxduel.numerics.draws import first_ranked, largest, random_ranks, random_words, uniform_among
 from jaxduel.numerics.products import dot_products, times
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.pytree import is_concrete, pytree
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.checks import check_number, warn
+
+_LARGEST_ROUNDING = 0.01
+"""The share of an updated inverse that may be rounding error before there is a warning."""
 
 
 @pytree
@@ -68,6 +73,8 @@ class MaxInP(ArmFeatureLearner[MaxInPState]):
     explore: ArrayLike | None = None
     ridge: ArrayLike = 1.0
 
+    _checks_features = True
+
     def validate(self, num_arms: int, horizon: int) -> None:
         super().validate(num_arms, horizon)
         check_number("eta", self.eta, 0, optional=True)
@@ -83,6 +90,12 @@ class MaxInP(ArmFeatureLearner[MaxInPState]):
         return MaxInPState(
             count_zero(), features, Sum.zeros((d,)), inverse, inverse, eta, random_ranks(key, num_arms)
         )
+
+    def observe(self, state: MaxInPState, features: Any) -> MaxInPState:
+        state = super().observe(state, features)
+        if is_concrete((self, state)) and state.round == 0:
+            self._check_features([state.features])
+        return state
 
     @checked_select
     def select(self, state: MaxInPState, key: Array) -> Choice:
@@ -115,6 +128,17 @@ class MaxInP(ArmFeatureLearner[MaxInPState]):
 
     def recommend(self, state: MaxInPState) -> Array:
         return first_ranked(largest(times(state.features, state.theta.value)), state.ranks)
+
+    def _check_features(self, rounds: list[Any], pairs: Any = None) -> None:
+        """Warns of long features. The state holds inverses, which float32 cannot then keep positive."""
+        if self.dimension is None or np.ndim(rounds[0]) != 2:
+            return
+        extent = np.linalg.norm(np.ptp(np.asarray(rounds[0], float), axis=0))
+        if extent**2 / self.ridge * jnp.finfo(jnp.result_type(float)).eps > _LARGEST_ROUNDING:
+            warn(
+                f"The arms' features differ by up to {extent:,.0f}, and rounding can then make MaxInP learn "
+                "wrongly. Scale them to about 1, or use ModelBased(beliefs.Linear(d), rules.MaxInP())."
+            )
 
     def _refuse(self, message: str) -> None:
         warn(message)  # Earlier releases accepted such calls, so it must not raise.

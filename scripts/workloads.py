@@ -46,6 +46,12 @@ def utilities(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> J
     return simulate(learner, jd.WithFeatures(jd.Utilities(x.sum(1)), x), horizon, seeds, objective="utility")
 
 
+def ackley(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """Ackley's function on a square grid, with about as many arms as P has."""
+    env = jd.instances.ackley(points=round(len(P) ** 0.5))
+    return simulate(learner, env, horizon, seeds, objective="condorcet")
+
+
 def per_run(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
     """Each run draws a Bradley-Terry matrix with as many arms as P has."""
     return simulate(
@@ -108,6 +114,7 @@ WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
     "per-run": per_run,
     "contextual": contextual,
     "utilities": utilities,
+    "ackley": ackley,
     "switching": switching,
     "identify": identify,
     "features": features,

@@ -1,5 +1,6 @@
 import io
 import sys
+from pathlib import Path
 
 import jaxduel as jd
 from jaxduel.cli.main import main
@@ -24,3 +25,14 @@ def test_one_key_is_one_answer_and_it_goes_on_where_it_stopped(monkeypatch, caps
     assert jd.read_preferences("mine", missing="half").counts.sum() == 3
     assert "pass --add" in press("", "d")[2]
     assert "begun with CertifiedTS" in press("", "--learner", "dts")[2]
+
+
+def test_rank_shows_scores_and_draws_them(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("1t2q"))
+    assert main(["study", "ranked", "a", "b", "c", "--rank", "--plot", "scores.svg"]) == 0
+    assert "ModelBased(Independent, InfoGain)" in capsys.readouterr().out
+    assert "<svg" in Path("scores.svg").read_text()
+    assert main(["study", "ranked"]) == 0  # It remembers the learner.
+    with jd.Study.open("ranked") as study:
+        assert f"{study.scores().high.max():.2f}" in capsys.readouterr().out
+    assert main(["study", "ranked", "--plot", "scores.svg"]) != 0

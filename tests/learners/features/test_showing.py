@@ -78,3 +78,15 @@ def test_in_a_sweep_each_run_sees_its_own_instances_features(make):
     for key in range(3):
         alone = jd.simulate(make(dimension=2), jd.instances.random_pair_features(key, 6, 2), **options)
         np.testing.assert_allclose(results.regret[0, key], alone.regret, rtol=1e-4, atol=1e-4)
+
+
+def test_features_of_a_scale_that_would_mislead_are_warned_of():
+    x = np.random.default_rng(0).normal(size=(4, 2))
+    long, learner = jd.WithFeatures(jd.Utilities(x[:, 0]), 5000 * x), jd.MaxInP(dimension=2)
+    with pytest.warns(UserWarning, match="make MaxInP learn wrongly"):
+        jd.simulate(jd.MetaDueling(learner, m=2), long, horizon=2, seeds=1)
+    with pytest.warns(UserWarning, match="make MaxInP learn wrongly"):
+        learner.observe(learner.init(jax.random.key(0), 4, 10), 5000 * x)
+    uneven = jd.WithFeatures(jd.Utilities(x[:, 0]), pairs=(x[:, None] - x) * [5000, 1])
+    with pytest.warns(UserWarning, match="play almost uniformly"):
+        jd.simulate(jd.BEXP3(dimension=2), uneven, horizon=2, seeds=1, objective="borda")

@@ -1,4 +1,4 @@
-"""Makes the figures and tables of docs/changing.md, cycles.md, features.md and judges.md."""
+"""Makes the figures and tables of docs/beliefs.md, changing.md, cycles.md, features.md and judges.md."""
 
 import argparse
 from pathlib import Path
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxduel as jd
+from jaxduel.cli.learner_names import find_learner
 
 
 def show(figure: Path, learners: dict[str, Any], environments: dict[str, Any], **options: Any) -> Any:
@@ -118,8 +119,43 @@ def adversary(folder: Path) -> None:
     ax.figure.savefig(folder / "adversary.png")
 
 
+def fresh_normal_features(key: jax.Array) -> jd.Contextual:
+    def features(t: jax.Array) -> jax.Array:
+        return jax.random.normal(jax.random.fold_in(key, t), (10, 5)) / 5**0.5
+
+    return jd.Contextual(jnp.ones(5), features)
+
+
+def beliefs(folder: Path) -> None:
+    """Prints a table with a row for each learner. Each has its own dimension on each problem."""
+    names = [
+        *(f"kernel-{rule}" for rule in ["thompson", "challenger", "max-min-lcb", "max-pair-ucb", "max-in-p"]),
+        *(f"linear-{rule}" for rule in ["thompson", "challenger", "max-min-lcb", "max-pair-ucb", "max-in-p"]),
+        "linear-challenger,cap=0.3",
+        "ensemble-thompson",
+        "ensemble-challenger",
+        "independent-thompson",
+        "independent-challenger",
+    ]
+    problems = [(jd.instances.ackley(), 2, "condorcet"), (jd.PerRun(fresh_normal_features), 5, "utility")]
+    for name in names:
+        cells = []
+        for env, dimension, objective in problems:
+            settings = "" if name.startswith("independent") else f",dimension={dimension}"
+            if name.startswith("kernel") and isinstance(env, jd.PerRun):
+                settings += ",rank=32,length_scale=3,variance=9"
+            learner = find_learner(name + settings, m=2)
+            learner = learner.base if isinstance(learner, jd.MetaDueling) else learner
+            for budget in (0, 50):
+                judge = jd.judges.Adversarial(budget)
+                result = jd.simulate(learner, env, horizon=2000, seeds=64, objective=objective, judge=judge)
+                regret = np.asarray(result.regret[:, -1])
+                cells.append(f"{regret.mean():,.0f} ± {1.96 * regret.std(ddof=1) / len(regret) ** 0.5:,.0f}")
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (changing, cycles, arms, pairs, adversary)}
+    parts = {part.__name__: part for part in (changing, cycles, arms, pairs, adversary, beliefs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--out", type=Path, default=Path(), help="the folder for the figures")

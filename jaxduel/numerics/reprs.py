@@ -10,7 +10,8 @@ import numpy as np
 def summary_repr(node: Any, *headlines: str) -> str:
     """Formats a dataclass as its name, the given headlines, and a last line with the types of its fields."""
     values = {field.name: getattr(node, field.name) for field in dataclasses.fields(node)}
-    fields = ", ".join(f"{name}: {_outline(x)}" for name, x in values.items() if x is not None)
+    given = {name: x for name, x in values.items() if x is not None and not (isinstance(x, dict) and not x)}
+    fields = ", ".join(f"{name}: {_outline(x)}" for name, x in given.items())
     return "\n  ".join([": ".join([type(node).__name__, *headlines[:1]]), *headlines[1:], fields])
 
 

@@ -22,6 +22,7 @@ from jaxduel.judges.fair import Fair, feedback_of
 from jaxduel.learners.base import Choice, Info, Learner, apply_feedback, first_state, is_valid, slots_in_play
 from jaxduel.learners.direct_calls import compiled_method
 from jaxduel.numerics.draws import side_key
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import one_hot
 from jaxduel.numerics.pytree import STATIC, either, pytree, unwrap_static, vary_together, wrap_static
 from jaxduel.numerics.sums import Sum
@@ -164,7 +165,8 @@ def _own_inputs(experiment: Experiment, run: Run, env: Any) -> tuple[Run, RoundI
     P, is_fixed = preferences_of(env, run.env_state), experiment.env.is_fixed_in_a_run
     history, costs = add_round(experiment.env.objective, run.history, P, is_fixed)
     fault = run.fault if is_fixed else _first_fault(run.fault, matrices.is_valid(P), INVALID_PREFERENCES)
-    return run._replace(history=history, fault=fault), RoundInputs(P, costs, env.features(run.env_state), env)
+    features = fusion_barrier(env.features(run.env_state))
+    return run._replace(history=history, fault=fault), RoundInputs(P, costs, features, env)
 
 
 def _with_round_counted(

@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxduel.numerics.draws import normals, random_words
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.inverse_root import InverseRoot
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import pytree
@@ -46,7 +47,8 @@ class Gaussian:
         return cls(Sum.zeros((len(root),)).add(mean), InverseRoot(Sum.zeros(root.shape).add(root)))
 
     def draw(self, key: Array) -> Array:
-        return self.mean.value + self.spread.colour(normals(random_words(key, 2), self.mean.value.shape))
+        noise = fusion_barrier(normals(random_words(key, 2), self.mean.value.shape))
+        return fusion_barrier(self.mean.value + self.spread.colour(noise))
 
     def after(self, z: Array, outcome: Array, weight: ArrayLike = 1.0) -> tuple["Gaussian", Array]:
         """Learns from a duel in which the utilities differ by z . weights, by assumed-density filtering.

@@ -48,6 +48,7 @@ from jaxduel.learners.multiway.max_min_ucb import MaxMinUCB
 from jaxduel.learners.multiway.mdb import MDB
 from jaxduel.learners.multiway.multi_inf import MultiINF
 from jaxduel.learners.multiway.multi_rucb import MultiRUCB
+from jaxduel.learners.neural_policy import NeuralPolicy
 from jaxduel.learners.reductions.as_dueling import AsDueling
 from jaxduel.learners.reductions.batched import Batched
 from jaxduel.learners.reductions.meta_dueling import MetaDueling
@@ -78,6 +79,7 @@ from jaxduel.models.fit import fit
 from jaxduel.models.function_model import FunctionModel
 from jaxduel.models.low_rank import LowRank
 from jaxduel.models.scores import BradleyTerry, Thurstone
+from jaxduel.models.train import train
 from jaxduel.models.worst_case import worst_case
 from jaxduel.numerics.pytree import pytree
 from jaxduel.problem import bounds
@@ -170,6 +172,7 @@ __all__ = [
     "MultiRUCB",
     "MultiSBM",
     "NeuralDueling",
+    "NeuralPolicy",
     "OptMaximize",
     "PerRun",
     "Preferences",
@@ -234,6 +237,7 @@ __all__ = [
     "summarize",
     "summary_text",
     "sweep",
+    "train",
     "transformed_feedback",
     "tune",
     "validate_matrix",

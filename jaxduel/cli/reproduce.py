@@ -13,11 +13,11 @@ from typer import Option
 from jaxduel.cli.options import Engine, NoCache, Overwrite
 from jaxduel.cli.terminal import print_lines
 from jaxduel.engine.cache import keeping_programs
+from jaxduel.engine.progress import progress_bar
 from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.paper import report
 from jaxduel.problem.checks import as_key
 from jaxduel.storage.files import claim_folder
-from jaxduel.sweeps.progress import progress_bar
 
 _FULL, _QUICK = {"horizon": 10**6, "seeds": 64}, {"horizon": 40_000, "seeds": 16}
 

@@ -14,6 +14,7 @@ import numpy as np
 from jaxduel.engine.environment import PreparedEnv
 from jaxduel.engine.round import Experiment, Played, Run
 from jaxduel.learners.base import Choice
+from jaxduel.learners.reductions.scored import Dual
 from jaxduel.numerics.pytree import is_key, key_words, leaf_kind
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.feedback import Outcome
@@ -48,15 +49,21 @@ class BatchSpec:
 
 
 class LoggedRound(NamedTuple):
-    """What the gradient of regret needs of one round: the arms, the outcome, and the run's cost so far."""
+    """What the gradient of regret needs of one round: the arms, the outcome, and the run's cost so far.
+
+    If the learner is differentiated in forward mode, `score` is the derivative of its log-probability so far.
+    """
 
     choice: Choice
     outcome: Outcome
     cost: Any
+    score: Any = None
 
     @classmethod
     def of(cls, run: Run, played: Played) -> "LoggedRound":
-        return cls(Choice(played.choice.arms, size=played.choice.size), played.outcome, run.cost.value.max())
+        choice = Choice(played.choice.arms, size=played.choice.size)
+        score = run.state.score if isinstance(run.state, Dual) else None
+        return cls(choice, played.outcome, run.cost.value.max(), score)
 
 
 class BatchCarry(NamedTuple):

@@ -17,6 +17,7 @@ from jaxduel.engine import reference
 from jaxduel.engine.arguments import check_registered, prepare
 from jaxduel.engine.diagnostics import describe_lost_values
 from jaxduel.engine.environment import prepare_envs
+from jaxduel.engine.log_prob_check import check_log_prob
 from jaxduel.engine.metrics import holds_nan
 from jaxduel.engine.per_run import shown_in_run
 from jaxduel.engine.permutation_check import warn_of_labels
@@ -58,6 +59,7 @@ def check_learner(
     - Choices and recommendations are arms, and the state holds no NaN, even where preferences are
       exactly 0, 1/2 and 1.
     - A learner that stops says so with one truth value, and answers with arms.
+    - If its choices have a `log_prob`, that agrees with how often they are made.
     - Play depends on the state and the key alone, and no warning is raised.
     - Calls from Python, `jit`, `vmap` and `simulate` agree. Rounding may make a few runs differ.
 
@@ -116,6 +118,8 @@ def _check_on_each(learner: Learner, envs: dict[str, Any], feedback: Feedback, h
     prepared = prepare_envs(list(map(as_environment, envs.values())), first.env.objective, horizon)
     for name, env in zip(envs, prepared, strict=True):
         _check_play(name, replace(first, env=env))
+    if not jax.enable_x64.value:
+        check_log_prob(name, replace(first, env=env))
 
 
 def check_traces(experiment: Experiment) -> None:

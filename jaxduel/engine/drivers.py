@@ -103,7 +103,7 @@ class Driver:
 
 
 def _start(experiment: Experiment, keys: Array) -> BatchCarry:
-    return _as_batch(over_runs(experiment, partial(reference.start, experiment))(keys))
+    return as_batch(over_runs(experiment, partial(reference.start, experiment))(keys))
 
 
 def _advance(
@@ -113,7 +113,7 @@ def _advance(
         return reference.advance(experiment, key, Carry(batch.round, run, batch.totals), rounds)
 
     carries, records = over_runs(experiment, one_run)(keys, batch.runs)
-    return _as_batch(carries)._replace(round=rounds[-1]), records
+    return as_batch(carries)._replace(round=rounds[-1]), records
 
 
 def _recommend(experiment: Experiment, runs: Run) -> Array:
@@ -123,7 +123,7 @@ def _recommend(experiment: Experiment, runs: Run) -> Array:
     return over_runs(experiment, one_run)(runs)
 
 
-def _as_batch(carries: Carry) -> BatchCarry:
+def as_batch(carries: Carry) -> BatchCarry:
     """Keeps one copy of what is the same for all runs."""
     t, totals = jax.tree.map(lambda x: x[0], (carries.round, carries.totals))
     return BatchCarry(t, carries.run, totals)
@@ -166,7 +166,7 @@ class LoggingLoop:
         logs = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), batch.log)
         carries, logs, records = over_runs(experiment, one_run)(self._keys, batch.runs, logs)
         log = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), logs)
-        return _as_batch(carries)._replace(round=last, log=log), records
+        return as_batch(carries)._replace(round=last, log=log), records
 
     @staticmethod
     def before_bulk_work(number: Array) -> Array:

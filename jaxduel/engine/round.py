@@ -19,7 +19,16 @@ from jaxduel.engine.per_run import first_env_state, next_env_state, preferences_
 from jaxduel.engine.sums import Round, Summed, add_to_sums, start_sums
 from jaxduel.judges.base import Judge, answer_of, as_given_to_users
 from jaxduel.judges.fair import Fair, feedback_of
-from jaxduel.learners.base import Choice, Info, Learner, apply_feedback, first_state, is_valid, slots_in_play
+from jaxduel.learners.base import (
+    Choice,
+    Info,
+    Learner,
+    apply_feedback,
+    first_state,
+    is_valid,
+    slots_in_play,
+    without_log_probs,
+)
 from jaxduel.learners.direct_calls import compiled_method
 from jaxduel.numerics.draws import side_key
 from jaxduel.numerics.hints import fusion_barrier
@@ -128,7 +137,7 @@ def choose_and_compare(
     learner: Learner, state: Any, key: Array, P: Any, judge: Judge, judge_state: Any = None
 ) -> Played:
     """The learner chooses its arms, and the judge compares them, with a key that it derives from `key`."""
-    choice = with_jax_arrays(learner.select(state, key))
+    choice = with_jax_arrays(without_log_probs(learner.select(state, key)))
     arms, m = as_slots(choice.arms), slots_in_play(choice)
     if type(judge) is Fair:  # The same outcome as below, with less to trace.
         return Played(choice, feedback_of(judge).draw(key, P, arms, m))

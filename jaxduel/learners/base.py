@@ -35,7 +35,7 @@ from jaxduel.numerics.pytree import (
     wrap_static,
 )
 from jaxduel.problem.assumptions import Assumption, AssumptionWarning
-from jaxduel.problem.checks import InputError, require_same_structure, warn, whole_number
+from jaxduel.problem.checks import InputError, require_same_structure, warn, warn_of_gradients, whole_number
 from jaxduel.problem.choice_model import LUCE, PAIRWISE
 from jaxduel.problem.feedback import WINNER, Outcome, outcome_of_table, winner_table
 from jaxduel.problem.matrices import as_preferences
@@ -43,6 +43,10 @@ from jaxduel.problem.matrices import as_preferences
 State = TypeVar("State")
 
 _BY_HAND = "_by_hand"
+_NO_GRADIENT_THROUGH_STEP = (
+    "The arms that step draws have no gradient with respect to the learner, so that of their regret is 0. "
+    "For an unbiased one, use jaxduel.expected_regret, or the log_prob of what select returns."
+)
 
 
 @pytree
@@ -54,11 +58,14 @@ class Choice:
         arms: int[m], the arm in each slot.
         memo: Any pytree that the learner's `update` needs, such as the probabilities of its draws.
         size: How many slots are in play, if that varies. They come first, and the others hold -1.
+        log_prob: The log-probability of the random draws that `select` made, as one number. It is optional.
+            With it, regret can be differentiated with respect to the learner.
     """
 
     arms: Array
     memo: Any = None
     size: Array | None = None
+    log_prob: Array | None = None
 
     def __post_init__(self) -> None:
         vars(self)[_BY_HAND] = True
@@ -69,12 +76,29 @@ class Choice:
         return _BY_HAND in vars(self)
 
 
-def first_slots(arms: Array, memo: Any, m: ArrayLike | None) -> Choice:
+def first_slots(arms: Array, memo: Any, m: ArrayLike | None, log_prob: Array | None = None) -> Choice:
     """Returns a choice in which the first m of `arms` are in play, or all of them if m is None."""
     if m is None:
-        return Choice(arms, memo)
+        return Choice(arms, memo, log_prob=log_prob)
     size = jnp.asarray(m, jnp.int32)
-    return Choice(jnp.where(first_of(size, len(arms)), arms, -1), memo, size)
+    return Choice(jnp.where(first_of(size, len(arms)), arms, -1), memo, size, log_prob)
+
+
+def without_log_probs(tree: Any) -> Any:
+    """Removes `log_prob` from every `Choice` in a pytree, so that it is neither computed nor stored."""
+
+    def is_choice(node: Any) -> bool:
+        return type(node) is Choice
+
+    def without(node: Any) -> Any:
+        if not is_choice(node):
+            return node
+        bare = Choice(node.arms, without_log_probs(node.memo), node.size)
+        if not node._is_by_hand:
+            del vars(bare)[_BY_HAND]
+        return bare
+
+    return jax.tree.map(without, tree, is_leaf=is_choice)
 
 
 def slots_in_play(choice: Choice) -> int | Array:
@@ -270,6 +294,7 @@ class Learner(abc.ABC, Generic[State]):
         from jaxduel.engine.round import step  # That module imports this one.
 
         check_feedback(self, Feedback.of(feedback, choice_model, no_answer))
+        warn_of_gradients(self, _NO_GRADIENT_THROUGH_STEP)
         judge = Fair(feedback=feedback, choice_model=choice_model, no_answer=no_answer)
         state = state if features is None else self.observe(state, features)
         state, info, valid = step(self, state, key, P := as_preferences(matrix), judge)

@@ -48,7 +48,8 @@ def mixture(state: EXP3State) -> Array:
 
 def draw_duel(state: EXP3State, words: Array) -> Choice:
     """Draws (x, y) from two random words. The memo holds (q_x, q_y)."""
-    return Choice(*categorical(words, mixture(state)))
+    arms, probabilities = categorical(words, mixture(state))
+    return Choice(arms, probabilities, log_prob=jnp.log(probabilities).sum())
 
 
 def add_borda_estimate(state: EXP3State, duel: Choice, g: Array) -> EXP3State:

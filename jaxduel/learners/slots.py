@@ -1,5 +1,6 @@
 """Plays a duel in m slots, and reads its outcome back from the winning slot."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from jaxduel.learners.base import (
     default_property,
     first_slots,
     slots_in_play,
+    without_log_probs,
 )
 from jaxduel.numerics.draws import random_words, side_key
 from jaxduel.numerics.indexing import first_of
@@ -65,7 +67,9 @@ def spread(duel: Choice, key: Array, slots: int, m: ArrayLike | None) -> Choice:
     size = slots if m is None else jnp.asarray(m, jnp.int32)
     x_slots = slots // 2 if m is None and slots % 2 == 0 else (size + coin) >> 1
     x, y = duel.arms
-    return first_slots(jnp.where(first_of(x_slots, slots), x, y), Split(duel, jnp.int32(x_slots)), m)
+    log_prob = None if duel.log_prob is None else duel.log_prob - jnp.where(size % 2 == 1, math.log(2), 0)
+    arms = jnp.where(first_of(x_slots, slots), x, y)
+    return first_slots(arms, Split(without_log_probs(duel), jnp.int32(x_slots)), m, log_prob)
 
 
 def duel_winner(choice: Choice, winner: ArrayLike) -> Array:

@@ -185,6 +185,10 @@ def to_json(value: Any) -> Any:
         fields: Any = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
         settings = {one.name: to_json(getattr(value, one.name)) for one in fields if one.init}
         return {"class": type(value).__name__, "built_in": is_built_in(type(value)), "settings": settings}
+    if type(value) is dict and all(
+        isinstance(name, str) and hasattr(x, "dtype") for name, x in value.items()
+    ):
+        return {"arrays": {name: to_json(x) for name, x in value.items()}}
     if value is None or isinstance(value, bool | int | float | str):
         return value
     return np.asarray(value).tolist() if hasattr(value, "dtype") and value.dtype.kind in "biuf" else _UNSTORED
@@ -205,14 +209,16 @@ def restore_learner(stored: Any, given: Learner | None) -> Learner:
 
 
 def _describe(stored: Any) -> str:
-    if not isinstance(stored, dict) or stored == _UNSTORED:
-        return "..." if stored == _UNSTORED else repr(stored)
+    if not isinstance(stored, dict) or "class" not in stored:
+        return "..." if isinstance(stored, dict) else repr(stored)
     return (
         f"{stored['class']}({', '.join(f'{name}={_describe(x)}' for name, x in stored['settings'].items())})"
     )
 
 
 def _matches(stored: Any, now: Any) -> bool:
+    if stored == _UNSTORED and isinstance(now, dict) and "arrays" in now:
+        return True  # Earlier releases stored no networks.
     if isinstance(stored, dict) and isinstance(now, dict):
         return all(name in now and _matches(x, now[name]) for name, x in stored.items())
     return stored == now
@@ -222,6 +228,8 @@ def _from_json(stored: Any, base: type = Learner) -> Any:
     """Rebuilds a learner or a setting. It makes only jaxduel's own classes, so a log cannot run code."""
     if not isinstance(stored, dict):
         return stored
+    if "arrays" in stored:
+        return {name: np.asarray(x) for name, x in stored["arrays"].items()}
     known = {kind.__name__: kind for kind in _subclasses(base) if is_built_in(kind)}
     if not stored.get("built_in") or stored["class"] not in known:
         raise InputError(

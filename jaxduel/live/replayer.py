@@ -13,7 +13,16 @@ import numpy as np
 from jax import Array
 
 from jaxduel.data.history import Step, duels_in
-from jaxduel.learners.base import Choice, Learner, apply_feedback, first_state, innermost, is_valid, name_of
+from jaxduel.learners.base import (
+    Choice,
+    Learner,
+    apply_feedback,
+    first_state,
+    innermost,
+    is_valid,
+    name_of,
+    without_log_probs,
+)
 from jaxduel.learners.direct_calls import is_built_in
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
 from jaxduel.learners.stopping.base import StoppingLearner
@@ -208,7 +217,7 @@ def _first_state(
 def _select(
     learner: StoppingTime, state: Any, key: Array, number: Any, num_arms: _Static
 ) -> tuple[Array, Array, list[Array]]:
-    choice = learner.select(state, jax.random.fold_in(key, number))
+    choice = without_log_probs(learner.select(state, jax.random.fold_in(key, number)))
     return (
         is_valid(choice, int(num_arms)),
         jnp.asarray(choice.arms),
@@ -226,7 +235,7 @@ def _apply_updates(
     takes_any_duel: _Static,
 ) -> Any:
     """Applies the first `num_updates` rows. A row of `integers` is (is_own, winner, duel, *arms, *places)."""
-    like = jax.eval_shape(learner.select, state, jax.random.key(0, impl="threefry2x32"))
+    like = without_log_probs(jax.eval_shape(learner.select, state, jax.random.key(0, impl="threefry2x32")))
     (types, structure), m = jax.tree.flatten(like.memo), len(like.arms)
 
     def own(row: Array, state: Any) -> Any:

@@ -1,15 +1,19 @@
-"""Expected regret as a differentiable function of the environment."""
+"""Expected regret as a differentiable function of the environment and the learner."""
 
+import itertools
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
-from jaxduel.engine.arguments import checked_environment, prepare
+from jaxduel.engine.arguments import check_registered, checked_environment, prepare
 from jaxduel.engine.diagnostics import warn_of_faults
 from jaxduel.engine.drivers import LoggingLoop
 from jaxduel.engine.per_run import shown_in_run
@@ -20,6 +24,7 @@ from jaxduel.environments.base import Environment
 from jaxduel.judges.fair import Feedback
 from jaxduel.learners.base import Learner
 from jaxduel.models.closures import without_closures
+from jaxduel.models.learner_gradient import learner_gradients
 from jaxduel.models.parameters import hash_with_gradient, parameters_of, with_parameters
 from jaxduel.models.score_function import in_groups, regrets_and_gradients
 from jaxduel.numerics.pytree import as_pytree_function, is_concrete, pytree
@@ -29,19 +34,22 @@ from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
 from jaxduel.problem.memory import explaining_shortage
 from jaxduel.problem.objectives import find_objective
+from jaxduel.problem.trainable import is_float
 from jaxduel.problem.utilities import Utilities
 from jaxduel.provenance.jumps import can_jump
 from jaxduel.provenance.programs import call_jitted
+from jaxduel.provenance.trace_hashes import TraceHash, trace_hash
+from jaxduel.provenance.tracing import is_ours
 
 _MOST_GROUPS = 64
-_NOT_BY_LEARNER = (
-    "expected_regret has no gradient with respect to the learner, whose own draws and choices are not "
-    "smooth. Compare hyperparameters on a grid, or use jax.lax.stop_gradient on the learner."
-)
 _NOT_BY_FEATURES = (
     "expected_regret has no gradient with respect to features that the learner is shown. Differentiate "
     "the other parameters alone, or use jax.lax.stop_gradient on the features."
 )
+_IF_NO_PARAMETERS = {
+    "env": "give a matrix or a model, or use jax.grad of expected_regret",
+    "learner": "give it a float, such as learning_rate=2.0",
+}
 _NOT_TWICE = "expected_regret can be differentiated once only; take differences of its gradient instead."
 
 
@@ -57,14 +65,18 @@ def expected_regret(
     feedback: str = WINNER,
     no_answer: float = 0.0,
 ) -> Array:
-    """The mean final regret of `simulate`, with an unbiased gradient with respect to `env`.
+    """The mean final regret of `simulate`, with an unbiased gradient with respect to `env` and `learner`.
 
-    The gradient includes the learner's reaction to the outcomes, for any learner. That of a bare matrix
-    is antisymmetric, so a small step along it keeps the matrix valid. With `PerRun`, it is taken through
-    each run's draws, which must be continuous in the parameters, as `scale * normal(key)` is.
+    The gradient in `env` includes the learner's reaction to the outcomes, for any learner. That of a bare
+    matrix is antisymmetric, so a small step along it keeps the matrix valid. With `PerRun`, it is taken
+    through each run's draws, which must be continuous in the parameters, as `scale * normal(key)` is.
+
+    The gradient in the learner's leaves needs its choices to have a `log_prob`. It follows their effect
+    through the learner's state too.
 
     Raises:
-        TypeError: On a second derivative, or one with respect to the learner or what it is shown.
+        TypeError: On a second derivative, or one with respect to what the learner is shown, or to a learner
+            with no `log_prob`.
         InputError: If the gradient would be biased: the environment reacts to what is played, the objective
             is a function, or a run's preferences or costs can jump as the parameters change.
 
@@ -88,7 +100,8 @@ class RegretGradient:
     Attributes:
         regret: The mean final regret.
         regret_error: Its standard error.
-        gradient: Shaped like the environment, with None for what is not a parameter.
+        gradient: Shaped like the environment or the learner, with None for what is not a parameter. With
+            `wrt="both"`, it is the pair (the learner's, the environment's).
         gradient_error: The standard error of each entry of `gradient`.
     """
 
@@ -114,8 +127,11 @@ def regret_gradient(
     choice_model: str = PAIRWISE,
     feedback: str = WINNER,
     no_answer: float = 0.0,
+    wrt: str = "env",
 ) -> RegretGradient:
     """`expected_regret` and its gradient, with their standard errors.
+
+    `wrt` says what the gradient is with respect to: "env", "learner" or "both".
 
     The gradient's error comes from its spread over up to 64 groups of runs. With that many it is itself
     good to about 10%, and with fewer it is rougher.
@@ -126,15 +142,21 @@ def regret_gradient(
     if not isinstance(env, Environment | Utilities):
         env = as_pytree_function(env) if callable(env) else jnp.asarray(as_numbers(env), float)
     size = -(-seeds // _MOST_GROUPS)
-    if not jax.tree.leaves(parameters_of(env)):
-        raise InputError(
-            "env has no parameters; give a matrix or a model, or use jax.grad of expected_regret."
-        )
+    if wrt not in ("env", "learner", "both"):
+        raise InputError(f'wrt must be "env", "learner" or "both", not {wrt!r}.')
+    check_registered(learner)
+    given = {name: x for name, x in (("learner", learner), ("env", env)) if wrt in (name, "both")}
+    parameters = {name: parameters_of(x) for name, x in given.items()}
+    for name, remedy in _IF_NO_PARAMETERS.items():
+        if name in given and not jax.tree.leaves(parameters[name]):
+            raise InputError(f"{name} has no parameters; {remedy}.")
 
-    def grouped(parameters: Any) -> tuple[Array, Array]:
-        return _grouped_regret(learner, with_parameters(env, parameters), key, size, options)
+    def grouped(parameters: dict[str, Any]) -> tuple[Array, Array]:
+        now = {name: with_parameters(x, parameters[name]) for name, x in given.items()}
+        return _grouped_regret(now.get("learner", learner), now.get("env", env), key, size, options)
 
-    sums, regrets = jax.jacrev(grouped, has_aux=True)(parameters_of(env))
+    found, regrets = jax.jacrev(grouped, has_aux=True)(parameters)
+    sums = (found["learner"], found["env"]) if wrt == "both" else found[wrt]
     members = in_groups(jnp.ones(seeds), size).sum(1)
 
     def error(sums: Array) -> Array:
@@ -156,7 +178,6 @@ def _grouped_regret(
     """Returns the total regret of each group of `size` runs, which has a gradient, and each run's."""
     size, horizon = whole_number("seeds", size, least=1), whole_number("horizon", options["horizon"], least=1)
     env, key = checked_environment(env, horizon), as_key(key)
-    refuse_gradients(learner, _NOT_BY_LEARNER)
     _refuse_if_biased(env, key, horizon, options["objective"])
 
     @jax.custom_jvp
@@ -164,24 +185,32 @@ def _grouped_regret(
         regrets = simulate(learner, env, key=key, record=1, **options).regret[:, 0]
         return in_groups(regrets, size).sum(1), regrets
 
-    @totals.defjvp
+    @partial(totals.defjvp, symbolic_zeros=True)
     def _(primals: Any, tangents: Any) -> tuple[Any, Any]:
         learner, env, key = primals
-        refuse_gradients(env, _NOT_TWICE)
-        _refuse_jumps(env, key, horizon)
+        refuse_gradients((learner, env), _NOT_TWICE)
+        chosen = tuple(not isinstance(x, SymbolicZero) and is_float(x) for x in jax.tree.leaves(tangents[0]))
+        is_env_varied = not all(isinstance(x, SymbolicZero) for x in jax.tree.leaves(tangents[1]))
+        products: list[Any] = []
         with using_engine():
             experiment = prepare(learner, env, key=key, **options)
-            _warn_of_certain_outcomes(env)
-            records, gradients = _estimate(experiment, size)
+            if any(chosen):
+                records, gradients = _estimate_for_learner(experiment, chosen, size)
+                directions = itertools.compress(jax.tree.leaves(tangents[0]), chosen)
+                products += map(_directional_derivative, gradients, directions)
+            if is_env_varied or not any(chosen):
+                _refuse_jumps(env, key, horizon, options["objective"])
+                _warn_of_certain_outcomes(env)
+                records, gradients = _estimate_for_env(experiment, size)
+                pairs = jax.tree.map(
+                    _directional_derivative, gradients, tangents[1], is_leaf=lambda x: x is None
+                )
+                products += jax.tree.leaves(pairs)
         regrets = records["regret"]
         if is_concrete(records):
             warn_of_faults(experiment, np.array([horizon]), jax.tree.map(lambda x: x[:, None], records))
-        products = jax.tree.map(_directional_derivative, gradients, tangents[1], is_leaf=lambda x: x is None)
         sums = in_groups(regrets, size).sum(1)
-        return (sums, regrets), (
-            sum(jax.tree.leaves(products), jnp.zeros_like(sums)),
-            jnp.zeros_like(regrets),
-        )
+        return (sums, regrets), (sum(products, jnp.zeros_like(sums)), jnp.zeros_like(regrets))
 
     return totals(learner, without_closures(env, key, horizon), key)
 
@@ -199,18 +228,20 @@ def _refuse_if_biased(env: Any, key: Array, horizon: int, objective: Any) -> Non
             f"{type(env).__name__} has an update, so it may react to what is played, and the gradient would "
             "miss that. For the mean regret alone, use simulate."
         )
+
+
+def _refuse_jumps(env: Environment, key: Array, horizon: int, objective: str) -> None:
+    def preferences(parameters: Any, key: Array) -> Any:
+        return shown_in_run(with_parameters(env, parameters), key, jnp.int32(1), horizon).preferences
+
+    if env._is_oblivious:
+        return
     if "copeland" in (name := find_objective(objective).name) or "binary" in name:
         raise InputError(
             f"{name!r} regret jumps where a run's ranking changes, so the gradient over random instances "
             'would be biased. Use an objective such as "condorcet" or "borda".'
         )
-
-
-def _refuse_jumps(env: Environment, key: Array, horizon: int) -> None:
-    def preferences(parameters: Any, key: Array) -> Any:
-        return shown_in_run(with_parameters(env, parameters), key, jnp.int32(1), horizon).preferences
-
-    if not env._is_oblivious and can_jump(preferences, parameters_of(env), key):
+    if can_jump(preferences, parameters_of(env), key):
         raise InputError(
             "A run's preferences come from a comparison or a discrete draw that depends on the parameters, "
             "as in bernoulli(key, p), so the gradient would be biased. Use continuous draws, such as "
@@ -218,22 +249,40 @@ def _refuse_jumps(env: Environment, key: Array, horizon: int) -> None:
         )
 
 
-def _estimate(experiment: Experiment, group_size: int) -> tuple[dict[str, Any], Any]:
-    """Calls `regrets_and_gradients` on the selected engine."""
+def _estimate_for_env(experiment: Experiment, group_size: int) -> tuple[dict[str, Any], Any]:
     code = hash_with_gradient(experiment.env.source, experiment.horizon)
-    experiment = replace(experiment, env=replace(experiment.env, code=code))
+    return _estimate(
+        regrets_and_gradients, replace(experiment, env=replace(experiment.env, code=code)), group_size
+    )
+
+
+def _estimate_for_learner(
+    experiment: Experiment, chosen: tuple[bool, ...], group_size: int
+) -> tuple[Any, Any]:
+    experiment = replace(experiment, code=hash_of_learner_gradient(experiment, chosen))
+    return _estimate(learner_gradients, experiment, chosen, group_size)
+
+
+def hash_of_learner_gradient(experiment: Experiment, chosen: tuple[bool, ...]) -> TraceHash | None:
+    """Hashes any user's code in the learner. Unlike `experiment.code`, it covers the derivatives."""
+    if is_ours(experiment.learner):
+        return experiment.code
+    return trace_hash(lambda one: learner_gradients(one, chosen, one.seeds, LoggingLoop), experiment)
+
+
+def _estimate(estimator: Callable[..., Any], experiment: Experiment, *static: Any) -> Any:
+    """Calls `estimator(experiment, *static, the selected engine's LoggingLoop)`."""
+    numbers = tuple(range(1, len(static) + 2))
     return on_engine(
         lambda fast: fast.call_tuned(
-            regrets_and_gradients, experiment, group_size, fast.LoggingLoop, static_argnums=(1, 2)
+            estimator, experiment, *static, fast.LoggingLoop, static_argnums=numbers
         ),
-        lambda: call_jitted(
-            regrets_and_gradients, experiment, group_size, LoggingLoop, static_argnums=(1, 2)
-        ),
+        lambda: call_jitted(estimator, experiment, *static, LoggingLoop, static_argnums=numbers),
     )
 
 
 def _directional_derivative(gradients: Array | None, direction: Any) -> Array | None:
-    if gradients is None:
+    if gradients is None or isinstance(direction, SymbolicZero):
         return None
     return jnp.tensordot(gradients, direction, gradients.ndim - 1, precision="highest")
 

@@ -1,4 +1,4 @@
-"""Separates the trainable parameters of an environment from the rest."""
+"""Separates the trainable parameters of an environment or a learner from the rest."""
 
 from typing import Any
 

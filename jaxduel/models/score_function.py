@@ -1,4 +1,4 @@
-"""The score-function estimate of the gradient of expected regret.
+"""The score-function estimate of the gradient of expected regret with respect to the environment.
 
 The outcome of a round is the only random draw that depends on P. So the gradient is the mean, over runs, of
 
@@ -69,7 +69,11 @@ def regrets_and_gradients(
     `loop_class` is the `LoggingLoop` of either engine.
     """
     horizon, groups = experiment.horizon, ceil_div(experiment.seeds, group_size)
-    length = _chunk_length(experiment, groups)
+    env = experiment.env
+    matrices = groups if env.is_shared else experiment.seeds
+    length = chunk_length(
+        experiment, 0 if env.is_fixed or env.is_fixed_in_a_run else matrices * env.num_arms**2
+    )
     loop, parameters = loop_class(experiment, length), parameters_of(experiment.env.source)
     first = loop.start()
     needs = Footprint(state=bytes_in(first.runs) // experiment.seeds).of_results(
@@ -85,26 +89,20 @@ def regrets_and_gradients(
 
         def one_chunk(carry: tuple[BatchCarry, dict[str, Any], Any]) -> tuple[Any, ...]:
             before, earlier, sums = carry
-            last = before.round + jnp.minimum(length, horizon - before.round)
-            batch, records = loop.advance(before, last)
+            batch, records = play_chunk(loop, before, earlier, length, horizon)
 
             def add_gradients(sums: Any) -> Any:
                 found = _gradients(experiment, ending, loop.before_bulk_work(before.round), batch, group_size)
                 return jax.tree.map(lambda term, total: total.add(term), found, sums)
 
-            sums = jax.lax.cond(again, add_gradients, lambda sums: sums, sums)
-            records["nan_state"] |= earlier["nan_state"]
-            return batch, {name: records[name] for name in earlier}, sums
+            return batch, records, jax.lax.cond(again, add_gradients, lambda sums: sums, sums)
 
         batch, records, sums = jax.lax.while_loop(
             lambda carry: carry[0].round < horizon, one_chunk, (first, ending.records, sums)
         )
-        return _ending(batch, records), sums
+        return ending_of(batch, records), sums
 
-    zero = jnp.zeros(experiment.seeds)
-    source = None if experiment.env.is_shared else zero.astype(jnp.int32)
-    blank = {"regret": zero, "nan_state": zero.astype(bool), "nan_source": source}
-    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(_ending, first, blank))
+    unknown = jax.tree.map(jnp.zeros_like, jax.eval_shape(ending_of, first, blank_records(experiment)))
     carry = vary_together((unknown, zeros), first.runs)
     # If JAX could see the count, it would hoist a copy of the runs out of the loop.
     ending, sums = jax.lax.fori_loop(0, jax.lax.optimization_barrier(2), one_pass, carry)
@@ -113,15 +111,29 @@ def regrets_and_gradients(
     return ending.records, gradients
 
 
-def _chunk_length(experiment: Experiment, groups: int) -> int:
-    env = experiment.env
-    matrices = groups if env.is_shared else experiment.seeds
-    cells = 0 if env.is_fixed or env.is_fixed_in_a_run else matrices * env.num_arms**2
-    fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, cells)
+def chunk_length(experiment: Experiment, numbers_a_round: int) -> int:
+    """Returns how many rounds to log at a time, if working on each takes so many numbers beside the log."""
+    fitting = _NUMBERS_IN_CHUNK // max(4 * experiment.seeds, numbers_a_round)
     return max(1, min(fitting, _LONGEST_CHUNK, experiment.horizon))
 
 
-def _ending(batch: BatchCarry, records: dict[str, Any]) -> _Ending:
+def blank_records(experiment: Experiment) -> dict[str, Any]:
+    """Returns the `records` of an `_Ending` as they are before round 1."""
+    zero = jnp.zeros(experiment.seeds)
+    source = None if experiment.env.is_shared else zero.astype(jnp.int32)
+    return {"regret": zero, "nan_state": zero.astype(bool), "nan_source": source}
+
+
+def play_chunk(
+    loop: Any, before: BatchCarry, earlier: dict[str, Any], length: int, horizon: int
+) -> tuple[BatchCarry, dict[str, Any]]:
+    """Plays and logs up to `length` more rounds, and brings the `earlier` records up to date."""
+    batch, records = loop.advance(before, before.round + jnp.minimum(length, horizon - before.round))
+    records["nan_state"] |= earlier["nan_state"]
+    return batch, {name: records[name] for name in earlier}
+
+
+def ending_of(batch: BatchCarry, records: dict[str, Any]) -> _Ending:
     seeds, history = len(records["regret"]), batch.runs.history
     costs = batch.runs.cost.value.reshape(seeds, -1)
     rival = (costs if history is None or history.candidates is None else history.candidates).argmax(-1)

@@ -5,29 +5,30 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxduel.engine.arguments import prepare
-from jaxduel.engine.selection import on_engine, using_engine
+from jaxduel.engine.selection import using_engine
 from jaxduel.judges.fair import Feedback
 from jaxduel.learners.base import Learner
 from jaxduel.models.base import Model
-from jaxduel.models.descent import all_finite, check_optimizer, hash_of_optimizer, standard_promotion
+from jaxduel.models.descent import (
+    NoisyDescent,
+    call_on_engine,
+    check_optimizer,
+    hash_of_optimizer,
+    keys_of_steps,
+    take_steps,
+)
 from jaxduel.models.expected_regret import expected_regret
 from jaxduel.models.parameters import hash_with_gradient, parameters_of, with_parameters
 from jaxduel.numerics.pytree import is_concrete, pytree
-from jaxduel.numerics.reprs import counted, has_values, summary_repr
-from jaxduel.problem.checks import InputError, warn, whole_number
+from jaxduel.numerics.reprs import descent_repr
+from jaxduel.problem.checks import InputError, warn
 from jaxduel.problem.choice_model import PAIRWISE
 from jaxduel.problem.feedback import WINNER
-from jaxduel.problem.memory import explaining_shortage, require_room
-from jaxduel.provenance.programs import call_jitted
-
-_BYTES_A_STEP = 12
-"""Each step keeps its key and its regret."""
+from jaxduel.problem.memory import explaining_shortage
 
 
 @pytree
@@ -45,10 +46,7 @@ class WorstCase:
     regret: Array
 
     def __repr__(self) -> str:
-        if not has_values(1, self.regret):
-            return summary_repr(self)
-        change = f"from {self.regret[0]:.5g} to {self.regret[-1]:.5g}"
-        return summary_repr(self, f"mean regret {change} in {counted(len(self.regret), 'step')}")
+        return descent_repr(self, self.regret)
 
 
 @explaining_shortage("use fewer seeds, arms or slots")
@@ -89,17 +87,13 @@ def worst_case(
     with using_engine():
         first = prepare(learner, model, horizon=horizon, seeds=seeds, key=key, **options)
         options |= {"horizon": first.horizon, "seeds": first.seeds}
-        steps = whole_number("steps", steps, least=1)
-        require_room(f"{steps:,} steps need", {"take fewer steps": _BYTES_A_STEP * steps})
+        keys = keys_of_steps(first.key, steps)
         code = (
             first.code,
             hash_with_gradient(model, first.horizon),
             hash_of_optimizer(optimizer, parameters_of(model)),
         )
-        search, arguments = _search(optimizer, steps, **options), (learner, model, first.key, code)
-        result = on_engine(
-            lambda fast: fast.call_tuned(search, *arguments), lambda: call_jitted(search, *arguments)
-        )
+        result = call_on_engine(_search(optimizer, len(keys), **options), learner, model, keys, code)
     if is_concrete(result):
         # Traced code cannot warn of a learner that breaks down, so play the last model once more.
         expected_regret(learner, result.model, key=first.key, **options)
@@ -119,23 +113,11 @@ def _search(optimizer: Any, steps: int, **options: Any) -> Callable[..., WorstCa
         # The moments decay quickly, since the size of the gradient changes greatly during the search.
         optimizer = optax.adam(optax.cosine_decay_schedule(0.1, steps), b1=0.5, b2=0.9)
 
-    def search(learner: Learner, model: Model, key: Array, _code: Any) -> WorstCase:
+    def search(learner: Learner, model: Model, keys: Array, _code: Any) -> WorstCase:
         def loss(parameters: Any, key: Array) -> Array:
             return -expected_regret(learner, with_parameters(model, parameters), key=key, **options)
 
-        def step(carry: tuple[Any, Any, Any], key: Array) -> tuple[Any, Array]:
-            _, parameters, state = carry
-            value, gradient = jax.value_and_grad(loss)(parameters, key)
-            with standard_promotion():
-                updates, state = optimizer.update(gradient, state, parameters)
-            moved = parameters, optax.apply_updates(parameters, updates), state
-            finite = all_finite((value, gradient))
-            return optax.tree_utils.tree_where(finite, moved, carry), jnp.where(finite, -value, jnp.nan)
-
-        start = parameters_of(model)
-        (last, _, _), regret = jax.lax.scan(
-            step, (start, start, optimizer.init(start)), jax.random.split(key, steps)
-        )
-        return WorstCase(model=with_parameters(model, last), regret=regret)
+        last, losses = take_steps(loss, NoisyDescent.at(parameters_of(model), optimizer), optimizer, keys)
+        return WorstCase(model=with_parameters(model, last.measured), regret=-losses)
 
     return search

@@ -8,6 +8,7 @@ The file has three parts: making words, drawing from distributions, and finding 
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -109,6 +110,7 @@ def distinct_pair(index: Array, size: ArrayLike) -> tuple[Array, Array]:
     return first, tick(second, second >= first)
 
 
+@jax.custom_jvp
 def categorical(word: Array, weights: Array) -> tuple[Array, Array]:
     """Draws an index in proportion to `weights`, along their last axis.
 
@@ -123,6 +125,16 @@ def categorical(word: Array, weights: Array) -> tuple[Array, Array]:
     total = counts.sum(-1, dtype=jnp.int32)
     index, weight, _ = _search_cumulative(counts, integer_below(word, total))
     return index, weight.astype(float) / total.astype(float)
+
+
+@categorical.defjvp
+def _categorical_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Array]) -> tuple[Any, Any]:
+    """Holds the index fixed, and differentiates its probability as if the weights were not rounded."""
+    (word, weights), (_, change) = primals, tangents
+    index, probability = categorical(word, weights)
+    drawn = pick(jnp.broadcast_to(change, (*index.shape, change.shape[-1])), index)
+    tangent = (drawn - probability * change.sum(-1)) / weights.sum(-1)
+    return (index, probability), (np.zeros(index.shape, jax.dtypes.float0), tangent)
 
 
 def _search_cumulative(counts: Array, target: Array) -> tuple[Array, Array, Array]:

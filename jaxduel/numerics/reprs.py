@@ -15,6 +15,14 @@ def summary_repr(node: Any, *headlines: str) -> str:
     return "\n  ".join([": ".join([type(node).__name__, *headlines[:1]]), *headlines[1:], fields])
 
 
+def descent_repr(result: Any, regret: Any) -> str:
+    """Formats the result of a search, with how its regret changed."""
+    if not has_values(1, regret):
+        return summary_repr(result)
+    change = f"from {regret[0]:.5g} to {regret[-1]:.5g}"
+    return summary_repr(result, f"mean regret {change} in {counted(len(regret), 'step')}")
+
+
 def has_values(ndim: int, *leaves: Any) -> bool:
     """Whether every leaf is a readable, non-empty numeric array with `ndim` axes.
 

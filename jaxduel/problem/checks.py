@@ -194,6 +194,19 @@ def as_key(key: Any) -> Array:
     )
 
 
+def warn_of_gradients(inputs: Any, message: str) -> None:
+    """Warns if any of `inputs` is being differentiated, even if that starts after they have been traced."""
+
+    def warn_and_go_on(primals: Any, tangents: Any) -> Any:
+        warn(message)
+        return primals[0], tangents[0]
+
+    if not is_concrete(inputs):
+        guard = jax.custom_jvp(lambda values: values)
+        guard.defjvp(warn_and_go_on)
+        guard([leaf for leaf in jax.tree.leaves(inputs) if not is_concrete(leaf)])
+
+
 def refuse_gradients(inputs: Any, reason: str) -> None:
     """Raises a TypeError if any of `inputs` is being differentiated."""
 

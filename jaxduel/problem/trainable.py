@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.problem.checks import InputError, warn
@@ -19,7 +20,7 @@ def trained_leaves(apply: Any, params: Any, trainable: Any) -> list[bool]:
     if trainable is None:
         return _default_flags(apply, params)
     if callable(trainable) and jax.tree_util.all_leaves([trainable]):
-        return [bool(trainable(_path_text(path))) for path, _ in jax.tree.leaves_with_path(params)]
+        return [bool(trainable(path_text(path))) for path, _ in jax.tree.leaves_with_path(params)]
     try:
         flags = jax.tree.leaves(jax.tree.broadcast(trainable, params))
     except (ValueError, TypeError):
@@ -32,6 +33,10 @@ def trained_leaves(apply: Any, params: Any, trainable: Any) -> list[bool]:
     return list(map(bool, flags))
 
 
+def is_float(leaf: Any) -> bool:
+    return isinstance(leaf, float) or (hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating))
+
+
 def _default_flags(apply: Any, params: Any) -> list[bool]:
     """Follows the conventions of Flax and Equinox, and warns of each choice that is only a guess."""
     flags: list[bool] = []
@@ -42,7 +47,7 @@ def _default_flags(apply: Any, params: Any) -> list[bool]:
             trained, is_sure = verdict
             flags.extend([trained] * len(jax.tree.leaves(node)))
             if not is_sure:
-                guesses[trained].append(_path_text(path))
+                guesses[trained].append(path_text(path))
         elif jax.tree_util.all_leaves([node]):
             flags.append(True)
         else:
@@ -88,7 +93,7 @@ def _is_linen(apply: Any) -> bool:
     return isinstance(getattr(apply, "__self__", None), _loaded_classes("flax.linen", "Module"))
 
 
-def _path_text(path: tuple[Any, ...]) -> str:
+def path_text(path: tuple[Any, ...]) -> str:
     return jax.tree_util.keystr(path, simple=True, separator="/")
 
 

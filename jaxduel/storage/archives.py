@@ -38,10 +38,10 @@ class Archive(NamedTuple):
             optional: The names of arrays that default to 0 if the file lacks them.
             may_be_surplus: Prefixes of the names of arrays that are ignored if `like` lacks them.
         """
-        wanted = _named_leaves(like)
+        wanted = named_leaves(like)
         arrays = {name: np.zeros_like(wanted[name]) for name in optional if name in wanted} | self.arrays
         # Leaves that are now static, such as the numbers in an Equinox network, may be stored as arrays.
-        static = _named_leaves(like, is_static_leaf).keys() - wanted.keys()
+        static = named_leaves(like, is_static_leaf).keys() - wanted.keys()
         for name in sorted(wanted.keys() ^ arrays.keys()):
             if name in wanted:
                 raise UnreadableError(f"it lacks {name!r}")
@@ -59,7 +59,7 @@ class Archive(NamedTuple):
 
 def write_archive(path: Path, tree: Any, header: dict[str, Any], optional: Collection[str] = ()) -> None:
     """Writes `tree` atomically. An array that is named in `optional` is left out if it is all 0."""
-    arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in _named_leaves(tree).items()}
+    arrays: dict[str, Any] = {name: np.asarray(key_words(leaf)) for name, leaf in named_leaves(tree).items()}
     for name, array in arrays.items():
         if array.dtype.isbuiltin == 2 and jnp.issubdtype(array.dtype, jnp.number):
             # NumPy cannot save types such as bfloat16, so store the bits, and put the type in the header.
@@ -100,6 +100,6 @@ def check_format(path: Path, stored: Any, newest: int) -> None:
         )
 
 
-def _named_leaves(tree: Any, is_leaf: Any = None) -> dict[str, Any]:
+def named_leaves(tree: Any, is_leaf: Any = None) -> dict[str, Any]:
     leaves = jax.tree.leaves_with_path(tree, is_leaf)
     return {f"tree{jax.tree_util.keystr(path)}": leaf for path, leaf in leaves}

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from jaxduel.numerics.pytree import unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError
-from jaxduel.storage.archives import UnreadableError, check_format, read_archive, write_archive
+from jaxduel.storage.archives import UnreadableError, check_format, named_leaves, read_archive, write_archive
 
 State = TypeVar("State")
 _FORMAT_VERSION = 1
@@ -18,7 +18,8 @@ _FORMAT_VERSION = 1
 def save_state(path: str | os.PathLike[str], state: Any) -> None:
     """Writes a learner's state as an .npz file, without pickle. A failure leaves the old file whole.
 
-    Any pytree of arrays will do, so a key or a choice that awaits its winner can go with the state.
+    Any pytree of arrays will do, so a key or a choice that awaits its winner can go with the state. It
+    saves a trained learner too.
     """
     header = {"format_version": _FORMAT_VERSION, "class": type(state).__name__}
     write_archive(Path(path).expanduser(), wrap_static(state), header)
@@ -44,7 +45,9 @@ def load_state(path: str | os.PathLike[str], like: State) -> State:
     try:
         if (stored := archive.header.get("class")) != type(like).__name__:
             raise UnreadableError(f"it holds a {stored}, not a {type(like).__name__}")
-        return unwrap_static(jax.tree.map(jnp.asarray, archive.restore(wrap_static(like))))
+        # A choice that was saved before learners reported `log_prob` has none.
+        optional = [name for name in named_leaves(wrap_static(like)) if name.endswith(".log_prob")]
+        return unwrap_static(jax.tree.map(jnp.asarray, archive.restore(wrap_static(like), optional)))
     except UnreadableError as error:
         raise InputError(
             f"Cannot restore {str(file)!r}: {error}; make `like` with the same learner and number of arms."

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import jax
 
 from jaxduel.engine.drivers import Driver, driver_for
+from jaxduel.engine.progress import Bar
 from jaxduel.engine.selection import on_engine
 from jaxduel.storage.archives import UnreadableError
 from jaxduel.storage.blocks import Block, BlockFiles, RunResults
@@ -21,7 +22,6 @@ from jaxduel.sweeps.batch import Batch, Checkpoint
 from jaxduel.sweeps.folder import warn_of_damage
 from jaxduel.sweeps.hosts import POLL_SECONDS
 from jaxduel.sweeps.plan import Plan, Program
-from jaxduel.sweeps.progress import Bar
 
 T = TypeVar("T")
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from jaxduel.engine.cache import keeping_programs
 from jaxduel.engine.diagnostics import debug_first_nan, describe_faults
+from jaxduel.engine.progress import progress_bar
 from jaxduel.engine.selection import AUTO, using_engine
 from jaxduel.engine.sums import Round
 from jaxduel.judges.base import Judge
@@ -37,7 +38,6 @@ from jaxduel.sweeps.grid import Grid
 from jaxduel.sweeps.hosts import Hosts, as_one_job
 from jaxduel.sweeps.machine import Machine, this_machine, warn_of_idle_cores
 from jaxduel.sweeps.plan import Plan, Work, make_plan, room_for_results
-from jaxduel.sweeps.progress import progress_bar
 from jaxduel.sweeps.request import TRACKED, Request, make_request
 from jaxduel.sweeps.runner import Runner
 from jaxduel.sweeps.stopping import raising_on_sigterm, saying_what_is_kept

@@ -2,8 +2,8 @@ import socket
 
 import pytest
 
+from jaxduel.engine.progress import Bar
 from jaxduel.sweeps.batch import Batch
-from jaxduel.sweeps.progress import Bar
 
 
 @pytest.fixture

@@ -108,11 +108,12 @@ class BordaINF(SplitsSlots[BordaINFState]):
 
         for_probe, for_arm, for_opponent = random_words(key, 3)
         probes = bernoulli(for_probe, total)
-        x, _ = categorical(for_arm, jnp.where(probes, wanted, weights))
+        x, of_x = categorical(for_arm, jnp.where(probes, wanted, weights))
         y = jnp.where(probes, other_than(for_opponent, x, len(losses)), x)
         pair_rate = (pick(wanted, x) + pick(wanted, y)) / jnp.maximum(total, 1)
         memo = _BordaINFMemo(pair_rate, uncertainty.sum() / entropy * noise * self.caution, normaliser)
-        return spread(Choice(jnp.stack([x, y]), memo), key, self.m, m)
+        of_rest = jnp.where(probes, jnp.where(total < 1, total, 1) / (len(losses) - 1), 1 - total)
+        return spread(Choice(jnp.stack([x, y]), memo, log_prob=jnp.log(of_x * of_rest)), key, self.m, m)
 
     @checked_update
     def update(self, state: BordaINFState, choice: Choice, winner: ArrayLike) -> BordaINFState:

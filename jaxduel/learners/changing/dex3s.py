@@ -74,7 +74,8 @@ class DEX3S(Learner[DEX3SState]):
     @checked_select
     def select(self, state: DEX3SState, key: Array) -> Choice:
         p = (1 - state.gamma) * state.weights + state.gamma / state.weights.shape[-1]
-        return Choice(categorical(random_words(key, 2), p)[0], p)
+        arms, probabilities = categorical(random_words(key, 2), p)
+        return Choice(arms, p, log_prob=jnp.log(probabilities).sum())
 
     @checked_update
     def update(self, state: DEX3SState, choice: Choice, winner: ArrayLike) -> DEX3SState:

@@ -116,7 +116,8 @@ class VersatileDB(Learner[VersatileDBState]):
         arms, probabilities = categorical(random_words(key, 2), weights)
         baselines = 0.5 * (weights >= eta**2).astype(float) if self.reduced_variance else None
         offsets = _RECENTRING_STEP * jnp.floor(least / _RECENTRING_STEP)
-        return Choice(arms, _VersatileDBMemo(1 / probabilities, normalisers, offsets, state.round, baselines))
+        memo = _VersatileDBMemo(1 / probabilities, normalisers, offsets, state.round, baselines)
+        return Choice(arms, memo, log_prob=jnp.log(probabilities).sum())
 
     @checked_update
     def update(self, state: VersatileDBState, choice: Choice, winner: ArrayLike) -> VersatileDBState:

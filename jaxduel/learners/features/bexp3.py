@@ -106,8 +106,8 @@ class BEXP3(PairFeatureLearner[BEXP3State]):
     @checked_select
     def select(self, state: BEXP3State, key: Array) -> Choice:
         q = mixture(state)
-        arms, _ = categorical(random_words(key, 2), q)
-        return Choice(arms, q)
+        arms, probabilities = categorical(random_words(key, 2), q)
+        return Choice(arms, q, log_prob=jnp.log(probabilities).sum())
 
     @checked_update
     def update(self, state: BEXP3State, choice: Choice, winner: ArrayLike) -> BEXP3State:

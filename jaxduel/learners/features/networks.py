@@ -13,7 +13,7 @@ from jaxduel.numerics.draws import counter_words, integer_below
 from jaxduel.numerics.products import full_precision
 from jaxduel.numerics.pytree import is_concrete, runs_now, unwrap_static, wrap_static
 from jaxduel.problem.checks import InputError, check_number, whole_number
-from jaxduel.problem.trainable import trained_leaves
+from jaxduel.problem.trainable import is_float, trained_leaves
 
 
 class HasNetwork:
@@ -117,22 +117,8 @@ class HasNetwork:
             )
 
     def _scores(self, start: Any, weights: Any, features: Array) -> Array:
-        apply, rows = self.apply or apply_network, len(features)
-        try:
-            with full_precision():  # A duel turns on the small difference between two scores.
-                scores = jnp.asarray(apply(with_weights(start, weights), features), float)
-        except Exception as error:  # Each library raises its own kind of error for a wrong shape.
-            raise InputError(
-                f"apply fails on features of shape {features.shape}: {error} It must take any number of "
-                "rows, and dimension must be their length."
-            ) from error
-        is_single_score = rows == 1 and scores.shape == ()
-        if scores.shape not in ((rows,), (rows, 1)) and not is_single_score:
-            raise InputError(
-                f"apply returned shape {scores.shape} for features of shape {features.shape}; return one "
-                "score for each row."
-            )
-        return scores.reshape(rows)
+        remedy = "It must take any number of rows, and dimension must be their length."
+        return scores_of_rows(self.apply or apply_network, with_weights(start, weights), features, remedy)
 
 
 @dataclass(frozen=True)
@@ -140,6 +126,23 @@ class _Given:
     """Holds the user's `trainable`, which may not be hashable. Learners compare `_trained` in its place."""
 
     value: Any = field(compare=False)
+
+
+def scores_of_rows(apply: Callable[[Any, Array], Array], params: Any, features: Array, remedy: str) -> Array:
+    """Applies a user's network, and checks that it returns one score for each row."""
+    rows = len(features)
+    try:
+        with full_precision():  # A duel turns on the small difference between two scores.
+            scores = jnp.asarray(apply(params, features), float)
+    except Exception as error:  # Each library raises its own kind of error for a wrong shape.
+        raise InputError(f"apply fails on features of shape {features.shape}: {error} {remedy}") from error
+    is_single_score = rows == 1 and scores.shape == ()
+    if scores.shape not in ((rows,), (rows, 1)) and not is_single_score:
+        raise InputError(
+            f"apply returned shape {scores.shape} for features of shape {features.shape}; return one score "
+            "for each row."
+        )
+    return scores.reshape(rows)
 
 
 def init_network(key: Array, dimension: int, width: int) -> dict[str, Array]:
@@ -163,12 +166,6 @@ def is_initialiser(params: Any) -> bool:
 
 def trained_mask(apply: Any, params: Any, trainable: Any) -> tuple[bool, ...]:
     """Returns, for each leaf of `params`, whether it is a float that is trained."""
-
-    def is_float(leaf: Any) -> bool:
-        return isinstance(leaf, float) or (
-            hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
-        )
-
     chosen = trained_leaves(apply, params, trainable)
     return tuple(on and is_float(leaf) for on, leaf in zip(chosen, jax.tree.leaves(params), strict=True))
 

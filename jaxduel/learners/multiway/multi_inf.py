@@ -20,7 +20,7 @@ from jaxduel.learners.base import (
 from jaxduel.learners.by_hand import WEIGHTED
 from jaxduel.learners.direct_calls import checked_pairs, checked_select
 from jaxduel.numerics.draws import categorical, random_words
-from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.indexing import first_of, one_hot
 from jaxduel.numerics.pytree import STATIC, pytree
 from jaxduel.numerics.sums import Sum
 from jaxduel.numerics.tsallis import tsallis_weights
@@ -91,7 +91,8 @@ class MultiINF(TakesPairs[MultiINFState]):
         weights, normaliser = tsallis_weights(eta * (losses - losses.min()), state.normaliser)
         arms, probabilities = categorical(random_words(key, self.m), weights[None])
         room = 4 * weights / eta**2 if self.reduced_variance else None
-        return first_slots(arms, _MultiINFMemo(1 / probabilities, normaliser, room), m)
+        log_prob = jnp.log(probabilities).sum(where=None if m is None else first_of(m, self.m))
+        return first_slots(arms, _MultiINFMemo(1 / probabilities, normaliser, room), m, log_prob)
 
     @checked_pairs
     def update_pairs(self, state: MultiINFState, choice: Choice, wins: Array) -> MultiINFState:

@@ -17,6 +17,7 @@ from jaxduel.learners.base import (
     default_property,
     slots_in_play,
     traits_of,
+    without_log_probs,
 )
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.wrapper import Wrapper
@@ -61,7 +62,9 @@ class AsDueling(Wrapper[State]):
         whole = self.base.select(state, for_base)
         check_slots(len(whole.arms))
         slots = jnp.stack(two_slots(random_words(for_pair, 1)[0], slots_in_play(whole)))
-        return Choice(pick(whole.arms, slots), (whole, slots))
+        m = jnp.asarray(slots_in_play(whole), float)
+        log_prob = None if whole.log_prob is None else whole.log_prob - jnp.log(m * (m - 1))
+        return Choice(pick(whole.arms, slots), (without_log_probs(whole), slots), log_prob=log_prob)
 
     @checked_update
     def update(self, state: State, choice: Choice, winner: ArrayLike) -> State:

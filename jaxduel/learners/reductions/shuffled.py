@@ -6,7 +6,7 @@ from typing import Any
 import jax
 from jax import Array
 
-from jaxduel.learners.base import Choice, Learner
+from jaxduel.learners.base import Choice, Learner, without_log_probs
 from jaxduel.learners.direct_calls import ShuffledState
 from jaxduel.learners.wrapper import Wrapper
 from jaxduel.numerics.draws import random_ranks, side_key
@@ -37,7 +37,7 @@ class _Shuffled(Wrapper[Any]):
 
     def select(self, state: ShuffledState, key: Array) -> Choice:
         own = self.base.select(state.base, key)
-        return Choice(state.callers(own.arms), own, own.size)
+        return Choice(state.callers(own.arms), without_log_probs(own), own.size, own.log_prob)
 
     def update_outcome(self, state: ShuffledState, choice: Choice, outcome: Outcome) -> ShuffledState:
         return super().update_outcome(state, choice.memo, outcome)

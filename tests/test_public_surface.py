@@ -12,6 +12,7 @@ from jaxduel.engine.sums import Round
 from jaxduel.learners.base import Info
 from jaxduel.models.expected_regret import RegretGradient
 from jaxduel.models.fit import Fit
+from jaxduel.models.train import Trained
 from jaxduel.models.worst_case import WorstCase
 from tests.helpers import ROOT
 
@@ -64,7 +65,7 @@ def surface():
     yield from names_in(jd, "jd")
     for owner, methods in METHODS.items():
         yield from (call(f"jd.{owner.__name__}.{name}", getattr(owner, name)) for name in methods)
-    for returned in (Info, Fit, Identification, RegretGradient, WorstCase):
+    for returned in (Info, Fit, Identification, RegretGradient, Trained, WorstCase):
         yield f"{returned.__name__}: {' '.join(field.name for field in dataclasses.fields(returned))}"
     yield f"Round: {' '.join(Round._fields)}"
     for name, command in typer.main.get_command(app).commands.items():

@@ -74,7 +74,7 @@ class NeuralPolicy(Learner[NeuralPolicyState]):
     apply: Callable[[Any, Array], Array] | None = field(default=None, metadata=STATIC)
     params: Any = None
     _: KW_ONLY
-    width: InitVar[int] = 24
+    width: InitVar[int] = 16
     key: InitVar[int | Array] = 0
 
     def __post_init__(self, width: int, key: int | Array) -> None:
@@ -143,16 +143,16 @@ def _rows(state: NeuralPolicyState, reference: Array, slot: int) -> Array:
     means = _BELIEF.means(state.belief)
     lead, deviation = means - pick(means, reference), pick(_BELIEF.all_deviations(state.belief), reference)
     duels = state.wins + state.wins.T
-    records = jnp.arcsinh((state.wins - state.wins.T) * jax.lax.rsqrt(duels + 1))
+    records = (state.wins - state.wins.T) * jax.lax.rsqrt(duels + 1)
     passed, left = (jnp.maximum(x, 0).astype(float) for x in (state.round, state.horizon - state.round))
     columns: list[ArrayLike] = [
         lead,
         2 * deviation - 1,
         jnp.arcsinh(lead / jnp.maximum(deviation, 1e-6)),
         means - means.max(),
-        pick(records, reference),
+        jnp.arcsinh(pick(records, reference)),
         jnp.log1p(pick(duels, reference)) / 2,
-        records.min(-1),
+        jnp.arcsinh(records.min(-1)),
         one_hot(reference, len(means)).astype(float),
         2.0 * slot - 1,
         jnp.log1p(passed) / 2 - 2,

@@ -59,7 +59,7 @@ def test_a_users_learner_is_loaded_set_and_wrapped():
 
 
 def test_every_built_in_learner_has_a_name_and_is_listed(capsys):
-    bases = {jd.Learner, jd.StoppingLearner, jd.Wrapper, jd.ModelBased}
+    bases = {jd.Learner, jd.StoppingLearner, jd.Wrapper, jd.ModelBased, jd.NeuralPolicy}
     wrappers = {jd.MetaDueling, jd.Scheduled, jd.AsDueling, jd.Batched}
     public = {one for one in vars(jd).values() if isinstance(one, type) and issubclass(one, jd.Learner)}
     assert public - bases - wrappers <= {entry.make for entry in CATALOGUE.values()}

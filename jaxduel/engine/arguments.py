@@ -1,6 +1,6 @@
 """Checks the arguments of `simulate` and `identify`, and turns them into an `Experiment`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,16 +13,16 @@ from jax import Array
 from jaxduel.engine.environment import NO_PATHWISE_GRADIENT, PreparedEnv, prepare_envs, require_supported
 from jaxduel.engine.metrics import as_metrics, metrics_for
 from jaxduel.engine.round import Experiment, advance_run, measure_run, start_run
-from jaxduel.engine.suitability import check_features, refuse_late_answers, warn_of_void_guarantees
+from jaxduel.engine.suitability import refuse_late_answers, show_first_features, warn_of_void_guarantees
 from jaxduel.environments.base import Environment
 from jaxduel.environments.plain import as_environment
 from jaxduel.judges.base import Judge
 from jaxduel.judges.fair import Fair, Feedback, kinds_of_feedback
 from jaxduel.judges.shorthand import as_judge
-from jaxduel.learners.base import Learner, assumption_warnings, check_feedback, require_learner
+from jaxduel.learners.base import Learner, assumption_warnings, check_feedback, innermost, require_learner
 from jaxduel.learners.reductions.shuffled import shuffled
 from jaxduel.learners.reductions.stopping_time import StoppingTime, StoppingTimeState
-from jaxduel.numerics.pytree import is_concrete, unwrap_static, vary_together
+from jaxduel.numerics.pytree import is_concrete, runs_now, unwrap_static, vary_together
 from jaxduel.problem.checks import (
     InputError,
     as_key,
@@ -217,6 +217,14 @@ def check_registered(learner: Any) -> None:
     """Raises an `InputError` unless the learner is a pytree whose leaves JAX can trace."""
     require_learner("learner", learner)
     require_pytree(learner, Learner)
+
+
+def check_features(learners: Sequence[Learner], envs: Iterable[PreparedEnv], horizon: int) -> None:
+    """Lets some built-in learners refuse the features, or warn of their scale. In play they are traced."""
+    inner = [innermost(learner)[0] for learner in learners]
+    checking = [one for one in inner if getattr(one, "_checks_features", False) and is_concrete(one)]
+    if checking and runs_now():
+        show_first_features(checking, envs, horizon)
 
 
 def warn_of_assumptions(

@@ -48,6 +48,8 @@ def _draws_at(experiment: Experiment, rounds: Array) -> Any:
         carry, _ = reference.advance(experiment, key, carry, t[None])
         features = env.source.features(t + 1 if env.is_shared else carry.run.env_state)
         state = learner.observe(unwrap_static(carry.run.state), features)
+        if jax.eval_shape(lambda: draw(state, key)) is None:
+            return carry, None
         keys = jax.random.split(side_key(key, _STREAM), _DRAWS)
         return carry, jax.lax.map(lambda key: draw(state, key), keys, batch_size=1000)
 

@@ -1,7 +1,7 @@
 """Finds where a judge or an environment does not suit a learner, or voids its guarantee to stop rightly."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, cast
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from jaxduel.learners.base import (
     name_of,
     traits_of,
 )
-from jaxduel.numerics.pytree import is_concrete, runs_now
+from jaxduel.numerics.pytree import is_concrete
 from jaxduel.problem.assumptions import AssumptionWarning
 from jaxduel.problem.checks import InputError, warn
 
@@ -30,19 +30,12 @@ def refuse_late_answers(learner: Learner, judge: Judge) -> None:
         )
 
 
-def check_features(learners: Sequence[Learner], envs: Iterable[PreparedEnv], horizon: int) -> None:
-    """Shows the first features to the built-in learners that can refuse them, or warn of their scale.
-
-    During play the features are traced, so the learners cannot look at them then.
-    """
-    inner = [innermost(learner)[0] for learner in learners]
-    checking = [one for one in inner if getattr(one, "_checks_features", False) and is_concrete(one)]
-    if not checking or not runs_now():
-        return
+def show_first_features(learners: Sequence[Any], envs: Iterable[PreparedEnv], horizon: int) -> None:
+    """Calls each learner's `_check_features` with the features of the first two rounds."""
     for env in filter(is_concrete, envs):
         rounds = [_features_in_round(env, min(t, horizon), horizon) for t in (1, 2)]
-        for learner in checking:
-            cast(Any, learner)._check_features([features for features, _ in rounds], pairs=rounds[0][1])
+        for learner in learners:
+            learner._check_features([features for features, _ in rounds], pairs=rounds[0][1])
 
 
 def _features_in_round(env: PreparedEnv, t: int, horizon: int) -> tuple[Any, Any]:

@@ -374,7 +374,7 @@ def _check_use_of_features(learner: Learner, features: Any) -> None:
             f"ModelBased(beliefs.Linear({len(features[0])}), rules.InfoGain())."
         )
     if features is None and isinstance(user, ArmFeatureLearner | FeatureBelief) and user.dimension:
-        raise InputError(f"{name_of(learner)} needs features; give them, as in Study(..., features=array).")
+        raise InputError(f"The study has no features, which {name_of(learner)} needs; pass features=.")
 
 
 def _require_storable(name: str) -> None:

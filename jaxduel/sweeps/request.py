@@ -15,6 +15,7 @@ import numpy as np
 
 from jaxduel.engine import reference
 from jaxduel.engine.arguments import (
+    check_features,
     check_track,
     checked_environment,
     make_experiment,
@@ -27,7 +28,6 @@ from jaxduel.engine.environment import PreparedEnv, prepare_envs
 from jaxduel.engine.metrics import as_metrics
 from jaxduel.engine.per_run import trace_a_run
 from jaxduel.engine.round import Experiment, measure_run
-from jaxduel.engine.suitability import check_features
 from jaxduel.judges.base import Judge
 from jaxduel.judges.fair import Fair, Feedback
 from jaxduel.judges.shorthand import as_judge

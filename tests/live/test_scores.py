@@ -69,8 +69,8 @@ def test_features_are_kept_and_score_an_arm_that_never_played(tmp_path):
     [
         (RANKER, X[:6], "ignores features"),
         (None, X[:6], "ignores features"),
-        (LINEAR, None, "needs features"),
-        (jd.LinearTS(dimension=2), None, "needs features"),
+        (LINEAR, None, "has no features"),
+        (jd.LinearTS(dimension=2), None, "has no features"),
         (LINEAR, X, r"give \[6, d\]"),
         (LINEAR, np.ones((6, 3)), "set dimension=3"),
         (LINEAR, X[:6] * 1e40, "NaN or infinity"),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxduel as jd
+from jaxduel.learners.base import without_log_probs
 from jaxduel.learners.catalogue import CATALOGUE
 from tests.releases import cases
 from tests.releases.stored import read_json, read_zip, unpickle
@@ -50,5 +51,6 @@ def test_a_learner_plays_on(name, tmp_path):
         _, arms = cases.play(learner, state, seed=2)
         assert np.asarray(arms)[:10].tolist() == read_json("next_arms")[name]
 
-    assert jax.tree.structure(choice) == jax.tree.structure(learner.select(pickled_state, jax.random.key(3)))
+    today = without_log_probs(learner.select(pickled_state, jax.random.key(3)))  # `update` does not read it.
+    assert jax.tree.structure(choice) == jax.tree.structure(today)
     assert 0 <= learner.recommend(learner.update(pickled_state, choice, 0)) < len(cases.P)

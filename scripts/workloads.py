@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 import jaxduel as jd
+from jaxduel.models.parameters import parameters_of, with_parameters
 
 Job = Callable[[], Any]
 
@@ -96,6 +97,18 @@ def gradient(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Jo
     return lambda: jax.block_until_ready(both(P))[0]
 
 
+def learner_gradient(learner: jd.Learner, P: np.ndarray, horizon: int, seeds: int) -> Job:
+    """With respect to all the learner's floats, so give it one: versatile-db,learning_rate=2.0."""
+
+    def regret(parameters: Any) -> jax.Array:
+        own = with_parameters(learner, parameters)
+        return jd.expected_regret(own, P, horizon=horizon, seeds=seeds, objective="borda")
+
+    if not jax.tree.leaves(parameters := parameters_of(learner)):
+        raise jd.InputError("The learner has no floats; give it one, as in versatile-db,learning_rate=2.0.")
+    return lambda: jax.block_until_ready(jax.value_and_grad(regret)(parameters))[0]
+
+
 WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
     "simulate": simulate,
     "plain": partial(simulate, engine="plain"),
@@ -122,4 +135,5 @@ WORKLOADS: dict[str, Callable[[jd.Learner, np.ndarray, int, int], Job]] = {
     "vmap": vmapped,
     "live": live,
     "gradient": gradient,
+    "learner-gradient": learner_gradient,
 }

@@ -7,6 +7,11 @@ from tests.helpers import ROOT
 pytestmark = pytest.mark.slow
 
 
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def run_example(name):
     return runpy.run_path(str(ROOT / "docs" / "examples" / name))
 
@@ -21,3 +26,15 @@ def test_the_bootstrap_brackets_the_fit_and_ranks_the_learners():
 def test_the_network_gets_harder():
     found = run_example("hard_network.py")
     assert found["after"] > 3 * found["before"]
+
+
+@pytest.mark.optimise("all")
+def test_the_trained_policy_beats_the_learners_with_no_model():
+    means = {name: row[0].mean() for name, row in run_example("train_policy.py")["results"].items()}
+    assert means["Trained policy"] < min(means["D-TS"], means["RUCB"], means["Versatile-DB"])
+    assert means["Trained policy"] < 1.1 * min(means.values())
+
+
+@pytest.mark.optimise("all")
+def test_training_on_the_hardest_instances_keeps_the_worst_case_far_below_uniform_play():
+    assert max(run_example("robust_policy.py")["worst_regrets"]) < 10

@@ -9,13 +9,18 @@ from jax import Array
 
 from jaxduel.data.history import History, duels_in
 from jaxduel.learners.base import Choice, name_of
+from jaxduel.learners.beliefs.independent import Independent
+from jaxduel.learners.model_based import ModelBased
 from jaxduel.learners.reductions.stopping_time import StoppingTime
 from jaxduel.live.replayer import LARGE_BATCH, SMALL_BATCH, Progress, Replayer, old_duels
+from jaxduel.live.standings import filtered_scores
 from jaxduel.problem.checks import InputError
 
 
 class BeliefReplayer(Replayer):
     """Unlike a `Replayer`, it passes ties on as ties, and keeps each question apart from the open ones."""
+
+    learner: ModelBased
 
     def choose(self, number: int) -> dict[str, Any]:
         state, allowed = self._catch_up().state, _least_busy_pairs(self._log.history)
@@ -28,6 +33,8 @@ class BeliefReplayer(Replayer):
 
     def centred_utilities(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns the mean and the standard deviation of each arm's utility minus the average utility."""
+        if type(belief := self.learner.belief) is Independent:
+            return filtered_scores(self._duels_since(None), len(self._log.history.names), float(belief.scale))
         means, deviations = (np.asarray(x, float) for x in self._call(_moments, self._catch_up().state))
         variances = deviations**2
         return means - means.mean(), np.sqrt(np.maximum(variances.mean(1) - variances.mean() / 2, 0))
@@ -36,11 +43,7 @@ class BeliefReplayer(Replayer):
         history, progress = self._log.history, self._progress
         if progress.num_arms != len(history.names):
             progress = self._start(len(history.names))
-        answered = [step for step in history.steps[progress.steps or 0 :] if step.places]
-        new = [duel for asked, places in answered for duel in duels_in(asked.arms, places or [])]
-        duels, state = np.array(new, np.int32).reshape(-1, 3), progress.state
-        if progress.steps is None and history.start is not None:
-            duels = np.concatenate([_shuffled_duels(history.start, history.header["key"]), duels])
+        duels, state = self._duels_since(progress.steps), progress.state
         for first in range(0, len(duels), LARGE_BATCH):
             some = duels[first : first + LARGE_BATCH]
             padded = np.zeros((SMALL_BATCH if len(some) <= SMALL_BATCH else LARGE_BATCH, 3), np.int32)
@@ -48,6 +51,16 @@ class BeliefReplayer(Replayer):
             state = self._call(_learn, state, padded, len(some))
         self._progress = progress._replace(state=state, steps=len(history.steps))
         return self._progress
+
+    def _duels_since(self, step: int | None) -> np.ndarray:
+        """Returns rows of (winner, loser, tied). If `step` is None, they begin with any earlier votes."""
+        history = self._log.history
+        answered = [one for one in history.steps[step or 0 :] if one.places]
+        new = [duel for asked, places in answered for duel in duels_in(asked.arms, places or [])]
+        duels = np.array(new, np.int32).reshape(-1, 3)
+        if step is None and history.start is not None:
+            return np.concatenate([_shuffled_duels(history.start, history.header["key"]), duels])
+        return duels
 
 
 def _least_busy_pairs(history: History) -> np.ndarray:

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 _BISECTIONS = 40
 _SPREADS = np.geomspace(0.125, 8, 25)
 """The standard deviations of the true scores that `fitted_scores` considers. Their prior is log-normal."""
+_SCALE_FACTORS = 2 ** np.arange(-3, 3.5, 0.5)
+"""The multiples of a belief's scale that `filtered_scores` considers. Their prior is log-normal too."""
+_DUELS_IN_A_BLOCK = 64
 
 
 def table_of_scores(
@@ -31,7 +34,6 @@ def fitted_scores(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     `_SPREADS`, and the results are averaged by their posterior probability.
     """
     from scipy.linalg import solve_triangular
-    from scipy.special import softmax
 
     from jaxduel.data.bradley_terry import fit_to_wins
 
@@ -42,9 +44,45 @@ def fitted_scores(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means.append(scores - scores.mean())
         variances.append(((factor - factor.mean(0)) ** 2).sum(1))
         log_weights.append(log_density - np.log(root.diagonal() * spread).sum() - np.log(spread) ** 2 / 2)
+    return _mixture(np.array(log_weights), np.array(means), np.array(variances))
+
+
+def filtered_scores(duels: np.ndarray, num_arms: int, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Like `fitted_scores`, from rows of (winner, loser, tied) and a guess at the spread.
+
+    It makes the update of `beliefs.Independent` for several spreads at once, and weights each by how well it
+    predicted the answers. Laplace's approximation will not do for a learner that pairs arms of equal score,
+    since it then takes the spread to be far too small.
+    """
+    from scipy.special import expit, log_expit
+
+    log_weights, means = -(np.log(_SCALE_FACTORS) ** 2) / 2, np.zeros((len(_SCALE_FACTORS), num_arms))
+    covariances = (scale * _SCALE_FACTORS[:, None, None]) ** 2 * (np.eye(num_arms) - 1 / num_arms)
+    for first in range(0, len(duels), _DUELS_IN_A_BLOCK):
+        # Each duel subtracts an outer product from the covariance. Those of a block are subtracted together.
+        block = duels[first : first + _DUELS_IN_A_BLOCK]
+        factors = np.zeros((len(means), len(block), num_arms))
+        for row, (i, j, tied) in enumerate(block):
+            pending = (factors[:, None, :row, i] - factors[:, None, :row, j]) @ factors[:, :row]
+            direction = covariances[:, i] - covariances[:, j] - pending[:, 0]
+            kappa = 1 / np.sqrt(1 + np.pi * (direction[:, i] - direction[:, j]) / 8)
+            logit, outcome = kappa * (means[:, i] - means[:, j]), 1 - tied / 2
+            log_weights += outcome * log_expit(logit) + (1 - outcome) * log_expit(-logit)
+            means += (kappa * (outcome - expit(logit)))[:, None] * direction
+            factors[:, row] = (kappa * np.sqrt(expit(logit) * expit(-logit)))[:, None] * direction
+        covariances -= factors.mT @ factors
+    return _mixture(log_weights, means, covariances.diagonal(0, 1, 2))
+
+
+def _mixture(
+    log_weights: np.ndarray, means: np.ndarray, variances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the mean and the standard deviation of a mixture, whose parts lie along the first axis."""
+    from scipy.special import softmax
+
     weights = softmax(log_weights)
-    mean = weights @ np.array(means)
-    return mean, np.sqrt(weights @ (np.array(variances) + (np.array(means) - mean) ** 2))
+    mean = weights @ means
+    return mean, np.sqrt(weights @ (variances + (means - mean) ** 2))
 
 
 def standing_of(names: list[str], counts: np.ndarray, confidence: float) -> "pandas.DataFrame":

@@ -251,7 +251,8 @@ class Study:
 
         The scores average 0, and an arm is taken to beat another with probability sigmoid(their difference).
         They come from the belief of a `ModelBased` learner, and for any other from a Bradley-Terry fit to the
-        answers. Each interval is Bayesian, and is for one arm: unlike those of `standing`, some will miss.
+        answers. The fit and `Independent` also estimate how widely the scores are spread. Each interval is
+        Bayesian, and is for one arm: unlike those of `standing`, some will miss.
         """
         check_number("confidence", confidence, 0, 1 - 1e-12, strict=True)
         with self._lock:

@@ -16,17 +16,28 @@ X = np.random.default_rng(0).normal(size=(7, 2))
 
 
 def test_scores_are_those_of_a_plain_version_with_ties_and_late_answers(tmp_path):
-    mean, covariance = np.zeros(6), 4 * np.eye(6)
+    factors, duels = 2 ** np.arange(-3, 3.5, 0.5), []
     with jd.Study(NAMES, RANKER, path=tmp_path) as study:
-        for number, question in enumerate(reversed([study.ask() for _ in range(12)])):
+        for number, question in enumerate(reversed([study.ask() for _ in range(70)])):
             is_tie = number % 3 == 0
-            study.tie(question) if is_tie else study.tell(question, question.arms[0])
-            first, second = np.eye(6)[list(map(NAMES.index, question.arms))]
-            mean, covariance = plain.update(mean, covariance, first - second, 0.5 if is_tie else 1)
-    centre, scores = np.eye(6) - 1 / 6, study.scores(0.9)
+            study.tie(question) if is_tie else study.tell(question, min(question.arms))
+            first, second = np.eye(6)[sorted(map(NAMES.index, question.arms))]
+            duels.append((first - second, 0.5 if is_tie else 1))
+
+    def with_scale(factor):
+        weight, mean, covariance = np.exp(-(np.log(factor) ** 2) / 2), np.zeros(6), 4 * factor**2 * np.eye(6)
+        for z, outcome in duels:
+            p = expit(z @ mean / np.sqrt(1 + np.pi * z @ covariance @ z / 8))
+            weight *= p**outcome * (1 - p) ** (1 - outcome)
+            mean, covariance = plain.update(mean, covariance, z, outcome)
+        centre = np.eye(6) - 1 / 6
+        return weight, (mean, np.diag(centre @ covariance @ centre) + mean**2)
+
+    weights, moments = zip(*map(with_scale, factors), strict=True)
+    (mean, square), scores = np.average(moments, 0, weights), study.scores(0.9)
     assert scores.index.tolist() == [NAMES[arm] for arm in np.argsort(-mean)]
     assert scores.index[0] == study.best
-    margins = 1.644854 * np.sqrt(np.diag(centre @ covariance @ centre))
+    margins = 1.644854 * np.sqrt(square - mean**2)
     assert_allclose(scores.loc[NAMES].T, [mean, mean - margins, mean + margins], atol=1e-4)
     with jd.Study.open(tmp_path) as again:
         assert_allclose(again.scores(0.9), scores, atol=1e-6)
@@ -44,8 +55,8 @@ def test_earlier_votes_count_with_their_ties():
     votes = pandas.DataFrame({"model_a": ["a", "c"], "model_b": ["b", "d"], "winner": ["model_a", "tie"]})
     scores = jd.Study(NAMES, RANKER, start_from=votes).scores()
     widths = scores.high - scores.low
-    assert scores.score["a"] == pytest.approx(-scores.score["b"]) == pytest.approx(0.983, abs=1e-3)
-    assert widths["c"] == pytest.approx(widths["a"], abs=1e-4)
+    assert 0.5 < scores.score["a"] == pytest.approx(-scores.score["b"])
+    assert scores.score["c"] == pytest.approx(0, abs=1e-9)
     assert widths["c"] < widths["e"] - 0.5
 
 

@@ -196,9 +196,9 @@ def test_each_member_of_an_ensemble_takes_the_steps_of_a_plain_version():
 @pytest.mark.parametrize("make", [tuple, linen, nnx, equinox, equinox_for_each_run])
 @pytest.mark.optimise("tuned")
 def test_an_ensemble_of_any_network_learns_a_utility_that_is_not_linear(make, tmp_path):
-    belief = Ensemble(*make(), optimizer=optax.adamw(0.01), size=4, dimension=5)
+    belief = Ensemble(*make(), optimizer=optax.adamw(0.01), dimension=5)
     learner, env = jd.ModelBased(belief, jd.rules.Thompson()), squared_sum(0)
-    options = {"horizon": 1000, "seeds": 4, "objective": "utility"}
+    options = {"horizon": 1000, "seeds": 8, "objective": "utility"}
     regret = final_regret(learner, env, judge=jd.judges.Ties(0.1), **options)
     assert regret.mean() < final_regret(jd.LinearTS(dimension=5), env, **options).mean() / 2
 

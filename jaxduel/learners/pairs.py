@@ -116,17 +116,6 @@ class Tally:
         )
         return replace(self, round=self.round + 1, table=table)
 
-    def add_by_mask(self, arms: Array, winner: ArrayLike) -> "Tally":
-        """Like `add`, but faster for a learner that reads `all` every round.
-
-        It touches every entry, but saves a CPU from transposing the table, which costs more.
-        """
-        x, y = one_hot(arms, self.num_arms) & (arms[0] != arms[1])
-        first_won = jnp.asarray(winner) == 0
-        won, lost = jnp.where(first_won, x, y), jnp.where(first_won, y, x)
-        rows, columns = fusion_barrier((jnp.stack([won, lost], 1), jnp.stack([lost, won])))
-        return replace(self, round=self.round + 1, table=tick(self.table, rows[:, :, None] & columns[None]))
-
     def others(self, arm: Array) -> Array:
         return ~one_hot(arm, self.num_arms)
 

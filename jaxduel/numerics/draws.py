@@ -111,30 +111,43 @@ def distinct_pair(index: Array, size: ArrayLike) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def categorical(word: Array, weights: Array) -> tuple[Array, Array]:
+def categorical(word: Array, weights: Array, bound: Array | None = None) -> tuple[Array, Array]:
     """Draws an index in proportion to `weights`, along their last axis.
 
     The weights are scaled to a total of about 2**31, and rounded up to integers. Their running sums are then
     exact, so a weight of 1e-7 beside one near 1 is drawn as often as it should be.
 
+    Args:
+        bound: The sum of the weights or a little more, if that is already known.
+
     Returns:
         The index, and the probability with which it was drawn, for use as an importance weight.
     """
-    scale = _TOTAL_WEIGHT / weights.sum(-1, keepdims=True)
-    counts = jnp.ceil(weights * scale).astype(jnp.int32)
-    total = counts.sum(-1, dtype=jnp.int32)
-    index, weight, _ = _search_cumulative(counts, integer_below(word, total))
+    scale = _TOTAL_WEIGHT / (weights.sum(-1) if bound is None else bound)
+    counts = fusion_barrier(jnp.ceil(weights * scale[..., None]).astype(jnp.int32))
+    index, weight, total = _draw_from_counts(word, counts)
     return index, weight.astype(float) / total.astype(float)
 
 
 @categorical.defjvp
-def _categorical_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Array]) -> tuple[Any, Any]:
+def _categorical_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
     """Holds the index fixed, and differentiates its probability as if the weights were not rounded."""
-    (word, weights), (_, change) = primals, tangents
-    index, probability = categorical(word, weights)
+    (word, weights, bound), (_, change, _) = primals, tangents
+    index, probability = categorical(word, weights, bound)
     drawn = pick(jnp.broadcast_to(change, (*index.shape, change.shape[-1])), index)
     tangent = (drawn - probability * change.sum(-1)) / weights.sum(-1)
     return (index, probability), (np.zeros(index.shape, jax.dtypes.float0), tangent)
+
+
+def _draw_from_counts(word: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """Returns an index that is drawn in proportion to `counts`, its count, and the total of the counts."""
+    if counts.shape[-1] <= _LONGEST_UNROLLED_SEARCH:
+        total = counts.sum(-1, dtype=jnp.int32)
+        return *_search_cumulative(counts, integer_below(word, total))[:2], total
+    groups = _in_groups(counts)
+    sums = fusion_barrier(groups.sum(-1, dtype=jnp.int32))
+    total = sums.sum(-1, dtype=jnp.int32)
+    return *_search_groups(groups, sums, integer_below(word, total))[:2], total
 
 
 def _search_cumulative(counts: Array, target: Array) -> tuple[Array, Array, Array]:
@@ -142,29 +155,37 @@ def _search_cumulative(counts: Array, target: Array) -> tuple[Array, Array, Arra
 
     Returns that index, its count, and `target` minus the sum of the counts before it.
     """
-    *batch, size = counts.shape
-    if size <= _LONGEST_UNROLLED_SEARCH:
-        # Unrolled, because `cumsum` is quadratic on CPU.
-        index, weight, offset = jnp.zeros(target.shape, jnp.int32), counts[..., 0], target
-        running = jnp.zeros_like(weight)
-        for i in range(1, size):
-            running += counts[..., i - 1]
-            reached = running <= target
-            index = tick(index, reached)
-            weight = jnp.where(reached, counts[..., i], weight)
-            offset = jnp.where(reached, target - running, offset)
-        return index, weight, offset
+    if (size := counts.shape[-1]) > _LONGEST_UNROLLED_SEARCH:
+        groups = _in_groups(counts)
+        return _search_groups(groups, groups.sum(-1, dtype=jnp.int32), target)
 
-    # Find the right one of about sqrt(size) groups, and then search within it.
-    width = math.isqrt(size - 1) + 1
-    padded = jnp.pad(counts, [(0, 0)] * len(batch) + [(0, -size % width)])
-    groups = padded.reshape(*batch, -1, width)
-    group, _, offset = fusion_barrier(_search_cumulative(groups.sum(-1, dtype=jnp.int32), target))
+    # Unrolled, because `cumsum` is quadratic on CPU.
+    index, weight, offset = jnp.zeros(target.shape, jnp.int32), counts[..., 0], target
+    running = jnp.zeros_like(weight)
+    for i in range(1, size):
+        running += counts[..., i - 1]
+        reached = running <= target
+        index = tick(index, reached)
+        weight = jnp.where(reached, counts[..., i], weight)
+        offset = jnp.where(reached, target - running, offset)
+    return index, weight, offset
+
+
+def _search_groups(groups: Array, sums: Array, target: Array) -> tuple[Array, Array, Array]:
+    """Like `_search_cumulative`. It finds the right group from their sums, and then searches within it."""
+    group, _, offset = fusion_barrier(_search_cumulative(sums, target))
     in_group = one_hot(group, groups.shape[-2])[..., None]
-    member, weight, offset = _search_cumulative(
-        jnp.where(in_group, groups, 0).sum(-2, dtype=jnp.int32), offset
-    )
-    return group * width + member, weight, offset
+    members = jnp.where(in_group, groups, 0).sum(-2, dtype=jnp.int32)
+    member, weight, offset = _search_cumulative(members, offset)
+    return group * groups.shape[-1] + member, weight, offset
+
+
+def _in_groups(counts: Array) -> Array:
+    """Splits the last axis into about sqrt(size) groups. It pads with zeros only if no near width divides."""
+    *batch, size = counts.shape
+    root = math.isqrt(size - 1) + 1
+    width = next((n for n in range(root, 2 * root) if size % n == 0), root)
+    return jnp.pad(counts, [(0, 0)] * len(batch) + [(0, -size % width)]).reshape(*batch, -1, width)
 
 
 def largest(values: Array, among: Array | bool = True) -> Array:
@@ -197,8 +218,10 @@ def random_ranks(key: Array, size: int) -> Array:
 
 def first_ranked(mask: Array, ranks: Array) -> Array:
     """Returns the index with the lowest rank of those where `mask` is true, or 0 if there is none."""
-    first = jnp.where(mask, ranks, jnp.iinfo(jnp.int32).max).min()
-    return jnp.where(ranks == first, jnp.arange(len(ranks), dtype=jnp.int32), 0).max()
+    indices, last = jnp.arange(len(ranks), dtype=jnp.int32), jnp.iinfo(jnp.int32).max
+    if len(ranks) < 2**15:  # A rank and an index fit in one number, so one pass finds both.
+        return jnp.where(mask, ranks << 16 | indices, last >> 16 << 16).min() & 0xFFFF
+    return jnp.where(ranks == jnp.where(mask, ranks, last).min(), indices, 0).max()
 
 
 def ranked_after(mask: Array, ranks: Array, index: Array) -> Array:

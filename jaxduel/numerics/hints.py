@@ -23,11 +23,11 @@ def fusion_barrier(value: T) -> T:
     return checkpoint_name(value, BARRIER)
 
 
-def rarely(due: Array, work: Callable[[Any], T], given: Any, otherwise: T) -> T:
+def once_in_a_run(due: Array, work: Callable[[Any], T], given: Any, otherwise: T) -> T:
     """Returns `work(given)` if `due` is true, and `otherwise` if it is not.
 
-    Under `vmap`, `lax.cond` computes both branches in every round. This does the work only in the rounds
-    in which some run of the batch needs it.
+    Use `lax.cond` instead, unless the work costs as much as hundreds of rounds. Only the fast engine on a CPU
+    skips a `cond`. This is a loop of no steps or one, which an accelerator and a plain `vmap` skip too.
     """
 
     def once(carry: tuple[Array, T]) -> tuple[Array, T]:

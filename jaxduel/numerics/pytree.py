@@ -172,6 +172,11 @@ def either(condition: Any, this: T, that: T) -> T:
     return jax.tree.map(lambda a, b: a if a is b else jax.numpy.where(condition, a, b), this, that)
 
 
+def only_if(condition: Any, change: Callable[[T], T], value: T) -> T:
+    """Returns `change(value)` if `condition` is true, and otherwise `value`: a `lax.cond` with one branch."""
+    return jax.lax.cond(condition, lambda: change(value), lambda: value)
+
+
 def is_concrete(tree: Any) -> bool:
     """Whether every leaf has a value that Python can read, rather than being traced."""
     return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

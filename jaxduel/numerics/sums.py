@@ -1,7 +1,9 @@
-"""Running sums that stay accurate in float32, which otherwise stops counting at 2**24."""
+"""Running sums that stay accurate in float32, which otherwise stops counting at 2**24, and joint sums."""
 
+import operator
 from dataclasses import dataclass
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -30,3 +32,13 @@ class Sum:
         corrected = self.residual + term
         value = self.value + corrected
         return Sum(value, corrected - (value - self.value))
+
+
+@jax.custom_jvp
+def sum_each(*terms: Array) -> tuple[Array, ...]:
+    """Sums arrays of one shape along their last axis, in one pass. What they share is computed only once."""
+    zeros = tuple(jnp.zeros((), x.dtype) for x in terms)
+    return jax.lax.reduce(terms, zeros, lambda a, b: tuple(map(operator.add, a, b)), [terms[0].ndim - 1])
+
+
+sum_each.defjvp(lambda terms, changes: (sum_each(*terms), tuple(x.sum(-1) for x in changes)))

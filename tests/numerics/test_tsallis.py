@@ -16,7 +16,8 @@ def distance_after_jump(excess, arm, t):
     weights, z = exact(excess)
     losses = excess * t**0.5 + (np.arange(len(excess)) == arm) / weights
     later = (losses - losses.min()) / (t + 1) ** 0.5
-    found = np.asarray(tsallis_weights(jnp.asarray(later), jnp.asarray(z, float))[0])
+    found, _, bound = map(np.asarray, tsallis_weights(jnp.asarray(later), jnp.asarray(z, float)))
+    assert 0.9 * bound < found.sum() < (1 + 1e-5) * bound
     return abs(found / found.sum() / exact(later)[0] - 1).max()
 
 
@@ -32,5 +33,5 @@ def test_weights_are_near_exact_after_the_largest_jump(size):
 
 
 def test_equal_losses_give_equal_weights_from_any_guess():
-    weights, _ = tsallis_weights(jnp.zeros((3, 16)), jnp.array([1.0, 4.0, 100.0]))
+    weights, *_ = tsallis_weights(jnp.zeros((3, 16)), jnp.array([1.0, 4.0, 100.0]))
     np.testing.assert_allclose(weights, 1 / 16, rtol=1e-5)

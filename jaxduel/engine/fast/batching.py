@@ -10,6 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxduel.engine.fast.branches import ANY_RUN, is_any_run
+from jaxduel.engine.fast.jaxprs import RUNS, Equation
 from jaxduel.engine.fast.traced_round import BatchInputs, TracedRound
 from jaxduel.engine.round import Played
 from jaxduel.problem.memory import bytes_in
@@ -52,8 +54,10 @@ class Batching:
         self, batch: BatchInputs, t: Array, bits: list[Array], runs: Any, inputs: Any
     ) -> tuple[Any, Played]:
         """Plays round t of all runs. What was played is returned with the runs first."""
-        played = self.traced.duel.vmapped(bits, runs, batch.params, inputs)
-        after = self.traced.learn.vmapped(batch.keys, t, runs, batch.params, inputs, played)
+        played = self.traced.duel.vmapped(bits, runs, batch.params, inputs, apply=_without_waits)
+        after = self.traced.learn.vmapped(
+            batch.keys, t, runs, batch.params, inputs, played, apply=_without_waits
+        )
         winner = played.outcome.duel if played.outcome.winner is None else played.outcome.winner
         return jax.tree.map(partial(_depending_on, winner), after, runs), played
 
@@ -88,6 +92,18 @@ class Batching:
         """Undoes `to_loop_layout`."""
         pairs = zip(jax.tree.leaves(runs), self.axes, strict=True)
         return self.traced.learn.unflatten([move_axis(leaf, axis, 0) for leaf, axis in pairs])
+
+
+def _without_waits(equation: Equation, inputs: list[Any]) -> list[Any]:
+    """Takes every costly branch, since the host would wait for the device to learn whether to skip it.
+
+    The exception is a branch with a loop, for which the host would wait in any case.
+    """
+    if not is_any_run(equation):
+        return equation.bind(inputs)
+    if equation.params["name"] == ANY_RUN:
+        return [np.True_]
+    return [jax.lax.pmax(jnp.int32(inputs[0]), RUNS) > 0]
 
 
 def _depending_on(winner: Array, new: Array, old: Array) -> Array:

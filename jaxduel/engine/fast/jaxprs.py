@@ -16,6 +16,9 @@ from jaxduel.provenance.trace_hashes import BODIES
 
 T = TypeVar("T")
 
+RUNS = "jaxduel_runs"
+"""The name of the axis in `FlatJaxpr.vmapped`."""
+
 
 class Equation(NamedTuple):
     """One primitive operation. Its inputs and outputs are the numbers of variables."""
@@ -29,6 +32,10 @@ class Equation(NamedTuple):
     def bind(self, arrays: Sequence[Any]) -> list[Any]:
         results = self.primitive.bind(*arrays, **self.primitive.get_bind_params(self.params))
         return results if self.primitive.multiple_results else [results]
+
+
+Apply = Callable[[Equation, list[Any]], list[Any]]
+"""Evaluates an equation on its inputs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +58,11 @@ class FlatJaxpr:
     def __call__(self, *arguments: Any) -> Any:
         return self.unflatten(self.evaluate(jax.tree.leaves(arguments), Equation.bind))
 
-    def vmapped(self, *arguments: Any) -> Any:
+    def vmapped(self, *arguments: Any, apply: Apply = Equation.bind) -> Any:
         """Applies `vmap` over the leaves that have one more axis than was traced. The others are shared."""
         leaves = jax.tree.leaves(arguments)
-        return jax.vmap(self, tuple(0 if batched else None for batched in self.are_batched(leaves)))(*leaves)
+        axes = tuple(0 if batched else None for batched in self.are_batched(leaves))
+        return self.unflatten(jax.vmap(lambda *one: self.evaluate(one, apply), axes, axis_name=RUNS)(*leaves))
 
     def are_batched(self, leaves: Sequence[Any]) -> list[bool]:
         return [jnp.ndim(x) > self.types[name].ndim for x, name in zip(leaves, self.inputs, strict=True)]
@@ -62,10 +70,10 @@ class FlatJaxpr:
     @functools.cached_property
     def uses_rbg_keys(self) -> bool:
         """Whether it uses a kind of key that gives other numbers under `vmap`, even in a loop or a branch."""
-        inner = (flattened(one) for equation in self.equations for one in _inner_jaxprs(equation))
+        inner = (flattened(one) for equation in self.equations for one in inner_jaxprs(equation))
         return any(map(is_rbg, self.types)) or any(one.uses_rbg_keys for one in inner)
 
-    def evaluate(self, inputs: Sequence[Any], apply: Callable[[Equation, list[Any]], list[Any]]) -> list[Any]:
+    def evaluate(self, inputs: Sequence[Any], apply: Apply) -> list[Any]:
         """Runs the equations in order, each by `apply`, and returns the flat list of outputs."""
         known = self.constants | dict(zip(self.inputs, inputs, strict=True))
         for equation in self.equations:
@@ -190,7 +198,7 @@ def flattened(jaxpr: Any) -> FlatJaxpr:
     return FlatJaxpr(types, constants, inputs, equations, outputs, None).part(inputs, equations, outputs)
 
 
-def _inner_jaxprs(equation: Equation) -> list[Any]:
+def inner_jaxprs(equation: Equation) -> list[Any]:
     values = (x for one in equation.params.values() for x in (one if isinstance(one, tuple) else [one]))
     return [x for x in values if isinstance(x, ClosedJaxpr)]
 

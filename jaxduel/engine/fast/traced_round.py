@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxduel.engine.environment import PreparedEnv, RoundInputs, Slice
+from jaxduel.engine.fast.branches import with_skippable_branches
 from jaxduel.engine.fast.fingerprints import fingerprint
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, trace
 from jaxduel.engine.fast.masked_writes import with_masked_writes
@@ -166,7 +167,8 @@ def trace_round(experiment: Experiment, env_index: Array | None) -> TracedRound:
     traced_inputs = trace(of_each_env, env, t, vary_together(env.first_totals(), key))
     traced_start = trace(start, key, params, env)
     (inputs, totals), run = traced_inputs.result, traced_start.result
-    learn, duel = with_masked_writes(trace(advance, key, t, run, params, inputs)).split_at_second_result()
+    whole = with_skippable_branches(trace(advance, key, t, run, params, inputs))
+    learn, duel = with_masked_writes(whole).split_at_second_result()
     done = experiment.done
     traced = TracedRound(
         traced_start,

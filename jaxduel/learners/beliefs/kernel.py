@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxduel.learners.beliefs.base import Belief, FeatureBelief
 from jaxduel.learners.beliefs.independent import Independent, IndependentState
 from jaxduel.learners.beliefs.linear import Linear
-from jaxduel.numerics.hints import fusion_barrier, rarely
+from jaxduel.numerics.hints import fusion_barrier, once_in_a_run
 from jaxduel.numerics.products import dot_products
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import InputError, check_number, whole_number
@@ -149,7 +149,7 @@ class Kernel(FeatureBelief):
             fourier = jnp.cos(angles) * jnp.sqrt(2 * jnp.asarray(self.variance, float) / self.rank)
             return replace(state, inner=replace(state.inner, features=fusion_barrier(fourier)))
         first = jnp.where(state.has_prior, state.features, features)
-        inner = rarely(~state.has_prior, self._prior, features, otherwise=state.inner)
+        inner = once_in_a_run(~state.has_prior, self._prior, features, otherwise=state.inner)
         return KernelState(inner, first, jnp.asarray(True), state.has_changed | (first != features).any())
 
     def _prior(self, features: Array) -> IndependentState:

@@ -100,7 +100,7 @@ class BordaINF(SplitsSlots[BordaINFState]):
     @checked_select
     def select(self, state: BordaINFState, key: Array, m: ArrayLike | None = None) -> Choice:
         losses, B, t = state.losses.value, state.temperature.value, state.round.astype(float) + 1
-        weights, normaliser = tsallis_weights((losses - losses.min()) / B, state.normaliser)
+        weights, normaliser, _ = tsallis_weights((losses - losses.min()) / B, state.normaliser)
         uncertainty, entropy = _uncertainty_and_entropy(weights / weights.sum())
         noise = feedback_deviation(self.m) / jnp.sqrt(B)
         wanted = jnp.maximum(uncertainty * (noise * self.probing), jnp.log1p(t) / t * self.floor)

@@ -14,7 +14,7 @@ from jaxduel.learners.direct_calls import checked_select, checked_update, hand_m
 from jaxduel.learners.pairs import Record
 from jaxduel.numerics.draws import first_ranked, random_ranks
 from jaxduel.numerics.indexing import one_hot
-from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.numerics.pytree import is_concrete, only_if, pytree
 from jaxduel.problem.checks import check_number, warn
 
 
@@ -77,25 +77,16 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
     def update(
         self, state: InterleavedFilterState, choice: Choice, winner: ArrayLike
     ) -> InterleavedFilterState:
-        num_arms = len(state.ranks)
+        rival, (wins, losses) = choice.arms[1], state.record
         # Delayed feedback may be about an earlier incumbent, and is then ignored.
-        met = one_hot(choice.arms[1], num_arms) & state.challengers & (choice.arms[0] == state.incumbent)
-        record = state.record.after(met, winner == 0)
-        waiting = state.waiting & ~met
-        swept = ~waiting.any()
-
-        stronger = swept & state.challengers & (record.lead < -state.level)
-        replaced = stronger.any()
-        incumbent = jnp.where(replaced, first_ranked(stronger, state.ranks), state.incumbent)
-        dropped = swept & (record.lead > jnp.where(replaced, 0, state.level))
-        challengers = state.challengers & ~dropped & ~one_hot(incumbent, num_arms)
-        return replace(
+        counts = state.challengers[rival] & (choice.arms[0] == state.incumbent)
+        won, lost = ((counts & (winner == slot)).astype(jnp.int32) for slot in (0, 1))
+        state = replace(
             state,
-            incumbent=incumbent,
-            challengers=challengers,
-            waiting=jnp.where(swept, challengers, waiting),
-            record=Record(*(jnp.where(replaced, 0, counts) for counts in record)),
+            record=Record(wins.at[rival].add(won), losses.at[rival].add(lost)),
+            waiting=state.waiting.at[rival].set(state.waiting[rival] & ~counts),
         )
+        return only_if(counts & ~state.waiting.any(), _after_sweep, state)
 
     def recommend(self, state: InterleavedFilterState) -> Array:
         return state.incumbent
@@ -114,3 +105,14 @@ class InterleavedFilter(Learner[InterleavedFilterState]):
         elif lacks_incumbent:
             raise hand_made_error(self, reason)
         return Choice(arms), jnp.where(swapped, 1 - winner, winner)
+
+
+def _after_sweep(state: InterleavedFilterState) -> InterleavedFilterState:
+    """Drops the beaten challengers, replaces the incumbent if it is beaten, and starts the next sweep."""
+    stronger = state.challengers & (state.record.lead < -state.level)
+    replaced = stronger.any()
+    incumbent = jnp.where(replaced, first_ranked(stronger, state.ranks), state.incumbent)
+    dropped = state.record.lead > jnp.where(replaced, 0, state.level)
+    challengers = state.challengers & ~dropped & ~one_hot(incumbent, len(state.ranks))
+    record = Record(*(jnp.where(replaced, 0, counts) for counts in state.record))
+    return replace(state, incumbent=incumbent, challengers=challengers, waiting=challengers, record=record)

@@ -16,9 +16,8 @@ from jaxduel.learners.stopping.match import surprise_of
 from jaxduel.learners.stopping.sequential import SequentialLearner
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import largest, random_argmax, random_words, uniform_among
-from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import count, first_in
-from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
+from jaxduel.numerics.pytree import STATIC, is_concrete, only_if, pytree
 from jaxduel.problem import assumptions, goals
 from jaxduel.problem.checks import InputError, check_number, whole_number
 from jaxduel.provenance.programs import jit_following_edits
@@ -86,7 +85,7 @@ class _MergeBase(SequentialLearner[Merging]):
     def _advance(self, search: Merging, won: Array, words: Array) -> Merging:
         tally, labels = search.tally.add(search.pair, ~won), search.labels
         due = (labels.max() > 0) & (count(labels >= 0) <= search.few)
-        labels = rarely(due, lambda own: batches.merge(own, self.batch_size), labels, labels)
+        labels = only_if(due, lambda own: batches.merge(own, self.batch_size), labels)
         posterior = search.posterior and search.posterior.refreshed(tally, search.pair)
         return self._choose_next_duel(
             Merging(tally, posterior, labels, jnp.where(due, search.few // 2, search.few), search.pair), words
@@ -97,9 +96,7 @@ class _MergeBase(SequentialLearner[Merging]):
         level, labels = self._level(search.tally), search.labels
         batch, beats = (search.tally.round + 1) % (labels.max() + 1), search.tally.all.lead > level
         due = batches.needs_pruning(labels, batch, beats)
-        labels, batch = rarely(
-            due, lambda given: batches.prune(*given), (labels, batch, beats, words[:2]), (labels, batch)
-        )
+        labels, batch = only_if(due, lambda own: batches.prune(*own, beats, words[:2]), (labels, batch))
         return replace(
             search, labels=labels, pair=jnp.stack(self._duel(search, labels == batch, level, words[2:]))
         )

@@ -14,9 +14,8 @@ from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record
 from jaxduel.learners.round_robin import first_pair, next_pair
 from jaxduel.numerics.draws import first_ranked, largest, or_else, random_ranks
-from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import one_hot, pick, tick
-from jaxduel.numerics.pytree import is_concrete, pytree
+from jaxduel.numerics.pytree import is_concrete, only_if, pytree
 from jaxduel.problem.checks import whole_number
 
 
@@ -108,7 +107,7 @@ class PCOMP(Learner[PCOMPState]):
         ended = (sweeps.astype(float) >= due) & (state.active.sum() > 1)
 
         state = replace(state, sweeps=sweeps, wins=wins, pair=pair)
-        return rarely(ended, _next_batch, state, state)
+        return only_if(ended, _next_batch, state)
 
     def recommend(self, state: PCOMPState) -> Array:
         return state.leader

@@ -13,10 +13,10 @@ from jaxduel.learners.base import Choice, Learner
 from jaxduel.learners.by_hand import as_duel
 from jaxduel.learners.direct_calls import checked_select, checked_update
 from jaxduel.learners.pairs import Record, Tally
-from jaxduel.numerics.draws import first_ranked, largest, or_else, random_argmax, random_words, uniform_among
+from jaxduel.numerics.draws import first_ranked, largest, random_argmax, random_words, uniform_among
 from jaxduel.numerics.hints import fusion_barrier
-from jaxduel.numerics.indexing import one_hot, tick
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.indexing import one_hot
+from jaxduel.numerics.pytree import only_if, pytree
 from jaxduel.numerics.sums import Sum
 from jaxduel.problem.checks import check_number
 
@@ -82,54 +82,15 @@ class RMED1(Learner[RMEDState]):
 
     @checked_select
     def select(self, state: RMEDState, key: Array) -> Choice:
-        tally, (for_leader, for_rival) = state.tally, random_words(key, 2)
-        short = state.short > 0
-        below_quota = short.any()
-        arm = first_ranked(or_else(short, state.remaining), tally.ranks)
-        record, leader = tally.of(arm), random_argmax(for_leader, -state.divergences.value)
-
-        not_ahead_of = tally.others(arm) & (record.wins <= record.losses)
-        meets_leader = (not_ahead_of & ~tally.others(leader)).any() | ~not_ahead_of.any()
-        wanted = jnp.where(below_quota, tally.others(arm) & (record.duels < state.quota), not_ahead_of)
-        rivals = fusion_barrier(largest(jnp.where(below_quota, 0, -record.margin), wanted))
-        rival = uniform_among(for_rival, rivals)
-        in_pass = self._rival(state, arm, record, leader, jnp.where(meets_leader, leader, rival))
-        return Choice(jnp.stack([arm, jnp.where(below_quota, rival, in_pass)]), below_quota)
+        below_quota, words = (state.short > 0).any(), random_words(key, 2)
+        arms = jax.lax.cond(below_quota, _pair_below_quota, self._pair_of_pass, state, words)
+        return Choice(arms, below_quota)
 
     @checked_update
     def update(self, state: RMEDState, choice: Choice, winner: ArrayLike) -> RMEDState:
         arms, in_pass = choice.arms, ~choice.memo
-        tally = state.tally.add(arms, winner)
-        x, y = one_hot(arms, tally.num_arms) & (arms[0] != arms[1])
-        now, lost = tally.between(*arms), jnp.asarray(winner, jnp.int32)
-        before = Record(jnp.maximum(now.wins - 1 + lost, 0), jnp.maximum(now.losses - lost, 0))
-
-        def trailing(record: Record) -> Array:
-            """Returns a mask of the arm that is behind in this pair, if either is."""
-            return (x & (record.wins < record.losses)) | (y & (record.wins > record.losses))
-
-        behind = tick(state.behind, trailing(now)) - trailing(before).astype(jnp.int32)
-        change = jnp.where(trailing(now), now.divergence, 0) - jnp.where(
-            trailing(before), before.divergence, 0
-        )
-        divergences = jax.tree.map(lambda part: jnp.where(behind > 0, part, 0), state.divergences.add(change))
-
-        remaining = state.remaining & ~(in_pass & one_hot(arms[0], tally.num_arms))
-        allowance = state.tally.log_round + tally.num_arms**1.01 * self.slack
-        queued = state.queued | (
-            in_pass & ~remaining & (divergences.value - divergences.value.min() <= allowance)
-        )
-        ended = ~remaining.any()
-        after = replace(
-            state,
-            tally=tally,
-            divergences=divergences,
-            behind=behind,
-            short=state.short - ((x | y) & (now.duels == state.quota)).astype(jnp.int32),
-            remaining=jnp.where(ended, queued, remaining),
-            queued=queued & ~ended,
-        )
-        return self._finish_update(after, choice, winner, ended)
+        after = self._count_duel(_with_duel(state, arms, winner), choice, winner)
+        return only_if(in_pass, lambda now: self._advance_pass(now, arms[0], state.tally.log_round), after)
 
     def recommend(self, state: RMEDState) -> Array:
         return state.tally.best(-state.divergences.value)
@@ -142,8 +103,59 @@ class RMED1(Learner[RMEDState]):
         """Returns the opponent of `arm` in a pass. `usual` is RMED1's choice, which a subclass may change."""
         return usual
 
-    def _finish_update(
-        self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array
-    ) -> RMEDState:
-        """Runs at the end of `update`, so that a subclass can update its own state."""
+    def _pair_of_pass(self, state: RMEDState, words: Array) -> Array:
+        tally = state.tally
+        arm, leader = (
+            first_ranked(state.remaining, tally.ranks),
+            random_argmax(words[0], -state.divergences.value),
+        )
+        record = tally.of(arm)
+        not_ahead_of = tally.others(arm) & (record.wins <= record.losses)
+        meets_leader = (not_ahead_of & ~tally.others(leader)).any() | ~not_ahead_of.any()
+        toughest = uniform_among(words[1], fusion_barrier(largest(-record.margin, not_ahead_of)))
+        usual = jnp.where(meets_leader, leader, toughest)
+        return jnp.stack([arm, self._rival(state, arm, record, leader, usual)])
+
+    def _count_duel(self, state: RMEDState, choice: Choice, winner: ArrayLike) -> RMEDState:
+        """Brings `short` and `extra` up to date with a duel that is already in the tally."""
+        x, y = choice.arms
+        has_reached_quota = (x != y) & (state.tally.between(x, y).duels == state.quota)
+        return replace(state, short=state.short.at[choice.arms].add(-has_reached_quota.astype(jnp.int32)))
+
+    def _advance_pass(self, state: RMEDState, arm: Array, log_round: Array) -> RMEDState:
+        """Queues the plausible winners that have played in this pass, and starts the next if it has ended."""
+        num_arms, divergences = state.tally.num_arms, state.divergences.value
+        remaining = state.remaining & ~one_hot(arm, num_arms)
+        is_plausible = divergences - divergences.min() <= log_round + num_arms**1.01 * self.slack
+        queued, ended = state.queued | (is_plausible & ~remaining), ~remaining.any()
+        state = replace(state, remaining=jnp.where(ended, queued, remaining), queued=queued & ~ended)
+        return self._with_next_quota(state, ended)
+
+    def _with_next_quota(self, state: RMEDState, pass_ended: Array) -> RMEDState:
+        """Lets a subclass raise the quota between passes."""
         return state
+
+
+def _pair_below_quota(state: RMEDState, words: Array) -> Array:
+    arm = first_ranked(state.short > 0, state.tally.ranks)
+    wanted = state.tally.others(arm) & (state.tally.rows(arm).duels < state.quota)
+    return jnp.stack([arm, uniform_among(words[1], fusion_barrier(wanted))])
+
+
+def _with_duel(state: RMEDState, arms: Array, winner: ArrayLike) -> RMEDState:
+    """Adds a duel to the tally, and updates the divergences of its two arms."""
+    tally, lost = state.tally.add(arms, winner), jnp.asarray(winner, jnp.int32)
+    now = tally.between(*arms)
+    before = Record(jnp.maximum(now.wins - 1 + lost, 0), jnp.maximum(now.losses - lost, 0))
+
+    def terms(record: Record) -> tuple[Array, Array]:
+        """Returns what the pair adds to `behind` and to `divergences`, for each of its arms."""
+        trails = jnp.stack([record.wins < record.losses, record.wins > record.losses]) & (arms[0] != arms[1])
+        return trails.astype(jnp.int32), jnp.where(trails, record.divergence, 0)
+
+    (count, divergence), (old_count, old_divergence) = terms(now), terms(before)
+    behind = state.behind[arms] + count - old_count
+    own = jax.tree.map(lambda part: part[arms], state.divergences).add(divergence - old_divergence)
+    behind, own = fusion_barrier((behind, jax.tree.map(lambda part: jnp.where(behind > 0, part, 0), own)))
+    divergences = jax.tree.map(lambda part, new: part.at[arms].set(new), state.divergences, own)
+    return replace(state, tally=tally, divergences=divergences, behind=state.behind.at[arms].set(behind))

@@ -10,8 +10,8 @@ from jax.typing import ArrayLike
 from jaxduel.learners.base import Choice
 from jaxduel.learners.condorcet.rmed1 import RMED1, RMEDState
 from jaxduel.learners.pairs import Record, Tally
-from jaxduel.numerics.indexing import one_hot, pick
-from jaxduel.numerics.pytree import pytree
+from jaxduel.numerics.indexing import pick
+from jaxduel.numerics.pytree import only_if, pytree
 from jaxduel.problem.checks import check_number
 
 
@@ -38,22 +38,35 @@ class RMED2(RMED1):
         check_number("alpha", self.alpha, 0, 1e6)
 
     def init(self, key: Array, num_arms: int, horizon: int) -> RMEDState:
-        """The state's `extra` is each arm's fewest duels against one opponent."""
+        """The state's `extra` is each arm's fewest duels against one opponent.
+
+        Its `short` is at most the number of duels that the arm lacks. While that is positive, `extra` may
+        be out of date.
+        """
         return replace(super().init(key, num_arms, horizon), extra=jnp.zeros(num_arms, jnp.int32))
 
     def _rival(self, state: RMEDState, arm: Array, record: Record, leader: Array, usual: Array) -> Array:
         log_log = _log_log(state.tally.log_round)
         return _cheapest_if_due(_cheapest_opponent(state.tally, arm, leader), record, leader, log_log, usual)
 
-    def _finish_update(
-        self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array
-    ) -> RMEDState:
+    def _count_duel(self, state: RMEDState, choice: Choice, winner: ArrayLike) -> RMEDState:
         tally, arms = state.tally, choice.arms
-        fewest = jnp.where(tally.others(arms), tally.rows(arms).duels, jnp.iinfo(jnp.int32).max).min(-1)
-        x, y = one_hot(arms, tally.num_arms)
-        fewest = jnp.where(x, fewest[0], jnp.where(y, fewest[1], state.extra))
-        quota = jnp.where(pass_ended, self._quota(tally.log_round), state.quota)
-        return replace(state, quota=quota, short=quota - fewest, extra=fewest)
+
+        def count_again(state: RMEDState) -> RMEDState:
+            duels = jnp.where(tally.others(arms), tally.rows(arms).duels, jnp.iinfo(jnp.int32).max)
+            lacking = jnp.maximum(state.quota - duels, 0).sum(-1, dtype=jnp.int32)
+            return replace(
+                state, short=state.short.at[arms].set(lacking), extra=state.extra.at[arms].set(duels.min(-1))
+            )
+
+        state = replace(state, short=state.short.at[arms].add(-1))
+        return only_if((state.short[arms] <= 0).any(), count_again, state)
+
+    def _with_next_quota(self, state: RMEDState, pass_ended: Array) -> RMEDState:
+        quota = jnp.where(pass_ended, self._quota(state.tally.log_round), state.quota)
+        return replace(
+            state, quota=quota, short=jnp.where(quota != state.quota, quota - state.extra, state.short)
+        )
 
     def _quota(self, log_round: ArrayLike) -> Array:
         return jnp.maximum(jnp.ceil(_log_log(log_round) * self.alpha), 1).astype(jnp.int32)
@@ -97,13 +110,15 @@ class RMED2FH(RMED2):
             usual,
         )
 
-    def _finish_update(
-        self, state: RMEDState, choice: Choice, winner: ArrayLike, pass_ended: Array
-    ) -> RMEDState:
-        early, in_first_phase = state.extra, choice.memo
-        leader = jnp.where(in_first_phase, self.recommend(state), early.leader)
+    def _count_duel(self, state: RMEDState, choice: Choice, winner: ArrayLike) -> RMEDState:
+        state, in_first_phase = RMED1._count_duel(self, state, choice, winner), choice.memo
+        early, has_ended = state.extra, in_first_phase & ~(state.short > 0).any()
+        leader = only_if(has_ended, lambda _: self.recommend(state), early.leader)
         tally = early.tally.add(choice.arms, winner, counts=in_first_phase)
         return replace(state, extra=replace(early, tally=tally, leader=leader))
+
+    def _with_next_quota(self, state: RMEDState, pass_ended: Array) -> RMEDState:
+        return state
 
 
 def _log_log(log_round: ArrayLike) -> Array:

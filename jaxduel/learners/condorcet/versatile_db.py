@@ -112,8 +112,9 @@ class VersatileDB(Learner[VersatileDBState]):
         rate = default_rate if self.learning_rate is None else self.learning_rate
         eta = jax.lax.rsqrt(state.round.astype(float) + 1) * rate
         least = state.losses.min(-1)
-        weights, normalisers = tsallis_weights(eta / 2 * (state.losses - least[:, None]), state.normalisers)
-        arms, probabilities = categorical(random_words(key, 2), weights)
+        excess = eta / 2 * (state.losses - least[:, None])
+        weights, normalisers, bounds = tsallis_weights(excess, state.normalisers)
+        arms, probabilities = categorical(random_words(key, 2), weights, bounds)
         baselines = 0.5 * (weights >= eta**2).astype(float) if self.reduced_variance else None
         offsets = _RECENTRING_STEP * jnp.floor(least / _RECENTRING_STEP)
         memo = _VersatileDBMemo(1 / probabilities, normalisers, offsets, state.round, baselines)

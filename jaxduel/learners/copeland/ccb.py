@@ -23,9 +23,9 @@ from jaxduel.numerics.draws import (
     random_words,
     uniform_among,
 )
-from jaxduel.numerics.hints import fusion_barrier, rarely
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import count, count_rows, one_hot
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, only_if, pytree
 
 
 @pytree
@@ -113,7 +113,7 @@ class CCB(BoundsPairs[CCBState]):
 
     @checked_update
     def update(self, state: CCBState, choice: Choice, winner: ArrayLike) -> CCBState:
-        return CCBState(state.tally.add_by_mask(choice.arms, winner), choice.memo)
+        return CCBState(state.tally.add(choice.arms, winner), choice.memo)
 
     def recommend(self, state: CCBState) -> Array:
         return state.tally.leader()
@@ -141,19 +141,14 @@ def _revise(beliefs: Beliefs, beats: Array, beaten: Array, seeds: Array) -> tupl
     candidates, sizes = largest(most), count_rows(beliefs.threats)
     confirmed, losses = candidates & (most == least), K - 1 - most.max()
     threats = beliefs.threats & fusion_barrier(~confirmed.any() | (~confirmed & (sizes > losses)))[:, None]
-    threats = rarely(
-        confirmed.any() & (~confirmed & (sizes > losses + 1)).any(),
-        _sample_threats,
-        (threats, losses + 1, seeds),
-        threats,
-    )
+    has_too_many = confirmed.any() & (~confirmed & (sizes > losses + 1)).any()
+    threats = only_if(has_too_many, lambda threats: _sample_threats(threats, losses + 1, seeds), threats)
     losses = jnp.where(confirmed.any(), losses, beliefs.losses)
     return Beliefs(beliefs.shortlist | confirmed, threats, losses), candidates
 
 
-def _sample_threats(given: tuple[Array, Array, Array]) -> Array:
+def _sample_threats(threats: Array, size: Array, seeds: Array) -> Array:
     """Keeps a random `size` of each arm's threats."""
-    threats, size, seeds = given
     priorities = counter_words(seeds, jnp.arange(len(threats))).astype(jnp.int32)[None]
 
     def keep_one(carry: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """ECW-RMED."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import chex
@@ -17,7 +18,7 @@ from jaxduel.learners.pairs import Record, Tally
 from jaxduel.numerics.draws import first_ranked, largest
 from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import count, count_rows, one_hot
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, only_if, pytree
 from jaxduel.problem.checks import check_number
 
 
@@ -72,31 +73,37 @@ class ECWRMED(Learner[ECWRMEDState]):
 
     @checked_select
     def select(self, state: ECWRMEDState, key: Array) -> Choice:
-        forcing, ranks = state.forced.any(), state.tally.ranks
-        pairs = jnp.where(forcing, state.forced, state.remaining)
-        x = first_ranked(pairs.any(-1), ranks)
-        y = first_ranked((pairs & one_hot(x, len(ranks))[None]).any(-1), ranks)
-        return Choice(jnp.stack([x, y]), forcing)
+        ranks, num_arms = state.tally.ranks, state.tally.num_arms
+        # The opening plays all pairs in order of rank. An arm has finished once it has met the last-ranked.
+        unfinished = state.forced[jnp.argmax(ranks)]
+        in_opening = (state.tally.round < math.comb(num_arms, 2)) & unfinished.any()
+        x = first_ranked(unfinished, ranks)
+        opening = Choice(jnp.stack([x, first_ranked(state.forced[x], ranks)]), jnp.asarray(True))
+        return only_if(~in_opening, lambda _: _first_pair_due(state), opening)
 
     @checked_update
     def update(self, state: ECWRMEDState, choice: Choice, winner: ArrayLike) -> ECWRMEDState:
-        tally, in_pass = state.tally.add_by_mask(choice.arms, winner), ~choice.memo
-        x, y = one_hot(choice.arms, tally.num_arms)
-        played, record = _symmetric(x[:, None] & y[None]), fusion_barrier(tally.all)
+        arms, in_pass, log_round = choice.arms, ~choice.memo, state.tally.log_round
+        forced = state.forced.at[arms, arms[::-1]].set(False)
+        state = replace(state, tally=state.tally.add(arms, winner), forced=forced)
+        return only_if(in_pass, lambda state: self._advance_pass(state, arms, log_round, in_pass), state)
 
+    def _advance_pass(
+        self, state: ECWRMEDState, arms: Array, log_round: Array, needed: Array
+    ) -> ECWRMEDState:
+        """Queues the pairs that need more duels, and starts the next pass if this one has ended."""
+        tally = state.tally
+        record, (x, y) = tally.all, one_hot(arms, tally.num_arms)
         divergence = fusion_barrier(record.divergence)
-        best, shares = _cheapest_confirmation(record, divergence, tally.ranks, in_pass)
+        best, shares = _cheapest_confirmation(record, divergence, tally.ranks, needed)
         is_best = one_hot(best, tally.num_arms)
-        wanted = _symmetric(fusion_barrier(divergence < shares * state.tally.log_round)) | jnp.diag(is_best)
-        remaining = state.remaining & ~(in_pass & played)
-        queued = state.queued | (in_pass & wanted & ~remaining)
-        ended = ~remaining.any()
+        wanted = _symmetric(fusion_barrier(divergence < shares * log_round)) | jnp.diag(is_best)
+        remaining = state.remaining & ~_symmetric(x[:, None] & y[None])
+        queued, ended = state.queued | (wanted & ~remaining), ~remaining.any()
 
         rare = record.duels.astype(float) < jnp.sqrt(tally.log_round) * self.alpha
         close = abs(record.margin) * jnp.log(jnp.maximum(tally.log_round, jnp.e)) < self.beta
-        forced = jnp.where(
-            ended, (rare | close) & ~jnp.eye(tally.num_arms, dtype=bool), state.forced & ~played
-        )
+        forced = jnp.where(ended, (rare | close) & ~jnp.eye(tally.num_arms, dtype=bool), state.forced)
         return ECWRMEDState(tally, forced, jnp.where(ended, queued, remaining), queued & ~ended)
 
     def recommend(self, state: ECWRMEDState) -> Array:
@@ -105,6 +112,15 @@ class ECWRMED(Learner[ECWRMEDState]):
     def adopt_choice(self, state: ECWRMEDState, choice: Choice, winner: Any) -> tuple[Choice, Any]:
         """A duel chosen by hand is counted, but does not advance the pass."""
         return as_duel(choice, state.tally.num_arms, np.True_), winner
+
+
+def _first_pair_due(state: ECWRMEDState) -> Choice:
+    """Returns the first forced pair, or else the first of the pass. The memo says whether it is forced."""
+    forcing, ranks = state.forced.any(), state.tally.ranks
+    pairs = jnp.where(forcing, state.forced, state.remaining)
+    x = first_ranked(pairs.any(-1), ranks)
+    y = first_ranked((pairs & one_hot(x, len(ranks))[None]).any(-1), ranks)
+    return Choice(jnp.stack([x, y]), forcing)
 
 
 def _symmetric(mask: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +15,8 @@ from jaxduel.learners.stopping.copeland_search import CopelandSearch
 from jaxduel.learners.stopping.kl_pac import search_on
 from jaxduel.learners.stopping.match import Match
 from jaxduel.numerics.draws import counter_words, random_ranks, random_words
-from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import pick
-from jaxduel.numerics.pytree import STATIC, either, pytree
+from jaxduel.numerics.pytree import STATIC, either, only_if, pytree
 from jaxduel.problem import assumptions
 from jaxduel.problem.checks import as_switch
 
@@ -77,7 +75,7 @@ class SCB(Learner[SCBState]):
     @checked_select
     def select(self, state: SCBState, key: Array) -> Choice:
         pair = jnp.where(state.search.stopped, state.search.best, state.search.pair)
-        return Choice(pick(state.order, pair), pair)
+        return Choice(state.order[pair], pair)
 
     @checked_update
     def update(self, state: SCBState, choice: Choice, winner: ArrayLike) -> SCBState:
@@ -91,9 +89,7 @@ class SCB(Learner[SCBState]):
         state = replace(
             state, search=search, played=played, found=jnp.where(search.stopped, search.best, state.found)
         )
-        # The table stays outside `rarely`, or a CPU would copy it into that loop and out in every round.
-        rest = _with_table(state, None)
-        return _with_table(rarely(played.astype(float) >= length, _next_epoch, rest, rest), search.settled)
+        return only_if(played.astype(float) >= length, _next_epoch, state)
 
     def recommend(self, state: SCBState) -> Array:
         return pick(state.order, jnp.where(state.found < 0, state.search.best, state.found))
@@ -110,12 +106,8 @@ class SCB(Learner[SCBState]):
 
 def _next_epoch(state: SCBState) -> SCBState:
     search = CopelandSearch.of(len(state.order), counter_words(state.search.seeds, -1 - np.arange(2)))
-    search = replace(search, mark=state.search.mark + 1)
-    return _with_table(replace(state, search=search, epoch=state.epoch + 1, played=count_zero()), None)
-
-
-def _with_table(state: SCBState, settled: Any) -> SCBState:
-    return replace(state, search=replace(state.search, settled=settled))
+    search = replace(search, settled=state.search.settled, mark=state.search.mark + 1)
+    return replace(state, search=search, epoch=state.epoch + 1, played=count_zero())
 
 
 def _tuned_search_on(

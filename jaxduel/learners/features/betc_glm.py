@@ -21,7 +21,7 @@ from jaxduel.numerics.draws import (
     random_ranks,
     random_words,
 )
-from jaxduel.numerics.hints import rarely
+from jaxduel.numerics.hints import once_in_a_run
 from jaxduel.numerics.products import times
 from jaxduel.numerics.pytree import STATIC, is_concrete, pytree
 from jaxduel.problem.checks import MAX_HORIZON, check_number, warn
@@ -142,10 +142,10 @@ class BETCGLM(PairFeatureLearner[BETCState]):
         wins = state.wins.at[won, lost].add((won != lost).astype(jnp.int32))
         state = replace(state, round=state.round + 1, wins=wins)
         due = (state.round >= state.ends[-1]) & (state.chosen < 0)
-        return replace(state, chosen=rarely(due, self._best, state, state.chosen))
+        return replace(state, chosen=once_in_a_run(due, self._best, state, state.chosen))
 
     def recommend(self, state: BETCState) -> Array:
-        return rarely(state.chosen < 0, self._best, state, state.chosen)
+        return once_in_a_run(state.chosen < 0, self._best, state, state.chosen)
 
     def _best(self, state: BETCState) -> Array:
         """Fits w, by least squares or by maximum likelihood, and returns the Borda winner of the fit."""

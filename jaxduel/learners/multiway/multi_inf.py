@@ -88,8 +88,8 @@ class MultiINF(TakesPairs[MultiINFState]):
         rate = default_rate if self.learning_rate is None else self.learning_rate
         eta = jax.lax.rsqrt((state.round.astype(float) + 1) / self.m) * rate
         losses = state.losses.value
-        weights, normaliser = tsallis_weights(eta * (losses - losses.min()), state.normaliser)
-        arms, probabilities = categorical(random_words(key, self.m), weights[None])
+        weights, normaliser, bound = tsallis_weights(eta * (losses - losses.min()), state.normaliser)
+        arms, probabilities = categorical(random_words(key, self.m), weights[None], bound[None])
         room = 4 * weights / eta**2 if self.reduced_variance else None
         log_prob = jnp.log(probabilities).sum(where=None if m is None else first_of(m, self.m))
         return first_slots(arms, _MultiINFMemo(1 / probabilities, normaliser, room), m, log_prob)

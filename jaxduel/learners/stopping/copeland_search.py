@@ -16,7 +16,7 @@ from jaxduel.learners.stopping.match import Match
 from jaxduel.numerics import quick
 from jaxduel.numerics.draws import counter_words, largest, other_than
 from jaxduel.numerics.indexing import count, first_in, one_hot, pick, tick
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, only_if, pytree
 
 _BISECTIONS = 20
 
@@ -93,14 +93,17 @@ class CopelandSearch:
     def after(
         self, counts: Array, match: Match, ended: Array, won: Array, level: Level, epsilon: ArrayLike
     ) -> "CopelandSearch":
-        """Records a duel, then runs sweeps until one needs an unsettled pair or the search stops.
+        """Records a duel, unless `counts` is false. If it has `ended` the match, the search moves on."""
+        search = replace(self, match=either(counts, match, self.match))
+        return only_if(counts & ended, lambda search: search._after_match(won, level, epsilon), search)
+
+    def _after_match(self, won: Array, level: Level, epsilon: ArrayLike) -> "CopelandSearch":
+        """Settles the pair, then runs sweeps until one needs an unsettled pair or the search stops.
 
         It also stops once all of the candidates' pairs are settled.
         """
-        pair, K, match = self.pair, len(self.beaten), either(counts, match, self.match)
-        results = jnp.where(ended & counts, jnp.where(won, 1, -1), 0).astype(jnp.int32) * jnp.array(
-            [1, -1], jnp.int32
-        )
+        pair, K = self.pair, len(self.beaten)
+        results = jnp.where(won, 1, -1).astype(jnp.int32) * jnp.array([1, -1], jnp.int32)
         settled = self.settled.at[pair, pair[::-1]].set((results * self.mark).astype(jnp.int8))
         own = jnp.where(one_hot(pair, K), results[:, None], 0).sum(0, dtype=jnp.int32)
         beaten, unknown = tick(self.beaten, own > 0), self.unknown - abs(own)
@@ -125,7 +128,16 @@ class CopelandSearch:
         best = first_in(largest(jnp.where(known, beaten, bandit.rewards), bandit.candidates))
         pair = jnp.stack([arm, pick(bandit.opponents, arm)])
         return CopelandSearch(
-            settled, self.mark, beaten, unknown, self.seeds, bandit, match, pair, best, known | bandit.is_done
+            settled,
+            self.mark,
+            beaten,
+            unknown,
+            self.seeds,
+            bandit,
+            self.match,
+            pair,
+            best,
+            known | bandit.is_done,
         )
 
 

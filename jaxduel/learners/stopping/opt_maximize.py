@@ -10,9 +10,8 @@ from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.match import Match, Test, exceeds, surprise_of
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.numerics.draws import random_words, uniform_among
-from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import count, one_hot
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, only_if, pytree
 from jaxduel.problem import assumptions, goals
 
 _ANCHOR, _PRUNE, _CHECK, _FINAL = range(4)
@@ -101,7 +100,7 @@ class OptMaximize(PACLearner[Passes]):
     def _advance(self, search: Passes, won: Array, words: Array) -> Passes:
         match, ended, first_won = search.match.after(won, search.test)
         search = replace(search, match=match)
-        return rarely(ended, lambda given: self._after_match(*given), (search, first_won, words), search)
+        return only_if(ended, lambda search: self._after_match(search, first_won, words), search)
 
     def _after_match(self, search: Passes, won: Array, words: Array) -> Passes:
         phase, K = search.phase, len(search.pool)

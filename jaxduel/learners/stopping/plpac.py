@@ -11,9 +11,8 @@ from jaxduel.learners.base import Traits, count_zero, default_property
 from jaxduel.learners.stopping.sequential import PACLearner
 from jaxduel.learners.stopping.splits import Splits
 from jaxduel.numerics.draws import largest
-from jaxduel.numerics.hints import rarely
 from jaxduel.numerics.indexing import first_in, one_hot
-from jaxduel.numerics.pytree import either, pytree
+from jaxduel.numerics.pytree import either, only_if, pytree
 from jaxduel.problem import assumptions, goals
 
 
@@ -54,7 +53,7 @@ class PLPAC(PACLearner[Contenders]):
         splits, active = search.splits.after(won), search.active
         leads, over = splits.least_leads(self.delta), splits.sweep.is_over
         beats = (leads > 0) & active[:, None] & active[None]
-        active = rarely(over & beats.any(), _unbeaten, (beats, active), active)
+        active = only_if(over & beats.any(), lambda active: _unbeaten(beats, active), active)
 
         worst = jnp.where(active[None] & ~np.eye(len(active), dtype=bool), leads, 1).min(-1)
         best, stopped = first_in(largest(worst, active)), (active & (worst + self.epsilon > 0)).any()
@@ -72,9 +71,8 @@ class PLPAC(PACLearner[Contenders]):
         return replace(super().traits, assumptions=[assumptions.PLACKETT_LUCE], alternative="CertifiedTS")
 
 
-def _unbeaten(given: tuple[Array, Array]) -> Array:
+def _unbeaten(beats: Array, active: Array) -> Array:
     """Drops each arm that an active arm beats. It goes one arm at a time, so that a cycle leaves one."""
-    beats, active = given
     return jax.lax.fori_loop(
         0,
         len(active),

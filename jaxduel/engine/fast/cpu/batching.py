@@ -10,7 +10,9 @@ from jax import Array
 
 from jaxduel.engine.fast.batching import Batching, RoundFunction
 from jaxduel.engine.fast.cpu.jax_0_10 import as_one_kernel, will_be_one_kernel
-from jaxduel.engine.fast.cpu.vmap_last_axis import Value, vmap_last_axis, written_by_index
+from jaxduel.engine.fast.cpu.tables import keep_runs_first
+from jaxduel.engine.fast.cpu.values import Value
+from jaxduel.engine.fast.cpu.vmap_last_axis import vmap_last_axis
 from jaxduel.engine.fast.jaxprs import FlatJaxpr
 from jaxduel.engine.fast.traced_round import BatchInputs
 from jaxduel.engine.round import Played
@@ -23,7 +25,7 @@ _FEW_RUNS, _ROUNDS_DRAWN_AHEAD = 8, 32
 class CpuBatching(Batching):
     """Plays the same runs as `Batching`, with these differences.
 
-    - Runs lie on the last axis, except in tables that are written by index.
+    - Runs lie on the last axis, except in tables that are only ever indexed.
     - There are fusion barriers after the random bits and after the duel. Without them, XLA would compute both
       again for every arm that reads them.
     - Rounds need no chunks, since there is no device to wait for. Several rounds' bits are drawn together
@@ -32,10 +34,10 @@ class CpuBatching(Batching):
 
     @cached_property
     def axes(self) -> list[int]:
-        are_tables = written_by_index(self.traced.learn)[2:][
-            : len(self.traced.learn.outputs)
-        ]  # After key and t.
-        return [0 if is_table else -1 for is_table in are_tables]
+        duel, learn = self.traced.duel, self.traced.learn
+        bits = len(self.traced.draw.outputs)  # In `duel` the run follows these, and in `learn` the key and t.
+        places = range(len(learn.outputs))
+        return [0 if keep_runs_first((duel, bits + at), (learn, 2 + at)) else -1 for at in places]
 
     def draw(self, batch: BatchInputs, t: Array, first: Array | None = None) -> list[Array]:
         """If t is one of several rounds under `vmap`, pass the `first` too, for the barrier's branch."""

@@ -28,9 +28,10 @@ _KERNEL_PRIMITIVES = frozenset(
     abs add and argmax argmin bitcast_convert_type broadcast_in_dim ceil clamp complex concatenate cond
     convert_element_type cos div dynamic_slice eq erf erf_inv erfc exp expm1 floor gather ge gt imag
     integer_pow iota is_finite jit le log log1p logistic lt max min mul ne neg not or pad pow random_bits
-    random_fold_in random_split random_unwrap random_wrap real reduce_and reduce_max reduce_min reduce_or
-    reduce_sum rem reshape rev round rsqrt select_n shift_left shift_right_arithmetic shift_right_logical
-    sign sin slice split sqrt square squeeze stack sub tanh tile transpose unstack while xor
+    random_fold_in random_split random_unwrap random_wrap real reduce reduce_and reduce_max reduce_min
+    reduce_or reduce_sum rem reshape rev round rsqrt select_n shift_left shift_right_arithmetic
+    shift_right_logical sign sin slice split sqrt square squeeze stack sub tanh tile transpose unstack
+    while xor
     """.split()  # noqa: SIM905
 )
 

@@ -4,18 +4,28 @@ A CPU can then use its vector registers for sums over arms. `vmap` would move th
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxduel.engine.fast.cpu import threefry
-from jaxduel.engine.fast.cpu.reductions import REDUCTIONS, reduce_in_groups
-from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr, flattened
+from jaxduel.engine.fast.branches import is_any_run
+from jaxduel.engine.fast.cpu import tables, threefry
+from jaxduel.engine.fast.cpu.control_flow import batched_cond, batched_while
+from jaxduel.engine.fast.cpu.reductions import (
+    EXTREMES,
+    REDUCTIONS,
+    Store,
+    index_of_extreme,
+    reduce_in_groups,
+    reduce_together,
+)
+from jaxduel.engine.fast.cpu.values import Value, runs_in
+from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr
 from jaxduel.numerics.hints import BARRIER
-from jaxduel.numerics.pytree import is_key, vary_together
 
 _ELEMENTWISE = frozenset(
     """
@@ -23,24 +33,10 @@ _ELEMENTWISE = frozenset(
     neg not or pow rem rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sqrt sub xor
     """.split()  # noqa: SIM905
 )
+_CONTROL_FLOW = {"cond": batched_cond, "while": batched_while}
 
 
-class Value(NamedTuple):
-    """An array whose runs lie along `axis`, 0 or -1. If `axis` is None, all runs share it."""
-
-    array: Any
-    axis: int | None = None
-
-    def along(self, axis: int, runs: int) -> Array:
-        """Returns the array with the runs along `axis`, broadcasting it if they share it."""
-        if self.axis == axis:
-            return self.array
-        if self.axis is not None:
-            return jnp.moveaxis(self.array, self.axis, axis)
-        return jax.vmap(lambda: self.array, axis_size=runs, out_axes=axis)()
-
-
-def vmap_last_axis(function: FlatJaxpr, inputs: Sequence[Value], store: Callable[[Any], Any]) -> list[Value]:
+def vmap_last_axis(function: FlatJaxpr, inputs: Sequence[Value], store: Store) -> list[Value]:
     """Evaluates a function of one run for all runs.
 
     Args:
@@ -59,34 +55,34 @@ def vmap_last_axis(function: FlatJaxpr, inputs: Sequence[Value], store: Callable
             return [Value(store(values[0].array), values[0].axis)]
         if name in REDUCTIONS and values[0].axis == -1 and len(axes) == 1:
             return [Value(reduce_in_groups(name, values[0].array, axes[0], store), -1)]
-        if (
-            name == "while"
-            and (looped := _batched_while(equation, list(map(_wrapped, values)), store)) is not None
-        ):
-            return looped
+        if name in EXTREMES and values[0].axis == -1:
+            dtype = equation.params["index_dtype"]
+            return [Value(index_of_extreme(name, values[0].array, axes[0], dtype, store), -1)]
+        if name == "reduce" and (reduced := _joint_reduction(equation, values, store)) is not None:
+            return reduced
+        if is_any_run(equation):
+            return [Value(jnp.any(values[0].array))]
+        if name in _CONTROL_FLOW:
+            batched = partial(vmap_last_axis, store=store)
+            if (results := _CONTROL_FLOW[name](equation, list(map(_wrapped, values)), batched)) is not None:
+                return results
         results = _apply_batched(equation, list(map(_wrapped, values)), shapes[-1])
-        if _reads(equation) and values[0].axis == 0 and math.prod(shapes[-1]) > 1:
+        if tables.reads(equation) and values[0].axis == 0 and math.prod(shapes[-1]) > 1:
             return [Value(store(result.array), result.axis) for result in results]
         return results
 
     return list(map(_wrapped, function.evaluate(inputs, apply)))
 
 
-def written_by_index(function: FlatJaxpr) -> list[bool]:
-    """For each input, whether it is written to by index. XLA does that in place if the runs come first."""
-    written = {equation.inputs[0] for equation in function.equations if _writes(equation)}
-    return [name in written for name in function.inputs]
-
-
 def _apply_batched(equation: Equation, inputs: list[Value], shape: tuple[int, ...]) -> list[Value]:
     """Batches an equation whose result has this shape. Runs end up last, unless it writes to a table."""
     arrays, axes = [value.array for value in inputs], [value.axis for value in inputs]
-    runs = next((value.array.shape[value.axis] for value in inputs if value.axis is not None), None)
+    runs = runs_in(inputs)
     name, params = equation.primitive.name, equation.params
     if runs is None:
         return list(map(Value, equation.bind(arrays)))
     if name in _ELEMENTWISE:
-        return [Value(equation.bind([_broadcast_operand(value, (*shape, runs)) for value in inputs])[0], -1)]
+        return [Value(equation.bind([value.broadcast((*shape, runs)) for value in inputs])[0], -1)]
     if (
         name in ("reshape", "squeeze")
         and axes == [-1]
@@ -96,57 +92,29 @@ def _apply_batched(equation: Equation, inputs: list[Value], shape: tuple[int, ..
     if name == "broadcast_in_dim" and axes == [-1]:
         kept = (*params["broadcast_dimensions"], len(shape))
         return [Value(lax.broadcast_in_dim(arrays[0], (*shape, runs), kept), -1)]
-    axis = 0 if _writes(equation) else -1
+    if tables.writes_entries(equation) and axes[0] != 0:
+        return [tables.batched_write(equation, inputs, runs)]
+    axis = 0 if tables.writes(equation) else -1
     return [Value(x, axis) for x in jax.vmap(lambda *one: equation.bind(one), axes, axis)(*arrays)]
 
 
-def _batched_while(
-    equation: Equation, inputs: list[Value], store: Callable[[Any], Any]
-) -> list[Value] | None:
-    """Batches a `while` loop so that it costs nothing if no run enters it, where `vmap` would copy its carry.
-
-    Returns None, to leave it to `vmap`, if all runs take the same steps or the loop writes to a table.
-    """
-    test, body = (flattened(equation.params[f"{part}_jaxpr"]) for part in ("cond", "body"))
-    for_test, for_body = (equation.params[f"{part}_nconsts"] for part in ("cond", "body"))
-    tested, given, first = inputs[:for_test], inputs[for_test:][:for_body], inputs[for_test + for_body :]
-    read = {name for one in test.equations for name in one.inputs} | set(test.outputs)
-    per_run = [
-        x for x, name in zip(tested + first, test.inputs, strict=True) if name in read and x.axis is not None
-    ]
-    if not per_run or any(written_by_index(body)) or any(is_key(x.array) for x in first):
+def _joint_reduction(equation: Equation, inputs: list[Value], store: Store) -> list[Value] | None:
+    """Batches a `lax.reduce` of several arrays along one axis, or returns None for any other."""
+    terms, initial = inputs[: len(equation.outputs)], inputs[len(equation.outputs) :]
+    if (runs := runs_in(terms)) is None or runs_in(initial) or len(equation.params["dimensions"]) != 1:
         return None
-    runs = per_run[0].array.shape[per_run[0].axis]
 
-    def call(function: FlatJaxpr, constants: list[Value], carry: list[Array]) -> list[Array]:
-        return [
-            x.along(-1, runs)
-            for x in vmap_last_axis(function, constants + [Value(x, -1) for x in carry], store)
-        ]
+    def reduce(arrays: list[Array], axis: int) -> list[Array]:
+        along_axis = equation._replace(params=equation.params | {"dimensions": (axis,)})
+        return along_axis.bind([*arrays, *(x.array for x in initial)])
 
-    def step(now: tuple[Array, list[Array]]) -> tuple[Array, list[Array]]:
-        due, carry = now
-        pairs = zip(call(body, given, carry), carry, strict=True)
-        carry = [lax.select(_broadcast_operand(Value(due, -1), old.shape), new, old) for new, old in pairs]
-        return *call(test, tested, carry), carry  # type: ignore[return-value]
+    def combine(a: list[Array], b: list[Array]) -> list[Array]:
+        return reduce([jnp.stack(pair) for pair in zip(a, b, strict=True)], 0)
 
-    carry = [x.along(-1, runs) for x in first]
-    _, last = lax.while_loop(
-        lambda now: now[0].any(),
-        step,
-        vary_together((*call(test, tested, carry), carry), [x.array for x in inputs]),
-    )
-    return [Value(x, -1) for x in last]
-
-
-def _broadcast_operand(value: Value, shape: tuple[int, ...]) -> Array:
-    """Broadcasts an operand of an elementwise equation to `shape`, whose last axis is the runs."""
-    if value.axis is None:
-        return lax.broadcast_in_dim(value.array, shape, range(jnp.ndim(value.array)))
-    array = value.along(-1, shape[-1])
-    if array.shape == shape:
-        return array
-    return lax.broadcast_in_dim(array, shape, range(len(shape) - array.ndim, len(shape)))
+    arrays = [x.along(-1, runs) for x in terms]
+    return [
+        Value(x, -1) for x in reduce_together(reduce, combine, arrays, *equation.params["dimensions"], store)
+    ]
 
 
 def _draw_unrolled(equation: Equation, inputs: list[Value]) -> Array | threefry.Key | None:
@@ -164,7 +132,7 @@ def _draw_unrolled(equation: Equation, inputs: list[Value]) -> Array | threefry.
     return threefry.bits(key, params["shape"]) if one_word else None
 
 
-def _stored_key(key: threefry.Key, store: Callable[[Any], Any]) -> threefry.Key:
+def _stored_key(key: threefry.Key, store: Store) -> threefry.Key:
     """Stores a key's two words as one complex number. Stored apart, XLA would compute the hash for each."""
     both = store(lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in key)))
     return threefry.Key(*(lax.bitcast_convert_type(x, jnp.uint32) for x in (lax.real(both), lax.imag(both))))
@@ -175,11 +143,3 @@ def _wrapped(value: Any) -> Value:
     if not isinstance(value, Value):
         return Value(value)
     return Value(value.array.wrap(), value.axis) if isinstance(value.array, threefry.Key) else value
-
-
-def _writes(equation: Equation) -> bool:
-    return equation.primitive.name.startswith(("scatter", "dynamic_update_slice"))
-
-
-def _reads(equation: Equation) -> bool:
-    return equation.primitive.name in ("gather", "dynamic_slice")

@@ -26,6 +26,7 @@ _TOTAL_WEIGHT = 2.0**31 - 2.0**21
 _LONGEST_UNROLLED_SEARCH = 32
 # Values this close count as tied, because XLA may round one value differently in two places that use it.
 _TIE = 1e-6
+_MULTIPLIERS = (0x85EBCA6B, 0xC2B2AE35)
 
 
 def random_words(key: Array, count: int) -> Array:
@@ -44,8 +45,15 @@ def counter_words(seeds: Array, counters: Array | np.ndarray) -> Array:
 
 def _mix(word: Array) -> Array:
     """MurmurHash3's finaliser: a bijection in which every input bit affects every output bit."""
-    word = (word ^ word >> 16) * jnp.uint32(0x85EBCA6B)
-    word = (word ^ word >> 13) * jnp.uint32(0xC2B2AE35)
+    word = (word ^ word >> 16) * jnp.uint32(_MULTIPLIERS[0])
+    word = (word ^ word >> 13) * jnp.uint32(_MULTIPLIERS[1])
+    return word ^ word >> 16
+
+
+def _unmix(word: Array) -> Array:
+    """The inverse of `_mix`."""
+    word = (word ^ word >> 16) * jnp.uint32(pow(_MULTIPLIERS[1], -1, 2**32))
+    word = (word ^ word >> 13 ^ word >> 26) * jnp.uint32(pow(_MULTIPLIERS[0], -1, 2**32))
     return word ^ word >> 16
 
 
@@ -202,8 +210,9 @@ def uniform_among(word: Array, mask: Array) -> Array:
     indices = jnp.arange(mask.shape[-1], dtype=jnp.int32)
     offsets = jnp.expand_dims(_mix(indices.astype(jnp.uint32)), range(word.ndim))
     priorities = _mix(offsets + word[..., None]).astype(jnp.int32)  # All distinct.
-    highest = jnp.where(mask, priorities, jnp.iinfo(jnp.int32).min).max(-1, keepdims=True)
-    return jnp.where(priorities == highest, indices, 0).max(-1)
+    highest = jnp.where(mask, priorities, jnp.iinfo(jnp.int32).min).max(-1)
+    index = _unmix(_unmix(highest.astype(jnp.uint32)) - word)  # This saves a second pass over the mask.
+    return fusion_barrier(jnp.where(index < len(indices), index, 0).astype(jnp.int32))
 
 
 def random_argmax(word: Array, values: Array, among: Array | bool = True) -> Array:

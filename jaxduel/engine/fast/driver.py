@@ -27,6 +27,7 @@ from jaxduel.problem.memory import RECORDS_A_CALL, Footprint, bytes_in
 from jaxduel.provenance.tracing import fresh_copy
 
 _BYTES_RECORDED_A_CALL = 2**22
+_BYTES_PASSED_FROM_NUMPY = 2**14
 _BYTES_WORTH_DONATING = 2**20
 """A smaller carry is copied at each call, since some loops are slower when they work in a donated buffer."""
 
@@ -86,14 +87,15 @@ class Driver:
         key = first.key
         if any(one.key is not key for one in experiments):
             key = joined([one.key for one in experiments], lambda words: np.array(words)[part_of_run])
-        key, numbers = jax.device_put(key, self.device), numbers[padded]
+        numbers = numbers[padded]
         keys = self._compiler.compile_jaxpr(_traced_run_keys(key, numbers))(key, numbers)
-        params, env = jax.device_put(jax.tree.unflatten(structure, leaves), self.device)
+        params, env = jax.tree.unflatten(structure, map(self._on_device, leaves))
         return BatchInputs(self.traced, keys, params, env)
 
     def start(self, inputs: BatchInputs) -> BatchCarry:
         # Drawing each run's own environment takes too many equations to call them one at a time.
-        return call_by_equation(self._compiler, self._start, inputs, as_a_whole=not inputs.env.is_shared)
+        carry = call_by_equation(self._compiler, self._start, inputs, as_a_whole=not inputs.env.is_shared)
+        return copied_to(self.device, carry) if self._donates else carry
 
     def advance(
         self, inputs: BatchInputs, carry: BatchCarry, rounds: np.ndarray
@@ -152,8 +154,16 @@ class Driver:
         types: list[Any] = [*map(jax.tree.leaves, trees), *counters]
         shapes = jax.tree.map(lambda x: f"{x.dtype}{x.shape}", types)
         cache_key = f"{type(batching).__name__}{batching.chunk_sizes} {self.traced.fingerprint} {shapes}"
-        donated = (1,) if bytes_in(types[1]) > _BYTES_WORTH_DONATING else ()
-        return self._compiler.compile(cache_key, advance, *types, donated=donated)
+        return self._compiler.compile(cache_key, advance, *types, donated=(1,) if self._donates else ())
+
+    @functools.cached_property
+    def _donates(self) -> bool:
+        return bytes_in(self._start.result) > _BYTES_WORTH_DONATING
+
+    def _on_device(self, leaf: Any) -> Any:
+        """Leaves a small NumPy array as it is on a CPU, where a program takes it sooner than `device_put`."""
+        is_small = isinstance(leaf, np.ndarray) and leaf.nbytes <= _BYTES_PASSED_FROM_NUMPY
+        return leaf if is_small and self.device.platform == "cpu" else jax.device_put(leaf, self.device)
 
 
 def _input_types(spec: BatchSpec) -> tuple[RunParams, PreparedEnv]:

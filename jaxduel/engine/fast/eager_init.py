@@ -13,7 +13,6 @@ import numpy as np
 
 from jaxduel.engine.fast.compiler import Compiler, as_types
 from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr
-from jaxduel.engine.host import copied_to
 from jaxduel.numerics.pytree import is_key
 
 
@@ -34,7 +33,7 @@ _MOVES: dict[str, Callable[[np.ndarray, tuple[int, ...], dict[str, Any]], np.nda
 def call_by_equation(
     compiler: Compiler, function: FlatJaxpr, *arguments: Any, as_a_whole: bool = False
 ) -> Any:
-    """Returns `function(*arguments)` as new arrays on the compiler's device, so that they can be donated."""
+    """Returns `function(*arguments)` as arrays of JAX or NumPy, which may share memory with the arguments."""
     pieces = _pieces(function)
 
     def apply(equation: Equation, inputs: list[Any]) -> list[Any]:
@@ -48,8 +47,7 @@ def call_by_equation(
             found = function.evaluate(jax.tree.leaves(arguments), apply)
     else:
         found = jax.tree.leaves(compiler.compile_jaxpr(function, optimise=as_a_whole)(*arguments))
-    typed = as_types(found, jax.tree.leaves(function.result))
-    return function.unflatten(copied_to(compiler.device, typed))
+    return function.unflatten(as_types(found, jax.tree.leaves(function.result)))
 
 
 def _can_be_split(function: FlatJaxpr) -> bool:

@@ -1,7 +1,7 @@
 """The fast engine's loop over rounds. `start` and `advance` do for a batch what they do in `reference.py`."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import jax
@@ -21,6 +21,7 @@ _ROUNDS_BETWEEN_CHECKS = CHUNK_SIZES[0]
 """How often the loop asks whether all runs are done."""
 
 
+@lru_cache(maxsize=16)  # So that the layout is worked out once.
 def batching_on(platform: str, traced: TracedRound, chunk_sizes: tuple[int, ...] = CHUNK_SIZES) -> Batching:
     return CpuBatching(traced) if platform == "cpu" else Batching(traced, chunk_sizes)
 

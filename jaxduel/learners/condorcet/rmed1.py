@@ -139,7 +139,7 @@ class RMED1(Learner[RMEDState]):
 def _pair_below_quota(state: RMEDState, words: Array) -> Array:
     arm = first_ranked(state.short > 0, state.tally.ranks)
     wanted = state.tally.others(arm) & (state.tally.rows(arm).duels < state.quota)
-    return jnp.stack([arm, uniform_among(words[1], fusion_barrier(wanted))])
+    return jnp.stack([arm, uniform_among(words[1], wanted)])
 
 
 def _with_duel(state: RMEDState, arms: Array, winner: ArrayLike) -> RMEDState:

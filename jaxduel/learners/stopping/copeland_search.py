@@ -94,17 +94,18 @@ class CopelandSearch:
         self, counts: Array, match: Match, ended: Array, won: Array, level: Level, epsilon: ArrayLike
     ) -> "CopelandSearch":
         """Records a duel, unless `counts` is false. If it has `ended` the match, the search moves on."""
-        search = replace(self, match=either(counts, match, self.match))
-        return only_if(counts & ended, lambda search: search._after_match(won, level, epsilon), search)
-
-    def _after_match(self, won: Array, level: Level, epsilon: ArrayLike) -> "CopelandSearch":
-        """Settles the pair, then runs sweeps until one needs an unsettled pair or the search stops.
-
-        It also stops once all of the candidates' pairs are settled.
-        """
-        pair, K = self.pair, len(self.beaten)
-        results = jnp.where(won, 1, -1).astype(jnp.int32) * jnp.array([1, -1], jnp.int32)
+        pair, ended = self.pair, counts & ended
+        results = jnp.where(ended, jnp.where(won, 1, -1), 0).astype(jnp.int32) * jnp.array([1, -1], jnp.int32)
         settled = self.settled.at[pair, pair[::-1]].set((results * self.mark).astype(jnp.int8))
+        search = replace(self, settled=settled, match=either(counts, match, self.match))
+        return only_if(ended, lambda search: search._after_match(results, level, epsilon), search)
+
+    def _after_match(self, results: Array, level: Level, epsilon: ArrayLike) -> "CopelandSearch":
+        """Takes the result for each of the pair, and runs sweeps until one needs an unsettled pair.
+
+        The search stops if the intervals decide, or once all of the candidates' pairs are settled.
+        """
+        pair, settled, K = self.pair, self.settled, len(self.beaten)
         own = jnp.where(one_hot(pair, K), results[:, None], 0).sum(0, dtype=jnp.int32)
         beaten, unknown = tick(self.beaten, own > 0), self.unknown - abs(own)
         met = (self.bandit.opponents == pair[0]) | (self.bandit.opponents == pair[1])

@@ -55,7 +55,7 @@ class CpuBatching(Batching):
         ]
         played = self._call_behind_barrier(batch, t, traced.duel, [Value(x, -1) for x in bits] + arguments)
         arguments = [Value(batch.keys, -1), Value(t), *arguments, *(Value(x, -1) for x in played)]
-        after = vmap_last_axis(traced.learn, arguments, partial(self._store, t))
+        after = vmap_last_axis(traced.learn, arguments, partial(self._store, len(batch.keys), t))
         leaves = [value.along(axis, len(batch.keys)) for value, axis in zip(after, self.axes, strict=True)]
         return traced.learn.unflatten(leaves), traced.duel.unflatten([jnp.moveaxis(x, -1, 0) for x in played])
 
@@ -87,21 +87,21 @@ class CpuBatching(Batching):
         self, batch: BatchInputs, t: Array, jaxpr: FlatJaxpr, arguments: list[Value]
     ) -> list[Array]:
         def compute() -> list[Array]:
-            results = vmap_last_axis(jaxpr, arguments, partial(self._store, t))
+            results = vmap_last_axis(jaxpr, arguments, partial(self._store, len(batch.keys), t))
             return [x.along(-1, len(batch.keys)) for x in results]
 
-        return self._behind_barrier(t, compute)
+        return self._behind_barrier(len(batch.keys), t, compute)
 
-    def _store(self, t: Array, value: Any) -> Any:
-        return self._behind_barrier(t, lambda: value)
+    def _store(self, runs: int, t: Array, value: Any) -> Any:
+        return self._behind_barrier(runs, t, lambda: value)
 
-    def _behind_barrier(self, t: Array, compute: Callable[[], Any]) -> Any:
+    def _behind_barrier(self, runs: int, t: Array, compute: Callable[[], Any]) -> Any:
         """Returns `compute()`, in a way that makes XLA compute it once and store it.
 
         XLA removes an `optimization_barrier` unless it is given our options. Where that cannot be used, a
         branch that every round t takes has the same effect, at a small cost.
         """
-        if with_loop_options.value and not will_be_one_kernel(self.traced.duel, self.traced.learn):
+        if with_loop_options.value and not will_be_one_kernel(runs, self.traced.duel, self.traced.learn):
             return jax.lax.optimization_barrier(compute())
         traced_once = jax.jit(compute)
         return jax.lax.cond(t > 0, traced_once, lambda: jax.tree.map(jnp.zeros_like, traced_once()))

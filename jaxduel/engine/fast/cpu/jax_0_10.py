@@ -18,6 +18,7 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, jaxpr_as_fun, jaxprs_in_params
 
 from jaxduel.engine.fast.cpu.options import BEFORE_JAX_0_12
+from jaxduel.engine.fast.cpu.tables import is_small_write
 from jaxduel.engine.fast.jaxprs import FlatJaxpr
 from jaxduel.engine.selection import with_loop_options
 from jaxduel.numerics.pytree import key_words
@@ -34,6 +35,8 @@ _KERNEL_PRIMITIVES = frozenset(
     while xor
     """.split()  # noqa: SIM905
 )
+_MOST_BYTES_IN_A_KERNEL = 2**13
+"""If a batch has a larger array, dispatch costs little beside the work, and separate kernels are faster."""
 
 
 def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: Any) -> Any:
@@ -64,10 +67,12 @@ def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: A
     return evaluate(last_round, *inputs)
 
 
-def will_be_one_kernel(*functions: FlatJaxpr) -> bool:
+def will_be_one_kernel(runs: int, *functions: FlatJaxpr) -> bool:
     """Whether a loop of these functions may become one kernel, in which a barrier would abort the process."""
-    names = {one.primitive.name for function in functions for one in function.equations}
-    return BEFORE_JAX_0_12 and names <= _KERNEL_PRIMITIVES
+    equations = ((function, one) for function in functions for one in function.equations)
+    names = {one.primitive.name for function, one in equations if not is_small_write(function, one)}
+    is_small = runs * max(function.largest_array for function in functions) <= _MOST_BYTES_IN_A_KERNEL
+    return BEFORE_JAX_0_12 and is_small and names - {"name"} <= _KERNEL_PRIMITIVES
 
 
 def primitives_in(jaxpr: Jaxpr) -> set[str]:

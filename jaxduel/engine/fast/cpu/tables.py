@@ -47,7 +47,7 @@ def _uses(function: FlatJaxpr, variable: int) -> set[str]:
         places = [at for at, name in enumerate(one.inputs) if name in versions]
         if not places or (reads(one) and places == [0]):
             continue
-        if writes(one) and places == [0]:
+        if writes(one) and places == [0] and not is_small_write(function, one):
             uses.add("writes entries" if writes_entries(one) else "writes rows")
             versions.update(one.outputs)
         elif one.primitive.name == "cond":
@@ -72,6 +72,14 @@ def writes_entries(equation: Equation) -> bool:
     axes = tuple(range(len(numbers.inserted_window_dims)))
     is_plain = not numbers.update_window_dims and not numbers.operand_batching_dims
     return is_plain and bool(axes) and tuple(numbers.scatter_dims_to_operand_dims) == axes
+
+
+def is_small_write(function: FlatJaxpr, equation: Equation) -> bool:
+    """Whether `batched_write` will do it with masks."""
+    if not writes_entries(equation):
+        return False
+    table, _, values = (function.types[name] for name in equation.inputs)
+    return table.size * values.size <= _MOST_COMPARISONS
 
 
 def batched_write(equation: Equation, inputs: list[Value], runs: int) -> Value:

@@ -16,6 +16,7 @@ from jaxduel.learners.stopping.match import surprise_of
 from jaxduel.learners.stopping.sequential import SequentialLearner
 from jaxduel.numerics.beta import sample_beta
 from jaxduel.numerics.draws import largest, random_argmax, random_words, uniform_among
+from jaxduel.numerics.hints import fusion_barrier
 from jaxduel.numerics.indexing import count, first_in
 from jaxduel.numerics.pytree import STATIC, is_concrete, only_if, pytree
 from jaxduel.problem import assumptions, goals
@@ -94,7 +95,8 @@ class _MergeBase(SequentialLearner[Merging]):
     def _choose_next_duel(self, search: Merging, words: Array) -> Merging:
         """Prunes the batch whose turn it is, and chooses a duel within it."""
         level, labels = self._level(search.tally), search.labels
-        batch, beats = (search.tally.round + 1) % (labels.max() + 1), search.tally.all.lead > level
+        batch = (search.tally.round + 1) % (labels.max() + 1)
+        beats = fusion_barrier(search.tally.all.lead > level)
         due = batches.needs_pruning(labels, batch, beats)
         labels, batch = only_if(due, lambda own: batches.prune(*own, beats, words[:2]), (labels, batch))
         return replace(

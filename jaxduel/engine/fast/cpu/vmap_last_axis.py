@@ -33,6 +33,7 @@ _ELEMENTWISE = frozenset(
     neg not or pow rem rsqrt select_n shift_left shift_right_arithmetic shift_right_logical sign sqrt sub xor
     """.split()  # noqa: SIM905
 )
+_FEW_NUMBERS = 3
 _CONTROL_FLOW = {"cond": batched_cond, "while": batched_while}
 
 
@@ -54,7 +55,8 @@ def vmap_last_axis(function: FlatJaxpr, inputs: Sequence[Value], store: Store) -
         if name == "name" and equation.params["name"] == BARRIER:
             return [Value(store(values[0].array), values[0].axis)]
         if name in REDUCTIONS and values[0].axis == -1 and len(axes) == 1:
-            return [Value(reduce_in_groups(name, values[0].array, axes[0], store), -1)]
+            reduced = reduce_in_groups(name, values[0].array, axes[0], store)
+            return [Value(store(reduced) if math.prod(shapes[-1]) > _FEW_NUMBERS else reduced, -1)]
         if name in EXTREMES and values[0].axis == -1:
             dtype = equation.params["index_dtype"]
             return [Value(index_of_extreme(name, values[0].array, axes[0], dtype, store), -1)]

@@ -21,6 +21,7 @@ RoundFunction = Callable[[Array, Any, Any], Any]
 
 CHUNK_SIZES = (100, 10, 1)
 _FEW_NUMBERS = 4
+_MANY_RUNS, _FEW_BYTES = 32, 2**13
 _BYTES_DRAWN_AHEAD = 256
 """If one run needs more random bytes than this in a round, they are not drawn ahead."""
 
@@ -45,6 +46,10 @@ class Batching:
     @property
     def can_draw_ahead(self) -> bool:
         return bytes_in(self.traced.draw.result) <= _BYTES_DRAWN_AHEAD
+
+    def is_large(self, runs: int) -> bool:
+        """Whether a batch has so much work that dispatching each operation costs little beside it."""
+        return runs >= _MANY_RUNS and runs * self.traced.footprint.scratch > _FEW_BYTES
 
     def draw(self, batch: BatchInputs, t: Array) -> list[Array]:
         """Returns the random bits of round t for all runs."""

@@ -54,6 +54,7 @@ class Compiler:
         *types: Any,
         optimise: bool = True,
         donated: Any = (),
+        is_large: bool = False,
     ) -> jax.stages.Compiled:
         """Compiles `function`, which takes and returns only lists and tuples of arrays, for these types.
 
@@ -62,6 +63,7 @@ class Compiler:
                 jaxduel itself.
             optimise: If False, it is compiled without optimisation, which suits code that runs once.
             donated: As `jit`'s `donate_argnums`.
+            is_large: Whether it is a loop that a CPU should not compile as one kernel.
         """
         name = f"{function.__name__} {cache_key} {optimise} {self._context}"
 
@@ -80,7 +82,9 @@ class Compiler:
                 return jitted.lower(*jax.tree.map(on_device, types))
 
         weight = programs.LOOP_WEIGHT if optimise else 1
-        return programs.in_memory.get(name, lambda: self._load_or_compile(name, lower, optimise), weight)
+        return programs.in_memory.get(
+            name, lambda: self._load_or_compile(name, lower, optimise, is_large), weight
+        )
 
     def compile_jaxpr(self, jaxpr: FlatJaxpr, *, optimise: bool = False) -> Callable[..., Any]:
         """Compiles a traced function. It is optimised only on request, or if its arrays are large."""
@@ -103,7 +107,9 @@ class Compiler:
         elsewhere = committed_arrays(array) and array.devices() != {self.device}
         return jax.device_put(array, self.device) if elsewhere else array
 
-    def _load_or_compile(self, name: str, lower: Lowering, optimise: bool) -> jax.stages.Compiled:
+    def _load_or_compile(
+        self, name: str, lower: Lowering, optimise: bool, is_large: bool
+    ) -> jax.stages.Compiled:
         from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
         folder = None if PRIVATE in name else cache.in_use.get()
@@ -116,7 +122,7 @@ class Compiler:
         if self.device.platform != "cpu":
             program = lower().compile()
         elif optimise:
-            program = options.try_loop_options(lambda chosen: lower().compile(chosen))
+            program = options.try_loop_options(lambda chosen: lower().compile(chosen), is_large)
         else:
             program = lower().compile(options.known(options.WITHOUT_OPTIMISATION))
         if folder is not None:

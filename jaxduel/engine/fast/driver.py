@@ -154,7 +154,8 @@ class Driver:
         types: list[Any] = [*map(jax.tree.leaves, trees), *counters]
         shapes = jax.tree.map(lambda x: f"{x.dtype}{x.shape}", types)
         cache_key = f"{type(batching).__name__}{batching.chunk_sizes} {self.traced.fingerprint} {shapes}"
-        return self._compiler.compile(cache_key, advance, *types, donated=(1,) if self._donates else ())
+        donated, is_large = (1,) if self._donates else (), batching.is_large(self.spec.width)
+        return self._compiler.compile(cache_key, advance, *types, donated=donated, is_large=is_large)
 
     @functools.cached_property
     def _donates(self) -> bool:

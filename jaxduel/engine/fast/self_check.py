@@ -14,7 +14,7 @@ from jaxduel.engine.selection import PLAIN, using_engine
 from jaxduel.learners.condorcet.rucb import RUCB
 from jaxduel.provenance.programs import call_jitted
 
-NEWEST_TESTED_JAX = (0, 12, 1)
+NEWEST_TESTED_JAX = (0, 12, 2)
 
 
 def check_on_untested_jax() -> None:

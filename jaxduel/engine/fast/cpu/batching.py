@@ -101,7 +101,8 @@ class CpuBatching(Batching):
         XLA removes an `optimization_barrier` unless it is given our options. Where that cannot be used, a
         branch that every round t takes has the same effect, at a small cost.
         """
-        if with_loop_options.value and not will_be_one_kernel(runs, self.traced.duel, self.traced.learn):
+        in_kernel = not self.is_large(runs) and will_be_one_kernel(self.traced.duel, self.traced.learn)
+        if with_loop_options.value and not in_kernel:
             return jax.lax.optimization_barrier(compute())
         traced_once = jax.jit(compute)
         return jax.lax.cond(t > 0, traced_once, lambda: jax.tree.map(jnp.zeros_like, traced_once()))

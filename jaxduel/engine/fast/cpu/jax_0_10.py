@@ -35,8 +35,6 @@ _KERNEL_PRIMITIVES = frozenset(
     while xor
     """.split()  # noqa: SIM905
 )
-_MOST_BYTES_IN_A_KERNEL = 2**13
-"""If a batch has a larger array, dispatch costs little beside the work, and separate kernels are faster."""
 
 
 def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: Any) -> Any:
@@ -67,12 +65,11 @@ def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: A
     return evaluate(last_round, *inputs)
 
 
-def will_be_one_kernel(runs: int, *functions: FlatJaxpr) -> bool:
+def will_be_one_kernel(*functions: FlatJaxpr) -> bool:
     """Whether a loop of these functions may become one kernel, in which a barrier would abort the process."""
     equations = ((function, one) for function in functions for one in function.equations)
     names = {one.primitive.name for function, one in equations if not is_small_write(function, one)}
-    is_small = runs * max(function.largest_array for function in functions) <= _MOST_BYTES_IN_A_KERNEL
-    return BEFORE_JAX_0_12 and is_small and names - {"name"} <= _KERNEL_PRIMITIVES
+    return BEFORE_JAX_0_12 and names - {"name"} <= _KERNEL_PRIMITIVES
 
 
 def primitives_in(jaxpr: Jaxpr) -> set[str]:

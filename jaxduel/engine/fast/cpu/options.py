@@ -23,8 +23,10 @@ WITHOUT_OPTIMISATION: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_parallel_codegen_split_count": 1,
 }
+_ONE_KERNEL_PASS = "small-while-loop-hoisting"
+"""It compiles a whole loop as one kernel, which saves dispatching each operation, but optimises them less."""
 if BEFORE_JAX_0_12:
-    DISABLED_PASSES.append("small-while-loop-hoisting")  # It aborts the process if a loop has a barrier.
+    DISABLED_PASSES.append(_ONE_KERNEL_PASS)  # It aborts the process if a loop has a barrier.
     WITHOUT_OPTIMISATION["xla_cpu_use_fusion_emitters"] = False
 
 FOR_LOOPS: dict[str, Any] = {
@@ -33,13 +35,16 @@ FOR_LOOPS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": ",".join(DISABLED_PASSES),
 }
+FOR_LARGE_LOOPS = FOR_LOOPS | {
+    "xla_disable_hlo_passes": ",".join(sorted({*DISABLED_PASSES, _ONE_KERNEL_PASS}))
+}
 
 
-def try_loop_options(attempt: Callable[[dict[str, Any] | None], T]) -> T:
+def try_loop_options(attempt: Callable[[dict[str, Any] | None], T], is_large: bool = False) -> T:
     """Returns `attempt(options)`, or `attempt(None)` if XLA cannot compile the loop as one kernel."""
     try:
         with with_loop_options(True):
-            return attempt(known(FOR_LOOPS))
+            return attempt(known(FOR_LARGE_LOOPS if is_large else FOR_LOOPS))
     except jax.errors.JaxRuntimeError as error:
         if not str(error).startswith("UNIMPLEMENTED"):  # See `as_one_kernel`.
             raise

@@ -132,7 +132,7 @@ def categorical(word: Array, weights: Array, bound: Array | None = None) -> tupl
         The index, and the probability with which it was drawn, for use as an importance weight.
     """
     scale = _TOTAL_WEIGHT / (weights.sum(-1) if bound is None else bound)
-    counts = fusion_barrier(jnp.ceil(weights * scale[..., None]).astype(jnp.int32))
+    counts = jnp.ceil(weights * scale[..., None]).astype(jnp.int32)
     index, weight, total = _draw_from_counts(word, counts)
     return index, weight.astype(float) / total.astype(float)
 
@@ -152,7 +152,7 @@ def _draw_from_counts(word: Array, counts: Array) -> tuple[Array, Array, Array]:
     if counts.shape[-1] <= _LONGEST_UNROLLED_SEARCH:
         total = counts.sum(-1, dtype=jnp.int32)
         return *_search_cumulative(counts, integer_below(word, total))[:2], total
-    groups = _in_groups(counts)
+    groups = _in_groups(fusion_barrier(counts))
     sums = fusion_barrier(groups.sum(-1, dtype=jnp.int32))
     total = sums.sum(-1, dtype=jnp.int32)
     return *_search_groups(groups, sums, integer_below(word, total))[:2], total
@@ -212,7 +212,7 @@ def uniform_among(word: Array, mask: Array) -> Array:
     priorities = _mix(offsets + word[..., None]).astype(jnp.int32)  # All distinct.
     highest = jnp.where(mask, priorities, jnp.iinfo(jnp.int32).min).max(-1)
     index = _unmix(_unmix(highest.astype(jnp.uint32)) - word)  # This saves a second pass over the mask.
-    return fusion_barrier(jnp.where(index < len(indices), index, 0).astype(jnp.int32))
+    return jnp.where(index < len(indices), index, 0).astype(jnp.int32)
 
 
 def random_argmax(word: Array, values: Array, among: Array | bool = True) -> Array:

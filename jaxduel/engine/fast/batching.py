@@ -21,7 +21,7 @@ RoundFunction = Callable[[Array, Any, Any], Any]
 
 CHUNK_SIZES = (100, 10, 1)
 _FEW_NUMBERS = 4
-_MANY_RUNS, _FEW_BYTES = 32, 2**13
+_FEW_BYTES = 2**13
 _BYTES_DRAWN_AHEAD = 256
 """If one run needs more random bytes than this in a round, they are not drawn ahead."""
 
@@ -49,7 +49,17 @@ class Batching:
 
     def is_large(self, runs: int) -> bool:
         """Whether a batch has so much work that dispatching each operation costs little beside it."""
-        return runs >= _MANY_RUNS and runs * self.traced.footprint.scratch > _FEW_BYTES
+        return runs * self._widest_operation > _FEW_BYTES
+
+    @cached_property
+    def _widest_operation(self) -> int:
+        """The most bytes that one operation computes for one run. A write to a table computes few."""
+        return max(
+            bytes_in([part.types[name] for name in one.outputs])
+            for part in (self.traced.duel, self.traced.learn)
+            for one in part.equations
+            if not one.primitive.name.startswith("scatter")
+        )
 
     def draw(self, batch: BatchInputs, t: Array) -> list[Array]:
         """Returns the random bits of round t for all runs."""

@@ -22,7 +22,9 @@ def test_a_reduction_in_groups_equals_numpys(name, size):
     terms = np.random.default_rng(0).integers(0, size, (3, size, 50), np.int32)
     terms = {"or": terms == 0, "and": terms > 0}.get(name, terms)
     expected = getattr(terms, {"or": "any", "and": "all"}.get(name, name))(1)
-    assert_array_equal(jax.jit(lambda x: reduce_in_groups(f"reduce_{name}", x, 1, jnp.copy))(terms), expected)
+    assert_array_equal(
+        jax.jit(lambda x: reduce_in_groups(f"reduce_{name}", x, 1, lambda x: x))(terms), expected
+    )
 
 
 @jd.pytree
@@ -66,6 +68,14 @@ def three_rounds(step):
 
 def test_a_kernel_may_have_an_input_that_it_never_reads():
     assert_array_equal(three_rounds(lambda x: 2 * x), [0, 8, 16, 24])
+
+
+def test_a_kernel_may_use_a_constant_array():
+    """XLA aborts the process if it copies the constant into the kernel, and leaves the input unread."""
+    steps = np.float32([3, 2, 0, 1])
+    learner = with_methods(update=lambda _, state, choice, winner: state + steps)
+    result = jd.simulate(learner, random_matrix(4), horizon=5, seeds=2, objective="borda")
+    assert_array_equal(result.state, [5 * steps] * 2)
 
 
 def test_a_loop_that_no_kernel_can_hold_runs_all_the_same(monkeypatch):

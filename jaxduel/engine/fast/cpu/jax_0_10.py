@@ -60,7 +60,8 @@ def as_one_kernel(loop: Callable[[Array, Any], Any], last_round: Array, carry: A
         return evaluate(jnp.where(last_round < 0, jnp.int32(reads), last_round), *inputs)
 
     if primitives_in(traced.jaxpr) <= _KERNEL_PRIMITIVES and all(map(jnp.size, jax.tree.leaves(inputs))):
-        called = jax.jit(kernel)(last_round, *inputs)
+        # Without the barrier, XLA would copy a constant into the kernel, and leave that input unread.
+        called = jax.jit(kernel)(last_round, *jax.lax.optimization_barrier(inputs))
         return set_xla_metadata(called, xla_cpu_small_call="true", inlineable="false")
     return evaluate(last_round, *inputs)
 

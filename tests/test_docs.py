@@ -30,6 +30,7 @@ jaxduel() {
 python() {
   case $1 in
     */benchmark.py) set -- "$@" --case uniform --horizon 10 --repeats 1 ;;
+    */benchmark_table.py) set -- "$@" --case uniform --horizon 10 --yardstick "echo 200" ;;
     */benchmark_sweep.py) set -- "$@" --rates 1 --instances 1 --horizon 10 --repeats 1 ;;
     */benchmark_grids.py) set -- "$@" --arms 2 --horizon 10 --repeats 1 ;;
     */benchmark_first_figure.py) set -- "$@" --repeats 1 ;;

@@ -36,5 +36,8 @@ def test_the_trained_policy_beats_the_learners_with_no_model():
 
 
 @pytest.mark.optimise("all")
-def test_training_on_the_hardest_instances_keeps_the_worst_case_far_below_uniform_play():
-    assert max(run_example("robust_policy.py")["worst_regrets"]) < 10
+def test_the_worst_case_of_a_trained_policy_stays_under_twice_its_average():
+    found = run_example("robust_policy.py")
+    assert (
+        found["average"] < min(found["worst_regrets"]) <= max(found["worst_regrets"]) < 2 * found["average"]
+    )

@@ -34,7 +34,9 @@ class BeliefReplayer(Replayer):
     def centred_utilities(self) -> tuple[np.ndarray, np.ndarray]:
         """Returns the mean and the standard deviation of each arm's utility minus the average utility."""
         if type(belief := self.learner.belief) is Independent:
-            return filtered_scores(self._duels_since(None), len(self._log.history.names), float(belief.scale))
+            return filtered_scores(
+                self._duels_since(None), len(self._log.history.names), np.asarray(belief.scale).item()
+            )
         means, deviations = (np.asarray(x, float) for x in self._call(_moments, self._catch_up().state))
         variances = deviations**2
         return means - means.mean(), np.sqrt(np.maximum(variances.mean(1) - variances.mean() / 2, 0))

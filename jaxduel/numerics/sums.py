@@ -10,6 +10,9 @@ from jax.typing import ArrayLike
 
 from jaxduel.numerics.pytree import pytree
 
+_LONGEST_IN_ONE_PASS = 1024
+"""One pass adds the terms in turn, so in float32 its error can reach 6e-8 times their number."""
+
 
 @pytree
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Sum:
 @jax.custom_jvp
 def sum_each(*terms: Array) -> tuple[Array, ...]:
     """Sums arrays of one shape along their last axis, in one pass. What they share is computed only once."""
+    if terms[0].shape[-1] > _LONGEST_IN_ONE_PASS:
+        return tuple(x.sum(-1) for x in terms)
     zeros = tuple(jnp.zeros((), x.dtype) for x in terms)
     return jax.lax.reduce(terms, zeros, lambda a, b: tuple(map(operator.add, a, b)), [terms[0].ndim - 1])
 

@@ -144,6 +144,8 @@ class Describer:
     def operation(self, primitive: Any, params: Mapping[str, Any]) -> Any:
         if primitive.name in BODIES:
             return self.jaxpr(params[BODIES[primitive.name]])
+        if primitive.name == "reduce":  # Its Python function has been traced, and is there as a jaxpr too.
+            params = {name: value for name, value in params.items() if name != "computation"}
         name = primitive.name if primitive in _primitives_of_jax() else self._hide(primitive)
         return name, self.value(params)
 

@@ -17,7 +17,7 @@ def distance_after_jump(excess, arm, t):
     losses = excess * t**0.5 + (np.arange(len(excess)) == arm) / weights
     later = (losses - losses.min()) / (t + 1) ** 0.5
     found, _, bound = map(np.asarray, tsallis_weights(jnp.asarray(later), jnp.asarray(z, float)))
-    assert 0.9 * bound < found.sum() < (1 + 1e-5) * bound
+    assert 0.9 * bound < found.sum() < (1 + 2**-12) * bound  # `categorical` leaves room for 2**-10.
     return abs(found / found.sum() / exact(later)[0] - 1).max()
 
 
@@ -35,3 +35,9 @@ def test_weights_are_near_exact_after_the_largest_jump(size):
 def test_equal_losses_give_equal_weights_from_any_guess():
     weights, *_ = tsallis_weights(jnp.zeros((3, 16)), jnp.array([1.0, 4.0, 100.0]))
     np.testing.assert_allclose(weights, 1 / 16, rtol=1e-5)
+
+
+def test_the_bound_counts_very_many_weights_that_are_each_too_small_to_add_to_one():
+    excess = jnp.full(100_000, 7000.0).at[0].set(0)
+    weights, _, bound = tsallis_weights(excess, jnp.float32(1))
+    np.testing.assert_allclose([np.sum(np.float64(weights)), bound], 1, rtol=1e-4)

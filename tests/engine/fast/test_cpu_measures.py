@@ -72,10 +72,8 @@ def test_a_kernel_may_have_an_input_that_it_never_reads():
 
 def test_a_kernel_may_use_a_constant_array():
     """XLA aborts the process if it copies the constant into the kernel, and leaves the input unread."""
-    steps = np.float32([3, 2, 0, 1])
-    learner = with_methods(update=lambda _, state, choice, winner: state + steps)
-    result = jd.simulate(learner, random_matrix(4), horizon=5, seeds=2, objective="borda")
-    assert_array_equal(result.state, [5 * steps] * 2)
+    result = jd.simulate(jd.DTS(), random_matrix(4), horizon=5, seeds=8, objective="borda")
+    assert_array_equal(result.state.tally.round, [5] * 8)
 
 
 def test_a_loop_that_no_kernel_can_hold_runs_all_the_same(monkeypatch):

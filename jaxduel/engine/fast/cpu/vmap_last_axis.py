@@ -60,8 +60,8 @@ def vmap_last_axis(function: FlatJaxpr, inputs: Sequence[Value], store: Store) -
         if name in EXTREMES and values[0].axis == -1:
             dtype = equation.params["index_dtype"]
             return [Value(index_of_extreme(name, values[0].array, axes[0], dtype, store), -1)]
-        if name == "reduce" and (reduced := _joint_reduction(equation, values, store)) is not None:
-            return reduced
+        if name == "reduce" and (joint := _joint_reduction(equation, values, store)) is not None:
+            return joint
         if is_any_run(equation):
             return [Value(jnp.any(values[0].array))]
         if name in _CONTROL_FLOW:
@@ -115,7 +115,8 @@ def _joint_reduction(equation: Equation, inputs: list[Value], store: Store) -> l
 
     arrays = [x.along(-1, runs) for x in terms]
     return [
-        Value(x, -1) for x in reduce_together(reduce, combine, arrays, *equation.params["dimensions"], store)
+        Value(x, -1)
+        for x in reduce_together(reduce, combine, arrays, equation.params["dimensions"][0], store)
     ]
 
 

@@ -25,15 +25,14 @@ WITH_PEERS = (
 )
 HORIZONS = (9000, 900, 90, 30)
 """A learner plays the longest of these that is likely to fit in `SECONDS_A_CALL`."""
-SECONDS_A_CALL = 3.0
+SECONDS_A_CALL = 2.5
 MANY_ARMS = 32
 
 
 def nanoseconds(name: str, P: np.ndarray, horizon: int, seeds: int, engine: str) -> float:
     """Returns the time per round per run: the median of up to three calls, after one that compiles."""
     job = simulate(find_learner(name, M), P, horizon, seeds, engine=engine)
-    if engine == "plain":  # The fast engine has compiled by now, since its program suits any horizon.
-        job()
+    job()
     seconds: list[float] = []
     while len(seconds) < 3 and sum(seconds) < 1:
         seconds.append(timed(job)[0])
@@ -41,9 +40,10 @@ def nanoseconds(name: str, P: np.ndarray, horizon: int, seeds: int, engine: str)
 
 
 def horizon_for(name: str, P: np.ndarray, seeds: int) -> int:
-    """Estimates the cost of a round from two short calls, and compiles the fast engine's program."""
+    """Estimates the cost of a round from short calls."""
     learner = find_learner(name, M)
-    _, short, longer = (timed(simulate(learner, P, horizon, seeds))[0] for horizon in (10, 10, 30))
+    jobs = [simulate(learner, P, horizon, seeds) for horizon in (10, 30)]
+    short, longer = (min(timed(job)[0] for _ in range(3)) for job in jobs)
     return next((one for one in HORIZONS if one * (longer - short) / 20 <= SECONDS_A_CALL), HORIZONS[-1])
 
 

@@ -57,7 +57,7 @@ def yardstick(command: str, P: np.ndarray) -> float:
 
 
 def rounded(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,.0f}" if number >= 100 else f"{number:.2g}"
+    return f"{float(f'{number:.3g}'):,.0f}" if number >= 10 else f"{number:.2g}"
 
 
 def print_table(names: list[str], P: np.ndarray, command: str | None, longest: int) -> None:

@@ -34,4 +34,6 @@ def move_axis(array: Any, source: int, destination: int) -> Any:
 
 def copied_to(device: Any, tree: Any) -> Any:
     """Puts arrays on a device, in memory that they share with no other arrays."""
-    return jax.device_put(tree, device, may_alias=False)
+    # NumPy fills in a broadcast or transposed array several times as fast as JAX does.
+    dense = jax.tree.map(lambda x: np.asarray(x, order="C") if isinstance(x, np.ndarray) else x, tree)
+    return jax.device_put(dense, device, may_alias=False)

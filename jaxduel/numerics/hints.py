@@ -12,6 +12,7 @@ T = TypeVar("T")
 
 BARRIER = "stage"
 """The name under which a trace shows `fusion_barrier`. Sweep folders hold hashes of traces, so keep it."""
+RUNS_FIRST = "runs_first"
 
 
 def fusion_barrier(value: T) -> T:
@@ -21,6 +22,14 @@ def fusion_barrier(value: T) -> T:
     The plain engine ignores it.
     """
     return checkpoint_name(value, BARRIER)
+
+
+def runs_first(table: T) -> T:
+    """Returns a table of the state unchanged.
+
+    On a CPU, the fast engine then keeps each run's table together in memory, although it is read as a whole.
+    """
+    return checkpoint_name(table, RUNS_FIRST)
 
 
 def once_in_a_run(due: Array, work: Callable[[Any], T], given: Any, otherwise: T) -> T:

@@ -13,6 +13,7 @@ from jax.lax import GatherScatterMode
 
 from jaxduel.engine.fast.cpu.values import Value
 from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr, flattened
+from jaxduel.numerics.hints import RUNS_FIRST
 
 _MOST_COMPARISONS = 64
 """A write is done with a mask if it has no more entries times indices than this."""
@@ -37,7 +38,7 @@ def reads(equation: Equation) -> bool:
 def keep_runs_first(*functions_and_inputs: tuple[FlatJaxpr, int]) -> bool:
     """Whether an array should keep the runs first, given the functions that take it and its place in each."""
     uses = set().union(*(_uses(function, function.inputs[at]) for function, at in functions_and_inputs))
-    return "writes rows" in uses or ("writes entries" in uses and "reads all" not in uses)
+    return "needs runs first" in uses or ("writes entries" in uses and "reads all" not in uses)
 
 
 def _uses(function: FlatJaxpr, variable: int) -> set[str]:
@@ -48,8 +49,10 @@ def _uses(function: FlatJaxpr, variable: int) -> set[str]:
         if not places or (reads(one) and places == [0]):
             continue
         if writes(one) and places == [0] and not is_small_write(function, one):
-            uses.add("writes entries" if writes_entries(one) else "writes rows")
+            uses.add("writes entries" if writes_entries(one) else "needs runs first")
             versions.update(one.outputs)
+        elif one.primitive.name == "name" and one.params["name"] == RUNS_FIRST:
+            uses.add("needs runs first")
         elif one.primitive.name == "cond":
             branches = list(map(flattened, one.params["branches"]))
             for branch in branches:

@@ -25,7 +25,7 @@ from jaxduel.engine.fast.cpu.reductions import (
 )
 from jaxduel.engine.fast.cpu.values import Value, runs_in
 from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr
-from jaxduel.numerics.hints import BARRIER
+from jaxduel.numerics.hints import BARRIER, RUNS_FIRST
 
 _ELEMENTWISE = frozenset(
     """
@@ -54,6 +54,8 @@ def vmap_last_axis(function: FlatJaxpr, inputs: Sequence[Value], store: Store) -
         name, axes = equation.primitive.name, equation.params.get("axes", ())
         if name == "name" and equation.params["name"] == BARRIER:
             return [Value(store(values[0].array), values[0].axis)]
+        if name == "name" and equation.params["name"] == RUNS_FIRST:
+            return values
         if name in REDUCTIONS and values[0].axis == -1 and len(axes) == 1:
             reduced = reduce_in_groups(name, values[0].array, axes[0], store)
             return [Value(store(reduced) if math.prod(shapes[-1]) > _FEW_NUMBERS else reduced, -1)]

@@ -11,9 +11,10 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Option
 
-from jaxduel.data.columns.roles import ROLES, SEVERAL
+from jaxduel.data.columns.roles import ROLES, SEVERAL, VERDICTS
+from jaxduel.data.options import ReadOptions
 from jaxduel.data.preferences import Preferences
-from jaxduel.data.read import read_preferences
+from jaxduel.data.read import arms_called, read_with
 from jaxduel.environments import instances
 from jaxduel.problem.checks import InputError
 
@@ -63,15 +64,31 @@ class DataOptions:
     encoding: Annotated[str | None, _option("NAME", "The encoding of a text file, such as cp1251.")] = None
     decimal: Annotated[str | None, _option("MARK", "The decimal mark, if that is unclear: . or ,")] = None
     part: Annotated[str | None, _option("NAME", "The sheet, array or JSON key to read.")] = None
+    where: Annotated[
+        list[str] | None,
+        _option(
+            "NAME=VALUE",
+            "Keep only the rows with this value in this column. Repeatable. With no value, keep all.",
+        ),
+    ] = None
+    largest_group: Annotated[
+        bool, _option("", "If groups of arms never met, keep only the largest.", "--largest-group")
+    ] = False
 
     def load(self, source: str) -> Preferences:
         columns = defaultdict(list)
         for role, name in _pairs("columns", self.columns, str.partition):
             columns[role].append(name)
+        where: dict[str, list[str]] = defaultdict(list)
+        for name, value in _pairs("where", self.where, str.partition):
+            where[name] += [value] if value else []
         named = self.outcomes == ["names"]
         options: dict[str, Any] = asdict(self) | {
-            "columns": {role: names if role in SEVERAL else names[-1] for role, names in columns.items()},
+            "columns": {
+                role: names if role in (*SEVERAL, *VERDICTS) else names[-1] for role, names in columns.items()
+            },
             "outcomes": "names" if named else dict(_pairs("outcomes", self.outcomes, str.rpartition)) or None,
+            "where": dict(where) or None,
         }
         return find_preferences(source, arms=options.pop("arm"), **options)
 
@@ -86,12 +103,11 @@ def find_preferences(
     if source.lower() in INSTANCES:
         P = np.asarray(INSTANCES[source.lower()]())
         found = Preferences(P.T if options.get("transpose") else P, tuple(map(str, range(len(P)))))
+        found = found.subset(arms_called(arms, found)) if arms else found
     elif Path(source).expanduser().exists():
-        found = read_preferences(source, **options)
+        found = read_with(source, ReadOptions(**options), arms or (), wants_top=top is not None)
     else:
         raise InputError(f"{source!r} is neither a file nor one of {', '.join(INSTANCES)}.")
-    if arms:
-        found = found.subset(int(a) if str(a).isdecimal() and a not in found.names else a for a in arms)
     return found if top is None else found.top(top)
 
 

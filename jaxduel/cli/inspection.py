@@ -67,6 +67,7 @@ def _show(facts: dict[str, Any]) -> None:
     lines = [
         f"Read {facts['description']}; {size:,} arms.",
         *_columns(facts["columns"]),
+        *([f"Taken to mean: {'; '.join(facts['first_rows'])}"] if facts["first_rows"] else []),
         f"Condorcet winner: {named('unbeaten')}{tied}",
         *([] if facts["unbeaten"] else _lottery(facts)),
         f"Borda winner: {named('borda_winners')}",

@@ -158,6 +158,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def shortened(text: str) -> str:
+    """Returns a name as it is, or quoted if it is long or holds a character that cannot be printed."""
+    return text if len(text) <= 60 and text.isprintable() else quoted(text)
+
+
 def shell_quoted(text: str) -> str:
     """Quotes an argument for this system's shell. Those of Windows do not all know single quotes."""
     if sys.platform != "win32":

@@ -58,6 +58,7 @@ def facts_about(preferences: Preferences) -> dict[str, Any]:
         "unknown_pairs": np.argwhere(np.triu(missing)).tolist(),
         "worth_more_votes": worth_more_votes,
         "columns": [{"name": name, "role": role} for name, role in preferences.columns or ()],
+        "first_rows": list(preferences.first_rows),
         "notes": list(preferences.notes),
         "arms": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
         "matrix": P.tolist(),

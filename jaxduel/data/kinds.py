@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from jaxduel.data.battles import choices, tallies, winners
 from jaxduel.data.columns.cleaning import clean
+from jaxduel.data.columns.pieces import one_verdict_a_row
 from jaxduel.data.columns.records import Piece, gather
 from jaxduel.data.columns.roles import Layout, TableKind
 from jaxduel.data.columns.unused import roles_by_column, warn_of_unused
@@ -13,7 +14,7 @@ from jaxduel.data.rankings import lists, scores
 KINDS = (
     *(choices.CHOICES, winners.WINNERS, winners.FLAGS, winners.WINNER_LOSER),
     *(tallies.TALLIES, winners.MATCHES, tallies.RATES, tallies.PREFERENCES, tallies.OWN_WINS),
-    *(lists.LISTS, scores.LONG, scores.BY_ARM, scores.WIDE),
+    *(lists.RANKED_OPTIONS, winners.RANKS, lists.LISTS, scores.LONG, scores.BY_ARM, scores.WIDE),
 )
 """A table is read as the first of these kinds whose required columns it has."""
 
@@ -27,8 +28,12 @@ def kinds_allowed(options: ReadOptions) -> list[TableKind]:
 def read_records(pieces: Iterable[Piece], layout: Layout, options: ReadOptions) -> ParseResult:
     """Encodes and cleans a table's rows, and passes them to the reader of its kind."""
     options.expect(layout.kind.name)
-    records = clean(gather(pieces, layout, options.decimal), options)
-    found, layout = layout.kind.read(records, options), records.layout
+    records = clean(gather(*one_verdict_a_row(pieces, layout, options), options), options)
+    found = layout.kind.read(records, options)
+    if "tie" not in records.layout.columns:  # Cleaning may have found that the column holds no flags.
+        layout = layout._replace(
+            columns={role: held for role, held in layout.columns.items() if role != "tie"}
+        )
     warn_of_unused(layout, options)
     if options.transpose and not layout.kind.transposable:
         options.warn("The option transpose was ignored, since each row says who won.")

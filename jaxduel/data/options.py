@@ -17,11 +17,14 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "kind": (None, "matrix", "battles", "choices", "rankings", "scores"),
     "values": (None, "probabilities", "percentages", "counts"),
     "transpose": (None, False, True),
+    "largest_group": (False, True),
     "ties": ("half", "drop"),
     "unranked": ("ignore", "last"),
     "missing": ("fit", "half", "error"),
     "decimal": (None, ".", ","),
 }
+ROWS_DESCRIBED = 3
+"""How many of a log's first rows are put into words, so that a user can check the reading."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,8 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     part: str | None = None
+    where: Mapping[Any, Any] | None = None
+    largest_group: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -109,6 +114,7 @@ class ParseResult(NamedTuple):
     columns: tuple[tuple[str, str | None], ...] | None = None
     is_growing: bool = False
     ties: np.ndarray | None = None
+    first_rows: tuple[str, ...] = ()
 
     @classmethod
     def from_counts(cls, description: str, names: list[str], counts: np.ndarray) -> "ParseResult":

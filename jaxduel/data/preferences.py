@@ -61,6 +61,7 @@ class Preferences:
         choices: For choices among several arms, the rounds' `arms`, `winners` and `weights`; or None.
         ties: float[K, K], the share of each pair's duels that were tied, or None if the source is a matrix.
             With `judge=judges.Ties(ties)`, a simulation answers as the people who voted did.
+        first_rows: What the source's first rows were taken to mean, such as "row 2: oak beats elm".
     """
 
     matrix: np.ndarray
@@ -72,6 +73,7 @@ class Preferences:
     columns: tuple[tuple[str, str | None], ...] | None = field(default=None, metadata=STATIC | UNLISTED)
     choices: Choices | None = field(default=None, metadata=UNLISTED_IF_NONE)
     ties: np.ndarray | None = field(default=None, metadata=UNLISTED)
+    first_rows: tuple[str, ...] = field(default=(), metadata=STATIC | UNLISTED)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.matrix, dtype, copy=copy)

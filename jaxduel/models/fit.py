@@ -22,6 +22,8 @@ from jaxduel.models.observations import (
     as_tables,
     connected_groups,
     describe_groups,
+    describe_one_sided,
+    is_one_sided,
 )
 from jaxduel.models.parameters import parameters_of, with_parameters
 from jaxduel.numerics.products import full_precision
@@ -34,6 +36,8 @@ from jaxduel.provenance.programs import call_jitted
 from jaxduel.provenance.trace_hashes import trace_hash
 
 SCORE_PENALTY = 1e-3
+ONE_SIDED_PENALTY = 0.8**-2
+"""For data in which some arms never lost. 0.8 is the middle one of the spreads in `jaxduel inspect`."""
 
 
 @pytree
@@ -105,8 +109,8 @@ def fit(
         choice_model: How a contest's winner arises; see `slot_probabilities`.
         feedback: The kind of feedback that produced the tables; see `simulate`.
         names: The arms' names, for warnings.
-        penalty: The precision of a normal prior on every parameter, which keeps an arm that never
-            loses finite. By default 0.001 on scores, and 1 on any other parameter.
+        penalty: The precision of a normal prior on every parameter. By default 0.001 on scores, and 1 on any
+            other parameter. If some arms never lost or never won, it is 1.56 on scores, with a warning.
         optimizer: Any optax optimiser, which sees the loss per comparison. By default, scaled L-BFGS.
         max_steps: The most steps to take.
         tolerance: The fit stops when each parameter is within about this many standard errors of its optimum.
@@ -131,9 +135,15 @@ def fit(
         of_model = trace_hash(_likelihood_and_gradient, model, data)
         code = of_model, hash_of_optimizer(optimizer, parameters_of(model))
         arguments = model, data, penalty, tolerance, max_steps, optimizer, code
-        result = call_jitted(_fit, *arguments, static_argnums=(5,))
+        result, table, one_sided = call_jitted(_fit, *arguments, static_argnums=(5,))
     if is_concrete(result):
         _warn(result, names)
+        if one_sided and penalty is None and isinstance(model, ArmModel):
+            warnings.warn(
+                f"The data set no limit on some scores, since {describe_one_sided(table, names)}. So "
+                "all scores were drawn towards 0 by a prior; the argument penalty sets its strength.",
+                stacklevel=2,
+            )
     return result
 
 
@@ -143,16 +153,19 @@ def _likelihood_and_gradient(model: Model, data: Observations) -> Any:
 
 def _fit(
     model: Model, data: Observations, penalty: Any, tolerance: Any, max_steps: Any, optimizer: Any, _code: Any
-) -> Fit:
+) -> tuple[Fit, Array, Array]:
+    """Returns the fit, the table of wins, and whether it is one-sided."""
     import optax
 
-    start, meetings = parameters_of(model), data.meetings(len(model(1)))
+    start, wins = parameters_of(model), data.pairwise_wins(len(model(1)))
+    groups = connected_groups(meetings := wins + wins.T)
+    one_sided = is_one_sided(wins, groups)
     total, by_arm = meetings.sum() / 2 + 1, isinstance(model, ArmModel) and not model.varies
     # How many comparisons inform each parameter, which sets the scale of its gradient and its curvature.
     comparisons = jax.tree.map(
         lambda x: (meetings.sum(-1) + 1).reshape(-1, *(1,) * (x.ndim - 1)) if by_arm else total, start
     )
-    precisions = jax.tree.map_with_path(lambda path, _: _precision(path, penalty), start)
+    precisions = jax.tree.map_with_path(lambda path, _: _precision(path, penalty, one_sided), start)
     units = jax.tree.map(lambda n: jnp.sqrt(total / n) if optimizer is None else 1.0, comparisons)
 
     def unscaled(point: Any) -> Any:
@@ -172,24 +185,26 @@ def _fit(
 
     scaled = jax.tree.map(jnp.divide, start, units)
     end = minimise(loss, scaled, optax.lbfgs() if optimizer is None else optimizer, has_converged, max_steps)
-    fitted, groups = with_parameters(model, unscaled(end.point)), connected_groups(meetings)
-    return Fit(
+    fitted = with_parameters(model, unscaled(end.point))
+    result = Fit(
         model=_centred(fitted, groups) if by_arm else fitted,
         log_likelihood=data.log_likelihood(fitted),
         converged=has_converged(end.gradient),
         steps=end.steps,
         groups=groups,
     )
+    return result, wins, one_sided
 
 
-def _precision(path: tuple[Any, ...], penalty: Any) -> Any:
+def _precision(path: tuple[Any, ...], penalty: Any, one_sided: Array) -> Any:
     """Returns a parameter's prior precision.
 
     Scores only need to stay finite. Other parameters can overfit, and often have no single best value.
     """
     if penalty is not None:
         return penalty
-    return SCORE_PENALTY if path[0] == jax.tree_util.GetAttrKey("scores") else 1.0
+    is_score = path[0] == jax.tree_util.GetAttrKey("scores")
+    return jnp.where(one_sided, ONE_SIDED_PENALTY, SCORE_PENALTY) if is_score else 1.0
 
 
 def _centred(model: Any, groups: Array) -> Any:

@@ -30,9 +30,9 @@ class Counts:
     def log_likelihood(self, model: Model) -> Array:
         return jnp.where(self.wins > 0, self.wins * model.log_matrix(1), 0).sum()
 
-    def meetings(self, num_arms: int) -> Array:
-        """Returns [K, K], how often each pair was compared."""
-        return self.wins + self.wins.T
+    def pairwise_wins(self, num_arms: int) -> Array:
+        """Returns [K, K], how often the row's arm beat the column's."""
+        return self.wins
 
 
 @pytree
@@ -56,12 +56,11 @@ class Contests:
 
         return (self.weights * jax.vmap(of_contest)(self.arms, self.winners, self.rounds)).sum()
 
-    def meetings(self, num_arms: int) -> Array:
+    def pairwise_wins(self, num_arms: int) -> Array:
         best = jnp.take_along_axis(self.arms, self.winners[:, None], 1)
         beaten = (self.arms >= 0) & (self.arms != best)
         weights = jnp.where(beaten, self.weights[:, None], 0)
-        wins = jnp.zeros((num_arms, num_arms)).at[best, self.arms].add(weights)
-        return wins + wins.T
+        return jnp.zeros((num_arms, num_arms)).at[best, self.arms].add(weights)
 
 
 @pytree
@@ -82,9 +81,9 @@ class Tables:
 
         return jax.vmap(of_contest)(self.arms, self.wins, self.rounds).sum()
 
-    def meetings(self, num_arms: int) -> Array:
+    def pairwise_wins(self, num_arms: int) -> Array:
         wins = jnp.zeros((num_arms, num_arms)).at[self.arms[:, :, None], self.arms[:, None]].add(self.wins)
-        return jnp.where(jnp.eye(num_arms, dtype=bool), 0, wins + wins.T)
+        return jnp.where(jnp.eye(num_arms, dtype=bool), 0, wins)
 
 
 Observations = Counts | Contests | Tables
@@ -148,7 +147,10 @@ def as_contests(arms: Any, winners: Any, rounds: Any, choice_model: str, weights
 
 
 def connected_groups(meetings: Array) -> Array:
-    """Returns int[K]: for each arm, the lowest-numbered arm that a chain of comparisons links it to."""
+    """Returns int[K]: for each arm, the lowest-numbered arm that a chain of comparisons links it to.
+
+    Given a table of wins, it follows only chains from winners to losers.
+    """
     chex.assert_shape(meetings, (len(meetings), len(meetings)))
     arms = jnp.arange(len(meetings), dtype=jnp.int32)
 
@@ -159,18 +161,36 @@ def connected_groups(meetings: Array) -> Array:
     return jax.lax.while_loop(lambda labels: (spread(labels) != labels).any(), spread, spread(arms))
 
 
-def describe_groups(groups: Any, names: Sequence[str] | None) -> str:
-    def some(texts: list[str], separator: str) -> str:
-        if len(texts) > _NAMES_SHOWN:
-            texts = [*texts[:_NAMES_SHOWN], f"and {len(texts) - _NAMES_SHOWN:,} more"]
-        return separator.join(texts)
+def is_one_sided(wins: Array, groups: Array) -> Array:
+    """Whether some arms never lost to the rest of their group, so that the likeliest scores are infinite."""
+    return ((connected_groups(wins) != groups) | (connected_groups(wins.T) != groups)).any()
 
+
+def describe_one_sided(wins: Any, names: Sequence[str] | None) -> str:
+    """Names the arms that never lost, and those that never won."""
+    table = np.where(np.eye(len(wins), dtype=bool), 0, wins)
+    has_won, has_lost, parts = table.any(1), table.any(0), []
+    for arms, verb in ((has_won & ~has_lost, "lost"), (has_lost & ~has_won, "won")):
+        if arms.any():
+            start = "" if names is not None else "arm " if arms.sum() == 1 else "arms "
+            parts.append(f"{start}{_some_arms(np.flatnonzero(arms).tolist(), names)} never {verb}")
+    return ", and ".join(parts) or "some arms never lost to the rest"
+
+
+def _some(texts: list[str], separator: str) -> str:
+    if len(texts) > _NAMES_SHOWN:
+        texts = [*texts[:_NAMES_SHOWN], f"and {len(texts) - _NAMES_SHOWN:,} more"]
+    return separator.join(texts)
+
+
+def _some_arms(arms: list[int], names: Sequence[str] | None) -> str:
+    return _some([str(arm) if names is None else repr(names[arm]) for arm in arms], ", ")
+
+
+def describe_groups(groups: Any, names: Sequence[str] | None) -> str:
     labels = np.asarray(groups)
     members = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
-    listed = [
-        some([str(arm) if names is None else repr(names[arm]) for arm in arms], ", ") for arms in members
-    ]
-    sets = some([f"{{{text}}}" for text in listed], "; ")
+    sets = _some([f"{{{_some_arms(arms, names)}}}" for arms in members], "; ")
     return f"{len(members):,} groups that were never compared with each other: {sets}"
 
 

@@ -71,7 +71,7 @@ REFUSED = [
     ("query,oak,elm\n,ms,ms\nq1,1,2\nq2,1,2", {"kind": "scores"}, "Row 2 has 'ms'.*units"),
     ("away,home,score\noak,elm,2-1", {}, "score of either side.*'a': 'away'"),
     ("model_1,model_0,win_rate_1,n\noak,elm,0.9,10", {}, "not clear"),
-    ("choice_1,choice_2,choice_3,answer\nx,y,z,z\ny,z,x,z", {}, "choice among options"),
+    ("choice_1,choice_2,choice_3,k\nx,y,z,z\ny,z,x,z", {}, "choice among options"),
     ("player1,player2,rank1,rank2\nx,y,20,10\nx,z,20,5", {}, "not clear"),
     ("oak,elm,fir\n2,3,1\n1,2,3", {"kind": "rankings"}, "kind='scores'"),
     ("query,oak,elm,fir\nq,1,2,OOM\nr,1,2,OOM\ns,1,2,3", {"kind": "scores"}, "Row 2 has 'OOM'"),

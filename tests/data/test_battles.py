@@ -104,7 +104,7 @@ def test_pairs_that_never_met(read):
     assert read(STAR, missing="half").matrix[2, 1] == 0.5
     with pytest.raises(jd.InputError, match="such as 'x' and 'y'"):
         read(STAR, missing="error")
-    with pytest.raises(jd.InputError, match=r"2 groups.*\{'p', 'q'\}"):
+    with pytest.raises(jd.InputError, match=r"2 groups.*\{'p', 'q'\}.*largest_group=True"):
         read(STAR + "p,q,1")
     with pytest.warns(UserWarning, match="never met"):
         assert read(".5,.75,.5\n.25,.5,\n.5,,.5").matrix[2, 1] == pytest.approx(0.75, abs=1e-3)

@@ -16,7 +16,7 @@ each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"]
 
 
 def assert_right(preferences, case):
-    arms = {name.lower(): arm for arm, name in enumerate(preferences.names)}
+    arms = {name.lower().replace(",", "."): arm for arm, name in enumerate(preferences.names)}
     assert arms.keys() == {name.lower() for entry in case["P"] for name in entry[:2]}
     for winner, loser, expected in case["P"]:
         assert preferences.matrix[arms[winner.lower()], arms[loser.lower()]] == pytest.approx(

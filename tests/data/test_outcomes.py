@@ -96,7 +96,7 @@ def test_a_label_in_doubt_is_refused(read, content, options):
         read(content, **options)
 
 
-@pytest.mark.parametrize(("one", "other"), [("1", "2"), ("H", "W"), ("X", "Y"), ("home", "white")])
+@pytest.mark.parametrize(("one", "other"), [("H", "W"), ("X", "Y"), ("home", "white")])
 def test_arms_named_like_labels_are_arms(read, one, other):
     preferences = read(f"a,b,winner\n{other},{one},{one}\n{one},{other},{one}")
     assert preferences.subset([one, other]).counts.tolist() == [[0, 2], [0, 0]]

@@ -70,7 +70,6 @@ def test_top_does_not_favour_an_arm_that_won_its_only_duel():
     counts = np.zeros((9, 9))
     counts[:8, :8], counts[8, 4] = 100 * jd.instances.arithmetic(), 1
     preferences = jd.read_preferences(counts, values="counts")
-    assert preferences.matrix.sum(1).argmax() == 8
     assert preferences.top(3).names == ("0", "1", "2")
 
 

@@ -106,9 +106,18 @@ def test_bootstrap_errors_under_jit_and_vmap_match_the_closed_form():
 
 
 def test_an_arm_that_never_loses_stays_finite():
-    fitted = jd.fit(jd.BradleyTerry, WINS * (np.arange(4) > 0))
+    wins = WINS * (np.arange(4) > 0)
+    with pytest.warns(UserWarning, match="arm 0 never lost"):
+        fitted = jd.fit(jd.BradleyTerry, wins)
     assert fitted.converged
-    assert 5 < fitted.model.scores[0] < 20
+    np.testing.assert_allclose(
+        fitted.model.scores,
+        choix.opt_pairwise(
+            4, [pair for pair in np.ndindex(4, 4) for _ in range(int(wins[pair]))], alpha=0.8**-2 / 2
+        ),
+        atol=1e-3,
+    )
+    assert 5 < jd.fit(jd.BradleyTerry, wins, penalty=0.001).model.scores[0] < 20
 
 
 def test_stopping_early_is_reported():

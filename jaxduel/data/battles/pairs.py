@@ -1,15 +1,31 @@
 """Turns rows with two arms each into win counts."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxduel.data.cells import shortened
 from jaxduel.data.columns.cleaning import arms_in, check_named, counts_in, weights_in
-from jaxduel.data.columns.labels import TIE, B
+from jaxduel.data.columns.labels import TIE, A, B
 from jaxduel.data.columns.records import ROWS_IN_PIECE, CodedRecords
 from jaxduel.data.columns.unused import warn_of_tallies
-from jaxduel.data.options import ParseResult, ReadOptions
+from jaxduel.data.options import ROWS_DESCRIBED, ParseResult, ReadOptions
 from jaxduel.problem.checks import InputError
+
+
+def in_words(a: str, b: str, won: float, lost: float, tied: float) -> str:
+    """Says what a row of wins, losses and ties means.
+
+    >>> in_words("oak", "elm", 0, 1, 0), in_words("oak", "elm", 9, 1, 2)
+    ('elm beats oak', 'oak beats elm 9 to 1, with 2 tied')
+    """
+    a, b = map(shortened, (b, a) if lost > won else (a, b))
+    text = f"{a} {'ties with' if won == lost else 'beats'} {b}"
+    if sorted((won, lost, tied)) == [0, 0, 1]:
+        return text
+    return f"{text} {max(won, lost):,.6g} to {min(won, lost):,.6g}" + (
+        f", with {tied:,.6g} tied" if tied else ""
+    )
 
 
 class PairedRows(NamedTuple):
@@ -44,7 +60,9 @@ class PairedRows(NamedTuple):
         wins, ties = counts.reshape(2, size, size)
         if weights is None and self._look_like_tallies(outcomes, wins):
             warn_of_tallies(self.records.layout, self.options)
-        return self._result(f"a log of {len(self.a):,} battles", wins, ties)
+        first = outcomes[:ROWS_DESCRIBED]
+        found = self._result(f"a log of {len(self.a):,} battles", wins, ties)
+        return self._with_first_rows(found, (first == A, first == B, first == TIE), weights)
 
     def count_shares(
         self, a_wins: np.ndarray, b_wins: np.ndarray, ties: np.ndarray | float, description: str
@@ -61,7 +79,8 @@ class PairedRows(NamedTuple):
                 "Each pair is listed from both sides, with the same numbers, and was counted once."
             )
             won, lost, tied = won / 2, lost / 2, tied / 2
-        return self._result(description.format(f"{(won + lost + tied).sum():,.10g}"), won + lost.T, tied)
+        found = self._result(description.format(f"{(won + lost + tied).sum():,.10g}"), won + lost.T, tied)
+        return self._with_first_rows(found, (a_wins, b_wins, np.broadcast_to(ties, len(self.a))), weights)
 
     def table(self, values: np.ndarray | float) -> np.ndarray:
         """Returns [K, K]: the sum of `values` over the rows in which arm i is side a and arm j is side b."""
@@ -85,6 +104,14 @@ class PairedRows(NamedTuple):
         if wins.max() > 2 or any(repeats):
             return False
         return self.table(1).max() > 1 or (wins.max() == 1 and (wins * wins.T).any())
+
+    def _with_first_rows(self, found: ParseResult, counts: Any, weights: np.ndarray | None) -> ParseResult:
+        """Puts the first rows into words. `counts` is each row's wins for a, wins for b, and ties."""
+        lines = []
+        for i, row in enumerate(self.records.rows[:ROWS_DESCRIBED]):
+            record = (float(x[i]) * (1 if weights is None else weights[i]) for x in counts)
+            lines.append(f"row {row:,}: {in_words(self.names[self.a[i]], self.names[self.b[i]], *record)}")
+        return found._replace(first_rows=tuple(lines))
 
     def _result(self, description: str, wins: np.ndarray, ties: np.ndarray) -> ParseResult:
         return self.options.counted(description, self.names, wins, ties + ties.T)

@@ -4,14 +4,14 @@ The winner is given by a column of winners beside one of losers, by a 0/1 flag f
 each side, or by a column of labels, names or scorelines.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from jaxduel.data.battles.pairs import PairedRows
+from jaxduel.data.battles.pairs import PairedRows, in_words
 from jaxduel.data.cells import folded, is_blank, label_key, listed, quoted
 from jaxduel.data.columns import samples
-from jaxduel.data.columns.cleaning import flags_in
+from jaxduel.data.columns.cleaning import flags_in, ranks_in
 from jaxduel.data.columns.labels import TIE, UNKNOWN, A, B, given_labels, is_tie, scoreline, side_meanings
 from jaxduel.data.columns.records import CodedRecords
 from jaxduel.data.columns.roles import Layout, TableKind, given_columns
@@ -24,7 +24,18 @@ _UNPLAYED = ("*", "?", "v", "vs", "-:-", "p-p", "tbd", "postponed", "cancelled",
 
 def _read_winner_loser(records: CodedRecords, options: ReadOptions) -> ParseResult:
     pairs = PairedRows.of(records, options)
-    return pairs.count_outcomes(np.where(flags_in(pairs.records, "tie"), np.int8(TIE), np.int8(A)))
+    records, drawn = pairs.records, flags_in(pairs.records, "tie").astype(bool)
+    if {*_SCORES} <= records.numbers.keys():
+        level = (records.numbers["a_score"] == records.numbers["b_score"]) & ~drawn
+        if level.any():
+            roles = zip(("a", "b", *_SCORES), ("winner", "loser", *_SCORES), strict=True)
+            columns = {new: records.layout.heading(old) for new, old in roles}
+            options.warn(
+                f"{listed(map(records.layout.heading, _SCORES))} are equal in {level.sum():,} rows, which "
+                f"were counted as wins. To go by those columns, pass columns={columns}; if not, "
+                "columns={'a_score': None} says so."
+            )
+    return pairs.count_outcomes(np.where(drawn, np.int8(TIE), np.int8(A)))
 
 
 def _read_flags(records: CodedRecords, options: ReadOptions) -> ParseResult:
@@ -54,6 +65,14 @@ def _read_matches(records: CodedRecords, options: ReadOptions) -> ParseResult:
         )
     drawn = (a == b) | flags_in(pairs.records, "tie").astype(bool)
     return pairs.count_outcomes(np.where(drawn, TIE, np.where(a > b, A, B)).astype(np.int8))
+
+
+def _read_ranks(records: CodedRecords, options: ReadOptions) -> ParseResult:
+    a, b = (ranks_in(records, role) for role in ("a_rank", "b_rank"))
+    options.count_skipped(unranked := np.isnan(a + b), "Rows without both ranks")
+    pairs = PairedRows.of(records.only(~unranked), options)
+    a, b = pairs.records.numbers["a_rank"], pairs.records.numbers["b_rank"]
+    return pairs.count_outcomes(np.where(a == b, TIE, np.where(a < b, A, B)).astype(np.int8))
 
 
 def _read_winners(records: CodedRecords, options: ReadOptions) -> ParseResult:
@@ -108,6 +127,7 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
         outcomes = sides
     elif all_named and UNKNOWN in sides:
         outcomes = names
+        _warn_of_numbered_sides(records, by_label, names, options)
     else:
         outcomes = np.minimum(sides, names)
         invalid = np.flatnonzero((sides != names) & (sides != UNKNOWN) & (names != UNKNOWN))
@@ -121,6 +141,21 @@ def _outcomes(records: CodedRecords, arms: list[str], options: ReadOptions) -> n
     if UNKNOWN in outcomes:
         raise _not_understood(records.only(outcomes == UNKNOWN), options)
     return outcomes
+
+
+def _warn_of_numbered_sides(
+    records: CodedRecords, by_label: Callable[..., np.ndarray], names: np.ndarray, options: ReadOptions
+) -> None:
+    """Warns if winners such as 1 and 2, which were read as names, would mean something else as sides."""
+    winners = {text for text in records.seen("winner") if not is_tie(text)}
+    for first, second in ("12", "01"):
+        sides = by_label({first: A, second: B})
+        if winners <= {first, second} <= {*records.seen("a", "b")} and (sides != names)[names != TIE].any():
+            options.warn(
+                f"The winners were read as the arms named {first} and {second}; outcomes='names' says so. "
+                f"If they number the sides, pass outcomes={{'{first}': 'a', '{second}': 'b'}}."
+            )
+            return
 
 
 def _check_order(layout: Layout, scorelines: list[str], options: ReadOptions) -> None:
@@ -164,6 +199,10 @@ def _not_understood(records: CodedRecords, options: ReadOptions) -> InputError:
         f"it, or have the option outcomes map {listed(labels)} to a, b, tie or skip, as in "
         f"outcomes={mapping}."
     )
+    if (meaning := mapping.get(records.text("winner", 0))) in ("a", "b", "tie"):
+        record = (float(meaning == side) for side in ("a", "b", "tie"))
+        meant = in_words(records.text("a", 0), records.text("b", 0), *record)
+        message += f" In that row, it would mean that {meant}."
     if scored:
         message += " To go by the scores instead, pass columns={'winner': None}."
     if samples.are_graded(labels):
@@ -172,9 +211,12 @@ def _not_understood(records: CodedRecords, options: ReadOptions) -> InputError:
     return InputError(message)
 
 
-WINNERS = TableKind("battles", ("a", "b", "winner"), ("tie", "weight"), _read_winners, verdict="winner")
+WINNERS = TableKind(
+    "battles", ("a", "b", "winner"), ("swapped_winner", "tie", "weight"), _read_winners, verdict="winner"
+)
 WINNER_LOSER = TableKind(
-    "battles", ("winner", "loser"), ("tie", "weight"), _read_winner_loser, verdict="winner"
+    "battles", ("winner", "loser"), ("tie", "weight", *_SCORES), _read_winner_loser, verdict="winner"
 )
 FLAGS = TableKind("battles", ("a", "b", "a_won", "b_won"), ("tie", "weight"), _read_flags)
 MATCHES = TableKind("battles", ("a", "b", *_SCORES), ("tie", "weight"), _read_matches, transposable=True)
+RANKS = TableKind("battles", ("a", "b", "a_rank", "b_rank"), ("weight",), _read_ranks)

@@ -181,6 +181,13 @@ def counts_in(records: CodedRecords, role: str, blank: float = np.nan) -> np.nda
     return counts
 
 
+def ranks_in(records: CodedRecords, role: str) -> np.ndarray:
+    """Returns a role's ranks, with NaN for an arm that has none, which a blank or a negative number marks."""
+    ranks = records.numbers[role]
+    records.refuse(role, np.isnan(ranks) & ~records.blank(role), "give a number, or leave the cell empty")
+    return np.where(ranks < 0, np.nan, ranks)
+
+
 def weights_in(records: CodedRecords, options: ReadOptions) -> np.ndarray | None:
     if "weight" not in records.numbers:
         return None

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,11 +18,13 @@ from jaxduel.data.cells import (
     is_number,
     is_summary,
     label_key,
+    listed,
     quoted,
     refuse_unclear_marks,
 )
 from jaxduel.data.columns.roles import ROLES, CellType, Layout
 from jaxduel.data.limits import MOST_ARMS, check_arms, check_cells, check_votes
+from jaxduel.data.options import ReadOptions
 from jaxduel.problem.checks import InputError
 
 Piece = tuple[Any, Mapping[int, Any]]
@@ -116,9 +118,9 @@ class CodedRecords:
             )
 
 
-def gather(pieces: Iterable[Piece], layout: Layout, decimal: str | None) -> CodedRecords:
+def gather(pieces: Iterable[Piece], layout: Layout, options: ReadOptions) -> CodedRecords:
     """Encodes the pieces of a table, and joins them."""
-    coder, rows, count = _ColumnEncoder(decimal), [], 0
+    coder, rows, count = _ColumnEncoder(options.decimal), [], 0
     cells: dict[str, list[np.ndarray]] = {role: [] for role in layout.columns}
     numbers: dict[str, list[np.ndarray]] = {
         role: [] for role in layout.columns if ROLES[role] != CellType.TEXT
@@ -138,7 +140,14 @@ def gather(pieces: Iterable[Piece], layout: Layout, decimal: str | None) -> Code
             numbers.get(role, []).append(values)
     if not count:
         raise InputError(NO_VOTES)
-    refuse_unclear_marks(sorted(coder.counts), decimal)
+    refuse_unclear_marks(sorted(coder.counts), options.decimal)
+    if doubtful := sorted(
+        text for text, names in coder.unspaced_ties.items() if not coder.untied.issuperset(names)
+    ):
+        options.warn(
+            f"{listed(doubtful)} was read as several arms. If so, put spaces around the sign; if it is "
+            "one name, write each ranking as a list, as in ['x=y', 'z']."
+        )
     # Each role's pieces are freed as soon as they are joined.
     all_cells = {role: _joined(cells.pop(role)) for role in list(cells)}
     all_numbers = {role: _joined(numbers.pop(role)) for role in list(numbers)}
@@ -161,19 +170,21 @@ class _ColumnEncoder:
         self.decimal, self.codes = decimal, {"": 0}
         self.groups: dict[tuple[str, ...], int] = {}
         self.counts: set[str] = set()
+        self.untied: set[str] = set()
+        self.unspaced_ties: dict[str, Sequence[str]] = {}
 
     def code(self, role: str, columns: list[Any]) -> tuple[np.ndarray, Any]:
         """Encodes a role's columns, as its entries in `CodedRecords.cells` and `.numbers`."""
         match ROLES[role]:
             case CellType.TEXT:
-                return self._texts(*_distinct(columns[0])), None
+                return self._texts(*distinct(columns[0])), None
             case CellType.NUMBER:
                 return self._numbers(columns[0], role)
             case CellType.NUMBERS:
                 codes, values = zip(*(self._numbers(column, role) for column in columns), strict=True)
                 return np.stack(codes, 1), np.stack(values, 1)
             case CellType.NAMES if len(columns) > 1:
-                names = np.stack([self._texts(*_distinct(column)) for column in columns], 1)
+                names = np.stack([self._texts(*distinct(column)) for column in columns], 1)
                 return names, np.broadcast_to(np.arange(len(columns), dtype=np.int16), names.shape)
             case CellType.NAMES:
                 return self._lists(columns[0])
@@ -191,7 +202,7 @@ class _ColumnEncoder:
         series = column if isinstance(column, pd.Series) else pd.Series(column, dtype=object).infer_objects()
         if series.dtype.kind in "iuf":
             return np.zeros(len(series), np.int16), series.to_numpy(float, na_value=np.nan)
-        indices, texts = _distinct(series)
+        indices, texts = distinct(series)
         self.counts.update(texts if role in _COUNTS else ())
         truths = {"true": 1, "false": 0} if role == "score" else {}
         values = np.array([truths.get(text.lower(), as_number(text, self.decimal)) for text in texts], float)
@@ -206,6 +217,7 @@ class _ColumnEncoder:
         try:
             indices, cells = pd.factorize(series)
             lists = list(map(as_groups, cells))
+            self._note_ties(cells, lists)
         except (TypeError, NotImplementedError):
             indices, lists = np.arange(len(series)), list(map(as_groups, series))
         lengths = np.array([*(sum(map(len, groups)) for groups in lists), 0])
@@ -213,25 +225,33 @@ class _ColumnEncoder:
         names = [name for groups in lists for group in groups for name in group]
         codes, places = np.zeros((2, len(lengths), max(1, lengths.max())), np.int16)
         held = np.arange(codes.shape[1]) < lengths[:, None]
-        codes[held] = self._texts(*_distinct(names))
+        codes[held] = self._texts(*distinct(names))
         check_arms(lengths.max())
         places[held] = [place for groups in lists for place, group in enumerate(groups) for _ in group]
         return codes[indices], places[indices]
 
+    def _note_ties(self, cells: Iterable[Any], lists: list[Groups]) -> None:
+        """Collects what tells a tie such as oak=elm from one name: whether its arms are ever ranked alone."""
+        for cell, groups in zip(cells, lists, strict=True):
+            self.untied.update(group[0] for group in groups if len(group) == 1)
+            if isinstance(cell, str) and ("=" in cell or "~" in cell):
+                joined = ((sign.join(group), group) for group in groups for sign in "=~" if len(group) > 1)
+                self.unspaced_ties.update((text, group) for text, group in joined if text in cell)
+
     def _groups(self, columns: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         """Returns codes that mark summary rows, and one index for each distinct combination of the cells."""
-        parts, together = list(map(_distinct, columns)), np.zeros(len(columns[0]), np.int64)
+        parts, together = list(map(distinct, columns)), np.zeros(len(columns[0]), np.int64)
         for indices, texts in parts:
             together = pd.factorize(together * len(texts) + indices.astype(np.int64) % len(texts))[0]
         firsts = np.unique(together, return_index=True)[1]
         keys = zip(*([texts[i] for i in indices[firsts]] for indices, texts in parts), strict=True)
         known = [self.groups.setdefault(key, len(self.groups)) if any(key) else -1 for key in keys]
         indices, texts = parts[0]
-        summaries = self._texts(*_distinct(["total" if is_summary(text) else "" for text in texts]))
+        summaries = self._texts(*distinct(["total" if is_summary(text) else "" for text in texts]))
         return summaries[indices], np.array(known, np.int32)[together]
 
 
-def _distinct(column: Any) -> tuple[np.ndarray, list[str]]:
+def distinct(column: Any) -> tuple[np.ndarray, list[str]]:
     """Returns each cell's index into the distinct texts, and those texts. A missing cell's -1 gives ""."""
     series = column if isinstance(column, pd.Series) else pd.Series(column, dtype=object)
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -263,13 +283,20 @@ def _parse_list(text: str) -> list[Any]:
             if text[0] == "[":
                 return json.loads(text)
         return _bracketed(text[1:-1])
-    for mark, order in ((">", 1), ("<", -1)):
-        if mark in text:
-            return [re.split(r"[=~]", place) for place in text.split(mark)[::order]]
+    for sign, order in ((" > ", 1), (" < ", -1), (">", 1), ("<", -1)):
+        if sign in text:
+            mark = sign.strip()
+            places = _split(text, mark) if sign != mark else text.split(mark)
+            return [_split(place, "=~") for place in places[::order]]
     if " = " in text:
         return [text.split(" = ")]
     separator = next((mark for mark in "|;," if mark in text), "|")
     return _bracketed(text) if separator == "," else text.split(separator)
+
+
+def _split(text: str, signs: str) -> list[str]:
+    """Splits at these signs, except between a word and a number, as in the name T=0.7."""
+    return re.split(rf"(?<![^\W\d])[{signs}]|[{signs}](?![-.]?\d[\d.e-]*(?!\w))", text)
 
 
 def _bracketed(text: str) -> list[Any]:

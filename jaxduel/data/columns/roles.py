@@ -19,14 +19,19 @@ class CellType(Enum):
 
 ROLES = {
     **dict.fromkeys(("a", "b", "winner", "loser", "a_won", "b_won", "tie", "arm"), CellType.TEXT),
+    "swapped_winner": CellType.TEXT,
     **dict.fromkeys(("weight", "a_wins", "b_wins", "ties", "total"), CellType.NUMBER),
-    **dict.fromkeys(("a_score", "b_score", "win_rate", "preference"), CellType.NUMBER),
+    **dict.fromkeys(("a_score", "b_score", "a_rank", "b_rank", "win_rate", "preference"), CellType.NUMBER),
     **dict.fromkeys(("options", "ranking"), CellType.NAMES),
     "query": CellType.GROUP,
-    "score": CellType.NUMBERS,
+    **dict.fromkeys(("score", "ranks"), CellType.NUMBERS),
 }
 SEVERAL = [role for role, holds in ROLES.items() if holds not in (CellType.TEXT, CellType.NUMBER)]
 """The roles that can have more than one column."""
+VERDICTS = ("winner", "swapped_winner")
+"""These can have several columns too. Each column's verdict then counts as a row of its own."""
+FILTER = "where"
+"""The role that a layout gives the columns of the option `where`."""
 WHOLE_ROW = -1
 """The index of a virtual column, whose cell is the list of all the cells in the row."""
 
@@ -86,7 +91,7 @@ class Layout(NamedTuple):
     @property
     def roles(self) -> dict[int, str]:
         """The role of each column that is used."""
-        return {column: role for role, columns in self.columns.items() for column in columns}
+        return {column: role for role, columns in reversed(self.columns.items()) for column in columns}
 
     def headings(self, role: str) -> list[str]:
         header = self.head.header
@@ -106,8 +111,18 @@ def given_columns(options: ReadOptions) -> dict[str, list[str]]:
             raise InputError(
                 f"The option columns has no role {quoted(str(role))}; it has {', '.join(ROLES)}."
             )
-        several = names if hasattr(names, "__iter__") and not isinstance(names, str | bytes) else [names]
-        given[role] = [text for text in map(as_text, several) if text]
-        if len(given[role]) > 1 and role not in SEVERAL:
+        given[role] = [text for text in map(as_text, _as_list(names)) if text]
+        if len(given[role]) > 1 and role not in (*SEVERAL, *VERDICTS):
             raise InputError(f"The option columns gives several names for {role}; give one.")
     return given
+
+
+def given_filters(options: ReadOptions) -> dict[str, list[Any]]:
+    """Returns the option `where` with a list of values for each heading. An empty list keeps every row."""
+    if not isinstance(where := options.where or {}, Mapping):
+        raise InputError("The option where must map headings to values, as {'language': 'en'} does.")
+    return {as_text(name): [] if values is None else _as_list(values) for name, values in where.items()}
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str | bytes) else [value]

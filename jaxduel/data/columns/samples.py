@@ -83,6 +83,23 @@ def are_verdicts(cells: list[str], arms: list[list[str]]) -> bool:
     return bool(matches) and sum(matches) > 0.9 * len(matches) and not all(map(is_tie, filled(cells)))
 
 
+def are_positions(cells: list[str], count: int) -> bool:
+    """Whether the cells could number one of `count` arms. Numbers that only rise, as sessions do, cannot."""
+    numbers = numbers_in(cells)
+    return are_whole(cells) and min(numbers) < max(numbers) <= count and not are_sorted(cells)
+
+
+def have_few_labels(cells: list[str]) -> bool:
+    """Whether the cells could be verdicts in a form that is not known, such as yes and no, or -1 and 1."""
+    return 1 < len(set(filled(cells))) < 6 and (are_words(cells) or max(numbers_in(cells)) < 6)
+
+
+def are_sorted(cells: list[str]) -> bool:
+    """Whether there are enough numbers to tell that they never fall, as those of sessions and blocks."""
+    numbers = numbers_in(cells)
+    return len(numbers) > 7 and numbers == sorted(numbers)
+
+
 def are_scores(cells: list[str], sparse: bool) -> bool:
     """Whether the cells could be scores. If `sparse`, one number is enough, and so is an empty column.
 

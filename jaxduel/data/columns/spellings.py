@@ -1,7 +1,8 @@
 """The headings that people commonly give each role, normalised by `heading_key`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 from string import ascii_lowercase
 
 from jaxduel.data.cells import heading_key
@@ -64,6 +65,7 @@ _ROW_LABELS = (
     "timestamp",
     "year",
     "season",
+    *("session", "trial", "block", "subject", "participant"),
     "week",
     "round",
     "turn",
@@ -91,6 +93,11 @@ BARE_WINNER_LOSER = (
     ("winning", "losing"),
     ("chosen", "rejected"),
     ("preferred", "rejected"),
+    *(
+        (word, no + word)
+        for word in ("chosen", "selected", "preferred")
+        for no in ("not", "un", "non", "dis")
+    ),
 )
 WINNER_LOSER = [BARE_WINNER_LOSER[0], *_pairs((*ARM_WORDS, "id", ""), BARE_WINNER_LOSER)]
 PAIRED = {
@@ -98,6 +105,7 @@ PAIRED = {
         *_pairs(("winrate",)),
         *(("winrate", "lossrate"), ("winrate", "loserate"), ("win%", "loss%"), ("win", "lose")),
         *_pairs((*_counted("win", "wins", "won", "votes"), "count", "winner", "winnermodel")),
+        *_pairs(("w", "wins"), (("ij", "ji"), ("ab", "ba"))),
         *zip(_counted("wins", "win", "won", "w"), _counted("losses", "loss", "lost", "l"), strict=True),
     ],
     ("a_score", "b_score"): [
@@ -125,6 +133,7 @@ _WINS = (*_counted("wins"), "wincount")
 _RATES = ("winrate", "winpct", "win%", "winpercent", "winpercentage", "winprob", "winprobability", "winshare")
 _FLAGGED = tuple(x for tie in ("tie", "tied", "draw") for x in ("is" + tie, "was" + tie, tie + "flag"))
 RESULTS = ("outcome", "result")
+FINAL_SCORES = ("score", "ft", "scoreft", "scorefulltime", "scorefinal")
 
 
 def _not_words(cells: list[str]) -> bool:
@@ -140,7 +149,7 @@ SINGLE: dict[str, list[HeadingTier]] = {
             ("choice", "preference", "vote", "decision", "judgment", "res"),
             lambda c: not samples.are_graded(c),
         ),
-        (("score", "ft"), samples.are_words),
+        (FINAL_SCORES, samples.are_words),
     ],
     "a_won": [(("winnermodela", "winnera", "awon"), samples.are_flags)],
     "b_won": [(("winnermodelb", "winnerb", "bwon"), samples.are_flags)],
@@ -204,6 +213,59 @@ OUTCOME_HEADINGS = frozenset(
     | {*LISTS["ranking"]}
 ) - {"1"}
 """The headings that say something about an outcome. The header of a log has at least one."""
+
+# A heading that is in no list above is judged by a part of it, together with the column's cells.
+VERDICT = re.compile(
+    "winner|verdict|judge?ment|answer|resp(onse)?|choice|chosen?|pick(ed)?|select(ed|ion)|prefer(red|ence)|vote"
+    "|decision|better|best|most|result|outcome"
+)
+WORST = re.compile("worst|least")
+EXPECTED = re.compile("correct|target|expect|gold|truth")
+"""A column with such a heading says what the answer should have been, and not what it was."""
+RANK = re.compile("rank|place|position")
+SCORE = re.compile("score|rating|reward|grade|goals|points|pts")
+VALIDITY = re.compile(
+    "valid|exclu|inclu|skip|discard|spam|flag|approv|accept|reject|pass|fail|attention|practice|warmup|delet"
+    "|usable|keep|cheat|error|^(is)?(ok|bad|good)$"
+)
+INVALID = re.compile("invalid|notvalid|excluded?|rejected|spam|failed|discard(ed)?|deleted|void|practice")
+"""The cells that mark a row as one to leave out."""
+
+
+def may_be_header(cells: Iterable[str]) -> bool:
+    """Whether some cell is a heading that may say something about an outcome."""
+    keys = (heading_key(cell) for cell in cells if len(cell) < 60)
+    return any(key in OUTCOME_HEADINGS or VERDICT.search(key) or RANK.search(key) for key in keys)
+
+
+def paired_columns(head: TableHead, marks: Iterable[Pair] = MARKS) -> list[tuple[int, int]]:
+    """Returns the pairs of columns whose headings differ only in a mark, such as run1_id and run2_id.
+
+    Those with the mark at one end come first.
+    """
+    columns: dict[str, int] = {}
+    for column, heading in enumerate(head.header):
+        columns.setdefault(heading_key(heading), column)
+    found = [
+        (0 < at.start() < at.end() < len(key), columns[key], columns[other])
+        for (a, b), key in product(marks, columns)
+        for at in re.finditer(a, key)
+        if (other := key[: at.start()] + b + key[at.end() :]) in columns
+    ]
+    return list(dict.fromkeys((a, b) for _, a, b in sorted(found, key=lambda one: one[0])))
+
+
+def says(pattern: re.Pattern[str], head: TableHead, column: int) -> bool:
+    """Whether a part of the column's heading matches the pattern."""
+    return column < len(head.header) and bool(pattern.search(heading_key(head.header[column])))
+
+
+def could_name_winner(head: TableHead, column: int, arms: Sequence[int]) -> bool:
+    """Whether a column's cells could say which of these columns of arms won: by name, label or position."""
+    cells, shown = head.sample(column), list(map(head.sample, arms))
+    headings = [[head.name(c)] * len(cells) for c in arms if head.header]
+    by_position = samples.are_positions(cells, len(arms)) and not labels_rows(head, column)
+    return column not in arms and (by_position or samples.are_verdicts(cells, shown + headings))
 
 
 def labels_rows(head: TableHead, column: int) -> bool:

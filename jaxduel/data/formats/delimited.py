@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from jaxduel.data.cells import Row, as_text, is_number
+from jaxduel.data.cells import Row, as_text, is_number, is_word, quoted
 from jaxduel.data.columns.records import ROWS_IN_PIECE, Piece
 from jaxduel.data.columns.roles import ROLES, WHOLE_ROW, CellType, Layout
 from jaxduel.data.formats.encodings import BLOCK, lines_of
@@ -30,6 +30,8 @@ from jaxduel.problem.checks import InputError
 _DELIMITERS = ";\t|, "
 # A row may start with #1, with a lone # as a heading, or with an error such as #DIV/0!.
 _COMMENT = re.compile(r"\s*(#(?![\d,;\t]|N/A|[A-Z/0]+[!?])|%|//|```|\"?sep=.\"?$|\|?( *:?-{3,}:? *\|)+ *$)")
+_SIGNED_NAME = re.compile(r'[,;\t|<>=] *"?(#|%|//)\w|^(#)[0-9a-fA-F]{6}\b', re.MULTILINE)
+"""A name that starts with a comment sign: a cell that is not first in its row, or a colour."""
 
 
 def read_delimited(file: IO[bytes], head: str, size: int, options: ReadOptions) -> ParseResult:
@@ -38,16 +40,18 @@ def read_delimited(file: IO[bytes], head: str, size: int, options: ReadOptions) 
     if len(lines) == 1 and size > BLOCK:
         raise InputError(f"The first line is over 1 MiB long, which is past the limit of {MOST_ARMS:,} arms.")
 
+    comment = _comment_pattern(head, lines, options)
+
     def read_log(delimiter: str, start: TableStart) -> ParseResult:
         check_arms(widest := max(len(row.cells) for row in tops[delimiter] if row.number >= start.skipped))
         if start.layout.used != [WHOLE_ROW]:
             return _CsvLog(file, delimiter, *start, widest, options).read()
         with lines_of(file) as text:
-            return read_rows(_rows(text, delimiter), start, options)
+            return read_rows(_rows(text, delimiter, comment), start, options)
 
     tops = {}
     for delimiter in _DELIMITERS:
-        tops[delimiter] = _with_corner(_first_rows(lines, delimiter))
+        tops[delimiter] = _with_corner(_first_rows(lines, delimiter, comment))
         if start := by_header(tops[delimiter], options):
             return read_log(delimiter, start)
     likeliest = _log_delimiter(tops, bool(options.outcomes))
@@ -57,7 +61,36 @@ def read_delimited(file: IO[bytes], head: str, size: int, options: ReadOptions) 
         return read_log(likeliest, by_options(tops[likeliest], options))
     check_size(size)
     with lines_of(file) as text:
-        return read_as_matrix(_rows(text, _matrix_delimiter(lines)), tops[likeliest], options)
+        return read_as_matrix(
+            _rows(text, _matrix_delimiter(lines, comment), comment), tops[likeliest], options
+        )
+
+
+def _comment_pattern(head: str, lines: list[str], options: ReadOptions) -> re.Pattern[str]:
+    """Returns what starts a comment. Where names start with a sign such as #, a comment has a space after it.
+
+    It warns of a line that is skipped as a comment, but may be a row.
+    """
+    doubtful = [line for line in lines if re.match(r"\s*(#|%|//)\w", line) and _COMMENT.match(line)]
+    if not doubtful and not re.search(r"^(#|%|//)\w.*[<>]", head, re.MULTILINE):
+        return _COMMENT
+    if signs := {cell or colour for cell, colour in _SIGNED_NAME.findall(head)}:
+        return re.compile(rf"(?!\s*({'|'.join(signs)})\w){_COMMENT.pattern}")
+    cells = [list(map(str.strip, re.split(r"[,;\t|<>]", line))) for line in lines]
+    names = {cell for line, own in zip(lines, cells, strict=True) if not _COMMENT.match(line) for cell in own}
+    for number, (line, (first, *others)) in enumerate(zip(lines, cells, strict=True), 1):
+        is_switched_off = first.lstrip("#%/") in names
+        if (
+            line in doubtful
+            and not is_switched_off
+            and any(is_word(cell) and cell in names for cell in others)
+        ):
+            options.warn(
+                f"Row {number:,} starts like a comment. If {quoted(first)} is a name, put quotes around "
+                "it; if not, put a space after the sign."
+            )
+            break
+    return _COMMENT
 
 
 def _with_corner(rows: list[Row]) -> list[Row]:
@@ -85,11 +118,11 @@ def _log_delimiter(tops: dict[str, list[Row]], has_outcomes: bool) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _rows(lines: Iterable[str], delimiter: str, comment: re.Pattern[str]) -> Iterator[Row]:
     def cleaned(line: str) -> str:
         if len(line) > BLOCK:
             check_arms(line.count(delimiter))
-        return "" if _COMMENT.match(line) else line.replace("\t", " ").strip() if delimiter == " " else line
+        return "" if comment.match(line) else line.replace("\t", " ").strip() if delimiter == " " else line
 
     reader = csv.reader(map(cleaned, lines), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -99,21 +132,21 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
         raise InputError(f"Row {reader.line_num:,} cannot be read ({error}); check its quotes.") from None
 
 
-def _first_rows(lines: list[str], delimiter: str) -> list[Row]:
+def _first_rows(lines: list[str], delimiter: str, comment: re.Pattern[str]) -> list[Row]:
     """Returns the rows before any unreadable one, which may just be cut short or use another delimiter."""
     rows = []
     with suppress(InputError):
-        for row in _rows(lines, delimiter):
+        for row in _rows(lines, delimiter, comment):
             rows.append(row)
     return rows
 
 
-def _matrix_delimiter(lines: list[str]) -> str:
+def _matrix_delimiter(lines: list[str], comment: re.Pattern[str]) -> str:
     """Returns the delimiter that finds the most numbers, or else splits the most rows. A space comes last."""
     sample = [line[:2000] for line in lines]
 
     def score(delimiter: str) -> tuple[bool, int, int]:
-        rows = [row.cells for row in _first_rows(sample, delimiter) if len(row.cells) > 1]
+        rows = [row.cells for row in _first_rows(sample, delimiter, comment) if len(row.cells) > 1]
         numbers = sum(is_number(cell) and " " not in cell.rstrip("% ") for cells in rows for cell in cells)
         even = numbers >= len(rows) > 1 and all(len(cells) == len(rows[0]) for cells in rows[1:-1])
         return even and delimiter in ";\t|", numbers, 0 if delimiter == " " else len(rows)
@@ -161,7 +194,10 @@ class _CsvLog:
         plain = self.delimiter != ";" and self.options.decimal != ","
         parsed = (CellType.NUMBER, CellType.NUMBERS) if plain else ()
         return [
-            c for role, columns in self.layout.columns.items() if ROLES[role] not in parsed for c in columns
+            c
+            for role, columns in self.layout.columns.items()
+            if ROLES.get(role) not in parsed
+            for c in columns
         ]
 
     def _by_arrow(self) -> Iterator[Piece]:

@@ -5,16 +5,20 @@ import os
 import re
 import stat
 import zipfile
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from jaxduel.data import history
+from jaxduel.data.columns.roles import given_filters
 from jaxduel.data.formats.array_files import read_matlab, read_npy, read_npz
 from jaxduel.data.formats.delimited import read_delimited
 from jaxduel.data.formats.encodings import BLOCK, as_utf8, lines_of
 from jaxduel.data.formats.json_files import read_json
+from jaxduel.data.formats.objects import read_items
 from jaxduel.data.formats.parquet import read_parquet
 from jaxduel.data.formats.workbooks import read_workbook
 from jaxduel.data.limits import check_size
@@ -29,6 +33,8 @@ _UNSUPPORTED = {
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, but not with gzip",
     rb"%PDF": "a PDF",
 }
+_PGN_TAG = re.compile(r'\[(\w+)\s+"((?:[^"\\]|\\.)*)"\s*\]')
+_PGN_START = re.compile(r'(\s*[%;].*)*+\s*\[[A-Z]\w*\s+"')
 
 
 def read_file(path: Path, options: ReadOptions) -> ParseResult:
@@ -78,6 +84,10 @@ def _read_text(file: IO[bytes], path: Path, options: ReadOptions) -> ParseResult
     head = _start(file, BLOCK).decode("utf-8-sig", errors="ignore")
     if re.match(rf'\{{.*"{history.MARK}": *[0-9]', head):
         return history.read_study(file, options)
+    if _PGN_START.match(head):
+        with lines_of(file) as lines:
+            keys = dict.fromkeys(["White", "Black", "Result", *given_filters(options)])
+            return read_items(_games(lines), options, list(keys))
     if re.match(r'(\s*(//|#|```).*)*+\s*(\{\s*["}]|\[\s*([\[\]{"]|-?\d[\d.]*\s*,))', head):
         return read_json(file, _size(file), options)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
@@ -88,6 +98,21 @@ def _read_text(file: IO[bytes], path: Path, options: ReadOptions) -> ParseResult
         with lines_of(file) as lines:
             return preflib.read_rankings(lines, suffix, options)
     return read_delimited(file, head, _size(file), options)
+
+
+def _games(lines: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yields the tags of each game in a PGN file, with the number of its first line."""
+    first, tags, has_ended = 1, dict[str, str](), False
+    for number, line in enumerate(chain(lines, ['[Result ""]']), 1):
+        found = _PGN_TAG.findall(line) if line.lstrip("\ufeff \t").startswith("[") else []
+        has_ended |= bool(line.strip()) and not found
+        for name, value in found:
+            if tags and (has_ended or name in tags):
+                if "?" in (tags.get("White"), tags.get("Black")):  # A player who is not known.
+                    tags["Result"] = "*"
+                yield first, tags
+                first, tags = number, {}
+            tags[name], has_ended = re.sub(r"\\(.)", r"\1", value), False
 
 
 def _decompressed(file: IO[bytes], target: IO[bytes]) -> IO[bytes]:

@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from jaxduel.data.cells import heading_key
-from jaxduel.data.columns.spellings import OUTCOME_HEADINGS
+from jaxduel.data.cells import as_text, heading_key
+from jaxduel.data.columns.spellings import VALIDITY, may_be_header
 from jaxduel.data.formats.encodings import BLOCK, lines_of
 from jaxduel.data.formats.objects import read_items, read_object
 from jaxduel.data.limits import DEEPEST_JSON, MOST_ARMS, check_size
@@ -29,7 +29,8 @@ def read_json(file: IO[bytes], size: int, options: ReadOptions) -> ParseResult:
             return read_object(_parsed(text.read(), 1), options)
     keys: dict[str, None] = {}
     found = _read_lines(file, keys, attempt := options.without_messages())
-    late = list(keys)[len(found.columns or keys) :]
+    seen = {part for name, _ in found.columns or () for part in (name, name.partition(".")[0])}
+    late = [key for key in keys if found.columns and as_text(key) not in seen]
     if late and (options.kind == "scores" or _may_affect_outcomes(late, keys)):
         return _read_lines(file, keys, options)
     options.add_messages_from(attempt)
@@ -65,7 +66,9 @@ def _may_affect_outcomes(late: list[str], keys: Iterable[str]) -> bool:
         return re.sub(r"\d+|.$", "", heading_key(key))
 
     stems = Counter(map(stem, keys))
-    return any(heading_key(key) in OUTCOME_HEADINGS or stems[stem(key)] > 1 for key in late)
+    return may_be_header(late) or any(
+        VALIDITY.search(heading_key(key)) or stems[stem(key)] > 1 for key in late
+    )
 
 
 def _has_a_value_a_line(file: IO[bytes]) -> bool:

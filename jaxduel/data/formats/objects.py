@@ -13,6 +13,7 @@ from jaxduel.data.cells import Row, as_text, folded, heading_key, is_word, liste
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.roles import WHOLE_ROW, Layout, TableHead
 from jaxduel.data.columns.spellings import ARM_WORDS, QUERIES
+from jaxduel.data.formats.nested import Path, cell_at, flat_layout, is_nested, paths_in
 from jaxduel.data.formats.tables import NumberedRow, as_row, read_table
 from jaxduel.data.kinds import read_records
 from jaxduel.data.limits import check_arms, check_cells
@@ -59,6 +60,14 @@ def read_array(array: np.ndarray, options: ReadOptions, names: list[str] | None 
 def read_frame(frame: pd.DataFrame, options: ReadOptions) -> ParseResult:
     header = list(map(as_text, frame.columns))
     unnamed = header == [str(column) for column in range(len(header))]
+    first_cells = [next(filter(is_nested, cells), None) for cells in _object_columns(frame)]
+    if (
+        not unnamed
+        and any(map(is_nested, first_cells))
+        and not flat_layout(_frame_head(frame), first_cells, options)
+    ):
+        records = (dict(zip(header, row, strict=True)) for row in frame.itertuples(False, None))
+        return read_items(enumerate(records, 1), options, header)
     if found := _read_named(frame, options):
         return found
     if unnamed and isinstance(frame.index, pd.RangeIndex):
@@ -67,7 +76,8 @@ def read_frame(frame: pd.DataFrame, options: ReadOptions) -> ParseResult:
         return _read_unnamed(frame, options, () if unnamed else header)
     indexed = not isinstance(frame.index, pd.RangeIndex)
     if indexed:
-        header = ["loser" if folded(str(frame.index.name)) == "loser" else "", *header]
+        corner = folded(str(frame.index.name))
+        header = [corner if corner in ("winner", "loser") else "", *header]
     return read_table(enumerate(chain([header], frame.itertuples(indexed, None))), options)
 
 
@@ -78,6 +88,12 @@ def read_items(
     battles: bool = False,
 ) -> ParseResult:
     """Reads (row number, record) pairs. The records are lists, or dicts if `keys` gives the header."""
+    if keys:
+        first = list(islice(records, ROWS_SEARCHED))
+        records = chain(first, records)
+        if paths := _paths_needed([record for _, record in first], keys, options):
+            keys = list(paths)
+            records = ((n, _flattened(record, paths)) for n, record in records)
 
     def rows() -> Iterator[NumberedRow]:
         exactly = itemgetter(*keys, keys[0]) if keys else None  # Twice, so that one key gives a tuple too.
@@ -95,6 +111,25 @@ def read_items(
             yield number, cells
 
     return read_table(rows(), options, battles)
+
+
+def _paths_needed(top: list[Any], keys: list[Any], options: ReadOptions) -> dict[str, Path] | None:
+    """Returns the paths to nested values, unless the records have none, or can be read without them."""
+    if not all(isinstance(record, Mapping) for record in top):
+        return None
+    columns = [[record.get(key) for record in top] for key in keys]
+    first_cells = [next(filter(is_nested, cells), None) for cells in columns]
+    if not any(map(is_nested, first_cells)) or flat_layout(_head_of(keys, columns), first_cells, options):
+        return None
+    return paths_in(top, keys, options)
+
+
+def _flattened(record: Any, paths: dict[str, Path]) -> Any:
+    return (
+        {name: cell_at(record, path) for name, path in paths.items()}
+        if isinstance(record, Mapping)
+        else record
+    )
 
 
 def _values(record: Mapping[Any, Any], keys: list[Any]) -> list[Any]:
@@ -160,10 +195,12 @@ def _read_split(data: Mapping[str, Any], options: ReadOptions) -> ParseResult:
 
 def _are_known_headings(keys: Iterable[Any], columns: list[Any], options: ReadOptions) -> bool:
     """Whether `keys`, above these columns of cells, are the header of a known kind of table."""
-    head = TableHead(
-        list(map(as_text, keys)), len(columns), lambda c: list(map(as_text, columns[c][:ROWS_SEARCHED]))
-    )
-    return known_layout(head, options) is not None
+    return known_layout(_head_of(keys, columns), replace(options, where=None)) is not None
+
+
+def _head_of(keys: Iterable[Any], columns: list[Any]) -> TableHead:
+    header = list(map(as_text, keys))
+    return TableHead(header, len(columns), lambda c: list(map(as_text, columns[c][:ROWS_SEARCHED])))
 
 
 def _read_by_column(data: Mapping[Any, Any], options: ReadOptions) -> ParseResult | None:
@@ -217,11 +254,11 @@ def _is_table(value: Any) -> bool:
 def _read_named(frame: pd.DataFrame, options: ReadOptions) -> ParseResult | None:
     """Reads a frame by its headings, and if need be its index's names. Returns None if they are unknown."""
     indexed = options.kind == "scores" and not isinstance(frame.index, pd.RangeIndex)
-    layout = None if indexed else _frame_layout(frame, options)
+    layout = None if indexed else known_layout(_frame_head(frame), options)
     if layout is None and (indexed or any(frame.index.names)):
         names = ["" if name is None else name for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
-        layout = _frame_layout(frame, options)
+        layout = known_layout(_frame_head(frame), options)
     return layout and _read_columns(frame, layout, options)
 
 
@@ -236,11 +273,17 @@ def _read_unnamed(frame: pd.DataFrame, options: ReadOptions, header: Sequence[st
     return _read_columns(frame, (start or by_options(top, options)).layout, options)
 
 
-def _frame_layout(frame: pd.DataFrame, options: ReadOptions) -> Layout | None:
+def _frame_head(frame: pd.DataFrame) -> TableHead:
     def sample(column: int) -> list[str]:
         return list(map(as_text, frame.iloc[:ROWS_SEARCHED, column]))
 
-    return known_layout(TableHead(list(map(as_text, frame.columns)), frame.shape[1], sample), options)
+    return TableHead(list(map(as_text, frame.columns)), frame.shape[1], sample)
+
+
+def _object_columns(frame: pd.DataFrame) -> Iterator[Any]:
+    """Yields the first cells of each column that can hold objects, and no cells for any other."""
+    for column, dtype in enumerate(frame.dtypes):
+        yield frame.iloc[:ROWS_SEARCHED, column].tolist() if dtype == np.dtype(object) else []
 
 
 def _read_columns(frame: pd.DataFrame, layout: Layout, options: ReadOptions) -> ParseResult:

@@ -14,11 +14,11 @@ from jaxduel.data.cells import as_text
 from jaxduel.data.columns.records import ROWS_IN_PIECE, Piece
 from jaxduel.data.columns.roles import TableHead
 from jaxduel.data.formats.external import require, run_in_subprocess
+from jaxduel.data.formats.nested import flat_layout
 from jaxduel.data.formats.objects import read_frame
 from jaxduel.data.kinds import read_records
 from jaxduel.data.limits import check_size, check_votes
 from jaxduel.data.options import ParseResult, ReadOptions, parsing
-from jaxduel.data.recognition.search import known_layout
 from jaxduel.data.recognition.tops import ROWS_SEARCHED
 
 
@@ -40,7 +40,8 @@ def read_parquet(file: IO[bytes], options: ReadOptions) -> ParseResult:
             ]
 
         head = TableHead(list(map(as_text, schema.names)), len(schema.names), sample)
-        if layout := known_layout(head, options):
+        first_cells: list[Any] = [[] if field.type.num_fields else None for field in schema]
+        if layout := flat_layout(head, first_cells, options):
             names = {column: schema.names[column] for column in layout.used}
             check_size(_decoded_size(sizes, list(names.values())), at_once=False)
             return read_records(_pieces(table, names), layout, options)

@@ -36,6 +36,8 @@ _STANDINGS = re.compile(
 def read_matrix_table(table: Iterable[Row], options: ReadOptions) -> ParseResult:
     rows, crossed = _without_crosses(_filled_rows(table))
     rows = _without_titles(_without_totals(rows, options), options)
+    if completed := _with_absent_arms(rows, options):
+        rows, options = completed, replace(options, values="counts")
     rows = _labels_first(_without_numbering(_without_units(_without_standings(rows, options), options)))
     header, labelled = _find_names(rows)
     body = rows if header is None else rows[1:]
@@ -68,6 +70,49 @@ def read_matrix_table(table: Iterable[Row], options: ReadOptions) -> ParseResult
     if found.counts is not None:
         refuse_unclear_marks(chain.from_iterable(row.cells for row in grid), options.decimal)
     return found
+
+
+def _with_absent_arms(rows: list[Row], options: ReadOptions) -> list[Row] | None:
+    """Completes a crosstab, in which an arm that never lost has no column, and one that never won has no row.
+
+    Returns None for any other table. Unless the corner or the options say that it holds counts, a name
+    may just be misspelt, so only columns are added, with a warning.
+    """
+    (corner, *header), body = rows[0].cells, {row.cells[0]: row for row in rows[1:]}
+    side = list(body)
+    if len(body) < len(rows) - 1 or len(set(header)) < len(header) or _same_names(header, side):
+        return None
+    if not header or not body or any(len(row.cells) != len(header) + 1 for row in body.values()):
+        return None
+    cells = {
+        (name, column): cell
+        for name in body
+        for column, cell in zip(header, body[name].cells[1:], strict=True)
+    }
+    are_counts = all(is_blank(cell) or re.fullmatch(r"\d+(\.[05])?", cell) for cell in cells.values())
+    is_stated = folded(corner).startswith(("winner", "loser"))
+    is_stated |= options.values == "counts" and all(map(is_word, header + side))
+    if not (
+        are_counts and all(header + side) and (is_stated or (len(header) > 1 and set(header) < set(side)))
+    ):
+        return None
+    if any(
+        as_number(cells[name, name], None) not in (0, None) and cells[name, name]
+        for name in {*header} & {*side}
+    ):
+        return None
+    names = list(dict.fromkeys(side + header))
+    check_arms(len(names))
+    tell = options.note if is_stated else options.warn
+    tell(f"There is no row or no column for {listed(sorted({*header} ^ {*side}))}, so zeros were put there.")
+    last = rows[-1].number
+    filled = (
+        Row(
+            body[name].number if name in body else last, [name, *(cells.get((name, c)) or "0" for c in names)]
+        )
+        for name in names
+    )
+    return [Row(rows[0].number, [corner, *names]), *filled]
 
 
 def _labels_first(rows: list[Row]) -> list[Row]:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxduel.data.cells import as_text, quoted
 from jaxduel.data.limits import check_arms
 from jaxduel.data.options import ParseResult, ReadOptions
-from jaxduel.data.rankings.counting import count_entries
+from jaxduel.data.rankings.lists import count_entries
 from jaxduel.problem.checks import InputError
 
 _MARGIN_TYPES = ("wmg", "mjg", "tog")

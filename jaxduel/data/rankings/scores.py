@@ -12,7 +12,7 @@ from jaxduel.data.columns.roles import TableKind, given_columns
 from jaxduel.data.columns.spellings import labels_rows
 from jaxduel.data.limits import check_arms
 from jaxduel.data.options import ParseResult, ReadOptions, check_names
-from jaxduel.data.rankings.counting import count_entries
+from jaxduel.data.rankings.lists import count_entries, order_in_words
 from jaxduel.problem.checks import InputError
 
 _NAME_THEM = "columns={'score': [...]} names those to use"
@@ -136,4 +136,6 @@ def _result(
         raise InputError("No query has scores for two arms; check the columns for the query and the scores.")
     merits = -scores[held] if options.transpose else scores[held]
     counts = count_entries(lengths, arms[held], merits, np.ones(len(lengths)), len(names), options.unranked)
-    return options.counted(f"scores on {len(lengths):,} queries", names, *counts)
+    found = options.counted(f"scores on {len(lengths):,} queries", names, *counts)
+    first = order_in_words(names, arms[held][: lengths[0]], merits[: lengths[0]])
+    return found._replace(first_rows=(f"the first query: {first}",))

@@ -3,18 +3,46 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import product, takewhile
+from itertools import combinations, product, takewhile
 
-from jaxduel.data.cells import folded, heading_key, is_word, label_key, listed
+from jaxduel.data.cells import folded, heading_key, is_word, label_key, listed, quoted
 from jaxduel.data.columns import samples, spellings
-from jaxduel.data.columns.roles import SEVERAL, Layout, TableHead, TableKind, given_columns
-from jaxduel.data.columns.spellings import MARKS, RESULTS, SINGLE, SURE_SIDES, HeadingTier, Pair, labels_rows
+from jaxduel.data.columns.labels import is_tie
+from jaxduel.data.columns.roles import (
+    FILTER,
+    SEVERAL,
+    VERDICTS,
+    WHOLE_ROW,
+    Layout,
+    TableHead,
+    TableKind,
+    given_columns,
+    given_filters,
+)
+from jaxduel.data.columns.spellings import (
+    EXPECTED,
+    MARKS,
+    RANK,
+    RESULTS,
+    SCORE,
+    SINGLE,
+    SURE_SIDES,
+    VERDICT,
+    WORST,
+    HeadingTier,
+    Pair,
+    could_name_winner,
+    labels_rows,
+    paired_columns,
+    says,
+)
 from jaxduel.data.options import ReadOptions
 from jaxduel.data.recognition.tops import is_matrix
-from jaxduel.problem.checks import InputError
+from jaxduel.problem.checks import InputError, nearest
 
-_PAIRED = (("a_won", "b_won"), ("a_wins", "b_wins"), ("a_score", "b_score"))
+_PAIRED = (("a_won", "b_won"), ("a_wins", "b_wins"), ("a_score", "b_score"), ("a_rank", "b_rank"))
 _MARKS = (*MARKS, ("h", "a"))
+_MOST_TERMS, _LOWEST_PLACE = 10, 20
 Columns = dict[str, list[int]]
 
 
@@ -31,7 +59,7 @@ def layout_of(head: TableHead, kinds: Iterable[TableKind], options: ReadOptions)
         if all(map(found.get, kind.needs)) and wanted <= {*kind.needs, *kind.may_have}:
             layout = Layout(kind, _assigned(kind, found), head, found)
             if wanted or _is_sure(layout) or _is_supported_by_cells(layout, options):
-                return _with_one_column_each(layout, wanted)
+                return with_filters(_with_ties_from_total(_with_one_column_each(layout, wanted)), options)
     return None
 
 
@@ -60,19 +88,51 @@ def _is_supported_by_cells(layout: Layout, options: ReadOptions) -> bool:
 
 def named_columns(head: TableHead, options: ReadOptions) -> Columns | None:
     """Returns the indices of the columns that the option `columns` names, or None if one is missing."""
-    given = given_columns(options)
-    header = head.header or list(map(str, range(head.width)))
-    keys, named = list(map(label_key, header)) if given else [], {}
-    for role, names in given.items():
-        places = [
-            [c for c, cell in enumerate(header) if cell == name]
-            or [c for c, key in enumerate(keys) if key == label_key(name)]
-            for name in names
-        ]
-        if not all(places):
+    named = {}
+    for role, names in given_columns(options).items():
+        if not all(places := [_columns_called(name, head) for name in names]):
             return None
         named[role] = [column for columns in places for column in columns]
     return named
+
+
+def with_filters(layout: Layout, options: ReadOptions) -> Layout:
+    """Adds the columns that the option `where` names."""
+    columns, head = [], layout.head
+    for name in given_filters(options):
+        if not (places := _columns_called(name, head)) or WHOLE_ROW in layout.used:
+            near = nearest(name, head.header)
+            raise InputError(f"The option where names {quoted(name)}, which is not a column.{near}")
+        columns.append(places[0])
+    return layout._replace(columns=layout.columns | {FILTER: columns}) if columns else layout
+
+
+def _columns_called(name: str, head: TableHead) -> list[int]:
+    header = head.header or list(map(str, range(head.width)))
+    exact = [c for c, cell in enumerate(header) if cell == name]
+    return exact or [c for c, cell in enumerate(header) if label_key(cell) == label_key(name)]
+
+
+def sums_among(head: TableHead, columns: Sequence[int]) -> Iterator[tuple[tuple[int, ...], int]]:
+    """Yields (parts, total) wherever two or three of these columns add up to another in the first rows."""
+    counts = {c: samples.numbers_in(head.sample(c)) for c in columns if samples.are_whole(head.sample(c))}
+    full = [c for c in counts if len(counts[c]) == len(head.sample(c)) and any(counts[c])][:_MOST_TERMS]
+    for parts in (*combinations(full, 3), *combinations(full, 2)):
+        total = list(map(sum, zip(*(counts[c] for c in parts), strict=True)))
+        yield from ((parts, c) for c in full if counts[c] == total)
+
+
+def _with_ties_from_total(layout: Layout) -> Layout:
+    """Takes a column for the ties if it is what both sides' wins lack of some total."""
+    if "b_wins" in layout.columns and not {"ties", "tie"} & {*layout.columns, *layout.suggested}:
+        wins = {*layout.columns["a_wins"], *layout.columns["b_wins"]}
+        others = [c for c in range(layout.head.width) if layout.roles.get(c) not in ("a", "b")]
+        for parts, total in sums_among(layout.head, others):
+            if wins < set(parts) and len(layout.head.sample(total)) > 1:
+                return layout._replace(
+                    columns=layout.columns | {"ties": [*{*parts} - wins], "total": [total]}
+                )
+    return layout
 
 
 def _assigned(kind: TableKind, found: Columns) -> Columns:
@@ -92,7 +152,9 @@ def _with_one_column_each(layout: Layout, named: set[str]) -> Layout:
     """
     columns = dict(layout.columns)
     for role, candidates in layout.columns.items():
-        if len(candidates) > 1 and role not in SEVERAL:
+        is_usual = heading_key(layout.heading(role)) in spellings.OUTCOME_HEADINGS
+        are_verdicts = role in VERDICTS and "loser" not in columns and (role in named or not is_usual)
+        if len(candidates) > 1 and role not in SEVERAL and not are_verdicts:
             sure = role == "weight" and label_key(layout.heading(role)) in SINGLE[role][0][0]
             if role in layout.kind.needs or role in named or sure:
                 raise InputError(
@@ -150,15 +212,82 @@ def suggested_columns(head: TableHead, taken: set[int], scores: bool) -> Columns
             found[role] = [] if "a" in found else header.first_match([(names, are_lists)])[:1]
     if found["a_won"] and found["b_won"] and not header.keys & {"winner", *RESULTS}:
         del found["winner"]
+    found |= _by_parts_of_headings(head, found, taken)
     if found["ranking"] and _has_other_arms(head, found):
         del found["ranking"]
     return {role: columns for role, columns in found.items() if columns}
 
 
+def _by_parts_of_headings(head: TableHead, found: Columns, taken: set[int]) -> Columns:
+    """Looks for the outcome among headings that are in no list, if no usual heading gives it."""
+    free = [c for c in range(head.width) if c not in taken]
+    if found.get("winner") and found.get("loser") and not found.get("options"):
+        pairs = paired_columns(head, spellings.BARE_WINNER_LOSER)
+        scores = (p for p in pairs if says(SCORE, head, p[0]) and samples.are_numbers(head.sample(p[0])))
+        return _as_roles(("a_score", "b_score"), next((p for p in scores if taken.isdisjoint(p)), ()))
+    arms = found.get("options") or [*found.get("a", ()), *found.get("b", ())]
+    if len(arms) < 2:
+        return {}
+    worst = [c for c in free if says(WORST, head, c) and could_name_winner(head, c, arms)]
+    more = {"loser": worst[:1]} if worst and found.get("options") else {}
+    if any(map(found.get, ("winner", "a_won", "a_wins", "a_score", "win_rate", "preference"))):
+        return more
+    verdicts = [c for c in free if c not in worst and _is_verdict(head, c, arms)]
+    if len(verdicts) == 1 or (verdicts and _name_the_arms(head, verdicts, arms)):
+        return more | {"winner": verdicts}
+    return {} if verdicts else _ranks(head, arms[:2], taken)
+
+
+def _is_verdict(head: TableHead, column: int, arms: list[int]) -> bool:
+    """Numbers could be anything, so their heading must end in a word for a verdict, as key_response does."""
+    key = heading_key(head.name(column))
+    match = VERDICT.search(key)
+    if not match or says(EXPECTED, head, column) or not could_name_winner(head, column, arms):
+        return False
+    return samples.are_words(head.sample(column)) or key[match.end() :] in ("", "id", *spellings.ARM_WORDS)
+
+
+def _name_the_arms(head: TableHead, columns: list[int], arms: list[int]) -> bool:
+    """Whether these verdicts are of one series, and name arms or their columns.
+
+    A label such as "A" will not do, since one of the verdicts may be on the arms in the other order.
+    """
+    names = {label_key(text) for c in arms for text in (head.name(c), *head.sample(c))}
+    cells = [cell for c in columns for cell in head.sample(c) if not is_tie(cell)]
+    words = {match[0] for c in columns if (match := VERDICT.search(heading_key(head.name(c))))}
+    return len(words) == 1 and samples.mostly(cells, lambda cell: label_key(cell) in names and is_word(cell))
+
+
+def _ranks(head: TableHead, sides: list[int], taken: set[int]) -> Columns:
+    """Finds each side's place in the row's contest. A rank that an arm keeps is a seeding, and no result."""
+    for pair in paired_columns(head):
+        cells = [cell for c in pair for cell in head.sample(c)]
+        held = set(zip((name for c in sides for name in head.sample(c)), cells, strict=True))
+        varies = len(held) > len({name for name, _ in held})
+        is_small = samples.are_numbers(cells) and max(samples.numbers_in(cells)) <= _LOWEST_PLACE
+        if says(RANK, head, pair[0]) and taken.isdisjoint(pair) and varies and is_small:
+            arms, ranks = _numbered_on(head, *sides), _numbered_on(head, *pair)
+            if len(arms) == len(ranks) > 2:
+                return {"options": arms, "ranks": ranks}
+            return _as_roles(("a_rank", "b_rank"), pair)
+    return {}
+
+
+def _numbered_on(head: TableHead, first: int, second: int) -> list[int]:
+    """Continues a pair such as run1_id and run2_id with run3_id and any later columns."""
+    keys = list(map(heading_key, head.header))
+    later = (keys[second].replace("2", str(number)) for number in range(3, 100) if "2" in keys[second])
+    return [first, second, *map(keys.index, takewhile(keys.__contains__, later))]
+
+
+def _as_roles(roles: Sequence[str], columns: Sequence[int]) -> Columns:
+    return {role: [column] for role, column in zip(roles, columns, strict=False)}
+
+
 def _has_other_arms(head: TableHead, found: Columns) -> bool:
     """Whether other columns hold arms. If so, the apparent ranking is their ranks, or a choice's options."""
     ranked = found["ranking"]
-    if {*found.get("a", ()), *found["options"]} - {*ranked}:
+    if {*found.get("a", ()), *found["options"]} - {*ranked} or "a_rank" in found:
         return True
     others = (head.sample(c) for c in range(head.width) if c not in ranked and not labels_rows(head, c))
     return any(samples.are_verdicts(cells, list(map(head.sample, ranked))) for cells in others)
@@ -199,7 +328,11 @@ class _Header:
             winner_loser = ()
         sides = next(self.present(SURE_SIDES), ())
         if not sides and not winner_loser:
-            sides = next(self.present(spellings.OTHER_SIDES), ()) or next(self.paired_headings(), ())
+            sides = next(self.present(spellings.OTHER_SIDES), ()) or next(self.paired_headings(MARKS), ())
+        if not sides and not winner_loser:
+            pairs = list(self.paired_headings(spellings.BARE_WINNER_LOSER))
+            is_clear = len(pairs) == 1 and pairs[0] not in spellings.BARE_WINNER_LOSER
+            winner_loser = pairs[0] if is_clear else ()
         shown = self.series((*spellings.ARM_WORDS, ""), (*spellings.NUMBERED, *spellings.LETTERED))
         found = self.columns(("a", "b"), sides) | {"loser": self.named(["loser"])}
         if sides or winner_loser != spellings.WINNER_LOSER[0]:
@@ -209,17 +342,15 @@ class _Header:
         ranked = self.series((*spellings.PLACE_WORDS, ""), spellings.NUMBERED)
         return found | {"ranking": next((self.named(keys) for keys in ranked if not keys[0].isdigit()), [])}
 
-    def paired_headings(self) -> Iterator[Pair]:
+    def paired_headings(self, marks: Iterable[Pair]) -> Iterator[Pair]:
         """Yields pairs of headings, such as school1 and school2, whose columns share some names."""
-        for (a, b), key in product(MARKS, list(self.places)):
-            ends = [key.removesuffix(a) + b] if key.endswith(a) else []
-            if key.startswith(a):
-                ends.append(b + key.removeprefix(a))
-            for pair in ((key, other) for other in ends if other in self.places):
-                these, those, *_ = self.cells(pair)
-                shared = samples.are_words(these) and set(samples.filled(these)) & set(those)
-                if shared and not samples.are_flags(these) and not samples.are_results(these):
-                    yield pair
+        for a, b in paired_columns(self.head, marks):
+            pair = heading_key(self.head.name(a)), heading_key(self.head.name(b))
+            these, those = self.head.sample(a), self.head.sample(b)
+            are_names = samples.are_words(these) and set(samples.filled(these)) & set(those)
+            are_free = all(map(self.places.get, pair))
+            if are_free and are_names and not samples.are_flags(these) and not samples.are_results(these):
+                yield pair
 
     def series(self, stems: Iterable[str], orders: Iterable[list[str]]) -> Iterable[list[str]]:
         """Yields runs of headings, such as option_1, option_2, whose columns are all numbers or all words."""

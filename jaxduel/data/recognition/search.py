@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxduel.data.battles.winners import WINNER_LOSER, WINNERS
-from jaxduel.data.cells import Row, folded, heading_key, is_word, listed
+from jaxduel.data.cells import Row, folded, is_word, listed
 from jaxduel.data.columns import samples
 from jaxduel.data.columns.labels import is_label
 from jaxduel.data.columns.roles import WHOLE_ROW, Layout, TableHead, TableKind, given_columns
-from jaxduel.data.columns.spellings import OUTCOME_HEADINGS, labels_rows
+from jaxduel.data.columns.spellings import labels_rows, may_be_header
 from jaxduel.data.kinds import kinds_allowed
 from jaxduel.data.options import ReadOptions
 from jaxduel.data.rankings.lists import LISTS
 from jaxduel.data.rankings.scores import LONG, WIDE
 from jaxduel.data.recognition.advice import not_understood
-from jaxduel.data.recognition.layouts import layout_of
+from jaxduel.data.recognition.layouts import layout_of, with_filters
 from jaxduel.data.recognition.tops import has_header, head_of, verdicts, without_titles
 
 
@@ -28,12 +28,8 @@ class TableStart(NamedTuple):
 
 def known_layout(head: TableHead, options: ReadOptions) -> Layout | None:
     """Returns the layout that the header implies, or None if the header is not recognised."""
-    may_be_header = (
-        options.columns
-        or options.kind == "scores"
-        or OUTCOME_HEADINGS.intersection(map(heading_key, head.header))
-    )
-    return layout_of(head, kinds_allowed(options), options) if may_be_header else None
+    is_worth_trying = options.columns or options.kind == "scores" or may_be_header(head.header)
+    return layout_of(head, kinds_allowed(options), options) if is_worth_trying else None
 
 
 def by_header(rows: Sequence[Row], options: ReadOptions) -> TableStart | None:
@@ -46,7 +42,7 @@ def by_header(rows: Sequence[Row], options: ReadOptions) -> TableStart | None:
     first_only = (options.kind == "scores" and not names) or (bool(names) and all(map(str.isdigit, names)))
     rows = without_titles(rows) if first_only else rows
     for index, row in enumerate(rows[:1] if first_only else rows):
-        if options.columns or first_only or OUTCOME_HEADINGS.intersection(map(heading_key, row.cells)):
+        if options.columns or first_only or may_be_header(row.cells):
             head = head_of(row.cells, rows[index + 1 :])
             if (layout := known_layout(head, options)) and (not first_only or _are_headings(head)):
                 return TableStart(layout, row.number)
@@ -77,7 +73,7 @@ def by_cells(rows: Sequence[Row], options: ReadOptions) -> TableStart | None:
 
 
 def must_be_log(options: ReadOptions) -> bool:
-    return options.kind not in (None, "matrix") or bool(options.columns or options.outcomes)
+    return options.kind not in (None, "matrix") or bool(options.columns or options.outcomes or options.where)
 
 
 def by_options(rows: Sequence[Row], options: ReadOptions) -> TableStart:
@@ -106,7 +102,7 @@ def _start_with_notes(layout: Layout, rows: Sequence[Row], first: Row, options: 
         tell = options.warn if ballot or {*" ".join(row.cells).split()} & {*first.cells} else options.note
         tell(f"Row {row.number:,} was skipped as a title.")
     options.note(f"There is no known header, so {_describe_positions(layout)}.")
-    return TableStart(layout, first.number - 1)
+    return TableStart(with_filters(layout, options), first.number - 1)
 
 
 def _evident_layout(rows: Sequence[Row], options: ReadOptions) -> Layout | None:

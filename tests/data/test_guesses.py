@@ -22,10 +22,11 @@ WARNED = [
     ("winner,loser,state\nx,y,Approved\ny,x,Rejected", "'state' was not used", {"where": {"state": None}}),
     (
         (FOLDER / "equal_ratings.jsonl").read_text(),
-        "'chosen-rating'.* 2 rows",
+        "'chosen-rating'.* 2 of the rows",
         {"columns": {"a_score": None}},
     ),
     ("first,second,k\nx,y,2\ny,x,1\nx,y,2", "'k' .* who won", {"columns": {"winner": None}}),
+    ("first,second,answer\nx,y,2\ny,x,1\nTotal,y,9", "'answer' .* who won", {"columns": {"winner": None}}),
     ("a,b,winner,gpt_verdict\nx,y,a,b\nx,y,a,a", "'gpt_verdict'", {"columns": {"winner": "winner"}}),
     ("item1,item2,winner\n1,2,1\n2,1,1\n2,1,1", "number the sides", {"outcomes": "names"}),
     ("ranking\nlr=high > greedy\ngreedy > lr=high", "'lr=high' was read as several", None),
@@ -71,6 +72,7 @@ def test_a_suggestion_says_what_the_first_rows_would_mean(read):
     [
         ("u,v,f,g\nx,y,1,3\nx,y,2,1\ny,z,1,2", "may be that .* scores.* ranks"),
         ("u,v,f,g\nx,y,left,right\ny,x,left,left\nx,y,right,left", "'f' says who won; or that 'g'"),
+        ("u,v,k\n" + "x,y,\"[{'by': 'A>B'}]\"\n" * 3, "Name each column's role"),
         ("u,v,k\nx,y,yes\ny,x,no\nx,y,no", "Name each column's role"),
         ("u,v,n,f,g,h\nx,y,20,4,12,4\nx,z,20,3,15,2\ny,z,21,6,9,6", "may be that"),
     ],

@@ -70,7 +70,19 @@ def test_a_bad_where_is_refused(source, where, message):
 def test_inspect_takes_where_and_says_what_the_rows_mean(tmp_path, capsys):
     VOTES.to_csv(path := tmp_path / "votes.csv", index=False)
     assert main(["inspect", str(path), "--where", "language=en", "--where", "language=fr"]) == 0
-    assert "row 2: elm beats oak; row 3: oak beats elm 2 to 0; row 5: oak" in capsys.readouterr().out
+    assert "row 2: elm beats oak; row 3: oak beats elm (2 to 0); row 5: oak" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "image_left,image_right,response\n11,12,left\n12,11,right\n11,12,right",
+        "Judge,Script Chosen,Script Not Chosen\n1,11,12\n1,12,11\n2,11,12\n2,12,12",
+        "i,j,size,w_ij,w_ji,k\n(name),(name),[n],[n],[n],[n]\n11,12,2,1,0,1\n12,11,1,0,0,1",
+    ],
+)
+def test_numbered_arms_under_any_prefix(read, content):
+    assert read(content).counts.tolist() == [[0, 2], [1, 0]]
 
 
 def test_ranks_of_more_than_two_are_all_used(read):

@@ -17,15 +17,14 @@ def in_words(a: str, b: str, won: float, lost: float, tied: float) -> str:
     """Says what a row of wins, losses and ties means.
 
     >>> in_words("oak", "elm", 0, 1, 0), in_words("oak", "elm", 9, 1, 2)
-    ('elm beats oak', 'oak beats elm 9 to 1, with 2 tied')
+    ('elm beats oak', 'oak beats elm (9 to 1, with 2 tied)')
     """
     a, b = map(shortened, (b, a) if lost > won else (a, b))
     text = f"{a} {'ties with' if won == lost else 'beats'} {b}"
     if sorted((won, lost, tied)) == [0, 0, 1]:
         return text
-    return f"{text} {max(won, lost):,.6g} to {min(won, lost):,.6g}" + (
-        f", with {tied:,.6g} tied" if tied else ""
-    )
+    ties = f", with {tied:,.6g} tied" if tied else ""
+    return f"{text} ({max(won, lost):,.6g} to {min(won, lost):,.6g}{ties})"
 
 
 class PairedRows(NamedTuple):

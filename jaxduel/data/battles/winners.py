@@ -31,8 +31,8 @@ def _read_winner_loser(records: CodedRecords, options: ReadOptions) -> ParseResu
             roles = zip(("a", "b", *_SCORES), ("winner", "loser", *_SCORES), strict=True)
             columns = {new: records.layout.heading(old) for new, old in roles}
             options.warn(
-                f"{listed(map(records.layout.heading, _SCORES))} are equal in {level.sum():,} rows, which "
-                f"were counted as wins. To go by those columns, pass columns={columns}; if not, "
+                f"{listed(map(records.layout.heading, _SCORES))} are equal in {level.sum():,} of the rows, "
+                f"which were counted as wins. To go by those columns, pass columns={columns}; if not, "
                 "columns={'a_score': None} says so."
             )
     return pairs.count_outcomes(np.where(drawn, np.int8(TIE), np.int8(A)))

@@ -168,13 +168,16 @@ SINGLE: dict[str, list[HeadingTier]] = {
     "ties": [
         ((*_counted("ties", "draws", "tie", "draw"), "tied", "drawn", "winnertie", "d"), _not_words),
         (
-            ("tierate", "drawrate", "tie%", "draw%", "tiecount", "nopreference", "equal", "same"),
+            ("tierate", "drawrate", "tie%", "draw%", "tiecount", "tij", "nopreference", "equal", "same"),
             samples.are_numbers,
         ),
     ],
     "total": [
         (("count", "counts", *_TALLIES), samples.are_tallies),
-        ((*_counted("total", "games", "matches", "samples"), "played", "totalgames"), samples.are_tallies),
+        (
+            (*_counted("total", "games", "matches", "samples"), "played", "totalgames", "nij", "rij"),
+            samples.are_tallies,
+        ),
     ],
     "win_rate": [
         (
@@ -220,7 +223,7 @@ VERDICT = re.compile(
     "|decision|better|best|most|result|outcome"
 )
 WORST = re.compile("worst|least")
-EXPECTED = re.compile("correct|target|expect|gold|truth")
+EXPECTED = re.compile("corr|target|expect|gold|truth")
 """A column with such a heading says what the answer should have been, and not what it was."""
 RANK = re.compile("rank|place|position")
 SCORE = re.compile("score|rating|reward|grade|goals|points|pts")

@@ -76,7 +76,7 @@ def _warn_of_verdicts(layout: Layout, options: ReadOptions) -> None:
     known.update(layout.used, layout.suggested.get("winner", ()) if given_columns(options) else ())
     # Two columns such as first and second may be a ranking, but as well the order in which a pair was shown.
     is_weak, paired = len(columns.get("ranking", ())) == 2, set().union(*paired_columns(head))
-    for column in (c for c in range(head.width) if c not in known and not says(EXPECTED, head, c)):
+    for column in (c for c in range(head.width) if c not in known):
         cells = head.sample(column)
         is_likely = says(VERDICT, head, column) or (
             not is_stated and ("ranking" in columns or samples.are_words(cells))
@@ -85,10 +85,8 @@ def _warn_of_verdicts(layout: Layout, options: ReadOptions) -> None:
         is_verdict = (
             is_likely and not is_copy and column not in paired and could_name_winner(head, column, arms)
         )
-        may_be_outcome = column in paired or (
-            samples.have_few_labels(cells) and not labels_rows(head, column)
-        )
-        if is_verdict or (is_weak and may_be_outcome):
+        could_be_anything = is_weak and len(set(cells)) > 1 and not labels_rows(head, column)
+        if could_be_anything or (is_verdict and not says(EXPECTED, head, column)):
             _warn(layout, column, "winner", "may say who won", options)
 
 

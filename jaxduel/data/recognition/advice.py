@@ -186,7 +186,10 @@ def _guesses_for(head: TableHead, options: ReadOptions) -> list[list[Guess]]:
     pairs = [(a, b) for a, b in pairs if 10 * sum(map(eq, head.sample(a), head.sample(b))) <= len(cells[a])]
     pairs = [pair for pair in pairs if not all(samples.are_results(cells[c]) for c in pair)] or pairs
     sides = [
-        c for side in "ab" for c in known.get(side, ()) if c in words or samples.are_whole(head.sample(c))
+        c
+        for side in "ab"
+        for c in known.get(side, ())
+        if c in words or (len(words) < 2 and samples.are_whole(head.sample(c)))
     ]
     if len(sides) != 2:
         pairs.sort(key=lambda pair: 2 * len(values[pair[0]] & values[pair[1]]) < len(values[pair[0]]))
@@ -243,7 +246,13 @@ def _with_sides(
     others = [*by_winner(verdicts), *_by_fractions(head, both, numbers), *chain.from_iterable(unpaired)]
     groups += [by_sums, list(chain.from_iterable(by_pairs)), others]
     # Only if no column could hold the outcome is the order of the sides taken for it.
-    if not verdicts and len(numbers) < 2 and not any(samples.have_few_labels(head.sample(c)) for c in rest):
+    unexplained = (
+        says(VERDICT, head, c)
+        or samples.have_few_labels(head.sample(c))
+        or samples.are_lists(head.sample(c), "")
+        for c in rest
+    )
+    if not verdicts and len(numbers) < 2 and not any(unexplained):
         winner_loser = {"winner": sides[0], "loser": sides[1]}
         groups.append([Guess(f"the arm under {quoted(head.name(sides[0]))} won", winner_loser)])
     return groups
@@ -317,6 +326,7 @@ def _without_sides(
             words[-2:] if len(words) > 2 and (labels_rows(head, words[0]) or not head.header) else words[:2]
         )
         return _with_sides(head, pair, pair, [c for c in words if c > pair[1]], [])
-    if len(numbers) > 1 and options.kind != "scores":
+    has_verdicts = any(samples.are_results(head.sample(c)) for c in words)
+    if len(numbers) > 1 and options.kind != "scores" and not has_verdicts:
         return [[Guess(f"these are the scores of arms on queries {lower}", {}, "scores")]]
     return []

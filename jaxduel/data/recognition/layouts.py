@@ -1,11 +1,14 @@
 """Decides from a header which kind a table is, and which column has which role."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import combinations, product, takewhile
 
-from jaxduel.data.cells import folded, heading_key, is_word, label_key, listed, quoted
+import numpy as np
+
+from jaxduel.data.cells import as_number, folded, heading_key, is_word, label_key, listed, quoted
 from jaxduel.data.columns import samples, spellings
 from jaxduel.data.columns.labels import is_tie
 from jaxduel.data.columns.roles import (
@@ -115,11 +118,16 @@ def _columns_called(name: str, head: TableHead) -> list[int]:
 
 def sums_among(head: TableHead, columns: Sequence[int]) -> Iterator[tuple[tuple[int, ...], int]]:
     """Yields (parts, total) wherever two or three of these columns add up to another in the first rows."""
-    counts = {c: samples.numbers_in(head.sample(c)) for c in columns if samples.are_whole(head.sample(c))}
-    full = [c for c in counts if len(counts[c]) == len(head.sample(c)) and any(counts[c])][:_MOST_TERMS]
-    for parts in (*combinations(full, 3), *combinations(full, 2)):
-        total = list(map(sum, zip(*(counts[c] for c in parts), strict=True)))
-        yield from ((parts, c) for c in full if counts[c] == total)
+    whole = [
+        c for c in columns if samples.are_whole(head.sample(c)) and any(samples.numbers_in(head.sample(c)))
+    ]
+    whole = whole[:_MOST_TERMS]
+    counts = {c: np.array([as_number(cell, None) for cell in head.sample(c)], float) for c in whole}
+    for parts in (*combinations(whole, 3), *combinations(whole, 2)):
+        for total in whole:
+            errors = counts[total] - sum(counts[c] for c in parts)
+            if (errors == 0).any() and not np.nan_to_num(errors).any():  # A row with a gap says nothing.
+                yield parts, total
 
 
 def _with_ties_from_total(layout: Layout) -> Layout:
@@ -343,14 +351,22 @@ class _Header:
         return found | {"ranking": next((self.named(keys) for keys in ranked if not keys[0].isdigit()), [])}
 
     def paired_headings(self, marks: Iterable[Pair]) -> Iterator[Pair]:
-        """Yields pairs of headings, such as school1 and school2, whose columns share some names."""
+        """Returns pairs of headings, such as school1 and school2, whose columns share some names.
+
+        Numbers count as names only where the headings leave little doubt, and no pair holds words.
+        """
+        worded, numbered = [], []
         for a, b in paired_columns(self.head, marks):
             pair = heading_key(self.head.name(a)), heading_key(self.head.name(b))
             these, those = self.head.sample(a), self.head.sample(b)
-            are_names = samples.are_words(these) and set(samples.filled(these)) & set(those)
-            are_free = all(map(self.places.get, pair))
-            if are_free and are_names and not samples.are_flags(these) and not samples.are_results(these):
-                yield pair
+            is_free = all(map(self.places.get, pair))
+            if not is_free or samples.are_flags(these) or not set(samples.filled(these)) & set(those):
+                continue
+            if samples.are_words(these) and not samples.are_results(these):
+                worded.append(pair)
+            elif samples.are_whole(these) and re.search("right|not(chosen|selected)", pair[1]):
+                numbered += [] if SCORE.search(pair[1]) or RANK.search(pair[1]) else [pair]
+        return iter(worded or numbered)
 
     def series(self, stems: Iterable[str], orders: Iterable[list[str]]) -> Iterable[list[str]]:
         """Yields runs of headings, such as option_1, option_2, whose columns are all numbers or all words."""

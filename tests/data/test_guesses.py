@@ -26,7 +26,7 @@ WARNED = [
         {"columns": {"a_score": None}},
     ),
     ("first,second,k\nx,y,2\ny,x,1\nx,y,2", "'k' .* who won", {"columns": {"winner": None}}),
-    ("first,second,answer\nx,y,2\ny,x,1\nTotal,y,9", "'answer' .* who won", {"columns": {"winner": None}}),
+    ("first,second,answer\nx,y,2\ny,x,1\nTotal,y,9", "'answer' .* who won", None),
     ("a,b,winner,gpt_verdict\nx,y,a,b\nx,y,a,a", "'gpt_verdict'", {"columns": {"winner": "winner"}}),
     ("item1,item2,winner\n1,2,1\n2,1,1\n2,1,1", "number the sides", {"outcomes": "names"}),
     ("ranking\nlr=high > greedy\ngreedy > lr=high", "'lr=high' was read as several", None),

@@ -118,10 +118,7 @@ def _columns_called(name: str, head: TableHead) -> list[int]:
 
 def sums_among(head: TableHead, columns: Sequence[int]) -> Iterator[tuple[tuple[int, ...], int]]:
     """Yields (parts, total) wherever two or three of these columns add up to another in the first rows."""
-    whole = [
-        c for c in columns if samples.are_whole(head.sample(c)) and any(samples.numbers_in(head.sample(c)))
-    ]
-    whole = whole[:_MOST_TERMS]
+    whole = [c for c in columns if samples.are_whole(head.sample(c))][:_MOST_TERMS]
     counts = {c: np.array([as_number(cell, None) for cell in head.sample(c)], float) for c in whole}
     for parts in (*combinations(whole, 3), *combinations(whole, 2)):
         for total in whole:
@@ -136,10 +133,9 @@ def _with_ties_from_total(layout: Layout) -> Layout:
         wins = {*layout.columns["a_wins"], *layout.columns["b_wins"]}
         others = [c for c in range(layout.head.width) if layout.roles.get(c) not in ("a", "b")]
         for parts, total in sums_among(layout.head, others):
-            if wins < set(parts) and len(layout.head.sample(total)) > 1:
-                return layout._replace(
-                    columns=layout.columns | {"ties": [*{*parts} - wins], "total": [total]}
-                )
+            ties = [c for c in parts if c not in wins and any(samples.numbers_in(layout.head.sample(c)))]
+            if wins < set(parts) and ties and len(layout.head.sample(total)) > 1:
+                return layout._replace(columns=layout.columns | {"ties": ties, "total": [total]})
     return layout
 
 

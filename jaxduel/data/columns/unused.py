@@ -74,7 +74,7 @@ def _warn_of_verdicts(layout: Layout, options: ReadOptions) -> None:
         for c in layout.suggested.get(role, ())
     }
     known.update(layout.used, layout.suggested.get("winner", ()) if given_columns(options) else ())
-    # Two columns such as first and second may be a ranking, but as well the order in which a pair was shown.
+    # Two columns such as first and second may be a ranking, or only the order in which a pair was shown.
     is_weak, paired = len(columns.get("ranking", ())) == 2, set().union(*paired_columns(head))
     for column in (c for c in range(head.width) if c not in known):
         cells = head.sample(column)

@@ -263,7 +263,8 @@ def _by_sums(head: TableHead, both: dict[str, int], numbers: list[int], paired: 
     guesses = []
     for parts, total in sums_among(head, numbers):
         for a, b in [pair for pair in paired if {*pair} <= {*parts}] or combinations(parts, 2):
-            ties = {"ties": sum(parts) - a - b} if len(parts) == 3 else {}
+            others = [c for c in parts if c not in (a, b)]
+            ties = {"ties": others[0]} if others else {}
             what = f"{listed(map(head.name, (a, b)))} count each side's wins"
             guesses.append(Guess(what, both | {"a_wins": a, "b_wins": b} | ties | {"total": total}))
     return guesses
@@ -276,10 +277,8 @@ def _by_pair(head: TableHead, both: dict[str, int], pair: Sequence[int]) -> list
         columns = both | {f"a_{role}": pair[0], f"b_{role}": pair[1]}
         return Guess(f"{listed(map(head.name, pair))} {meaning}", columns)
 
-    ranks, scores = (
-        guess("are ranks, and the lower wins", "rank"),
-        guess("are scores, and the higher wins", "score"),
-    )
+    ranks = guess("are ranks, and the lower wins", "rank")
+    scores = guess("are scores, and the higher wins", "score")
     x, y = (samples.numbers_in(head.sample(c)) for c in pair)
     meetings = Counter(zip(*map(head.sample, both.values()), strict=True))
     are_whole = all(samples.are_whole(head.sample(c)) for c in pair)

@@ -74,10 +74,8 @@ def _after_branch(
         return computed()
     masked = with_masked_writes(trace(computed))
     pairs = enumerate(zip(masked.outputs, outputs, strict=True))
-    changed, given = (
-        [at for at, (name, old) in pairs if masked.constants.get(name) is not old],
-        [taken, *operands],
-    )
+    changed = [at for at, (name, old) in pairs if masked.constants.get(name) is not old]
+    given = [taken, *operands]
 
     def changed_ones(values: list[Any]) -> dict[int, Any]:
         return vary_together({at: values[at] for at in changed}, given)

@@ -31,7 +31,7 @@ if BEFORE_JAX_0_12:
 
 FOR_LOOPS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # A library call costs more than a small sum.
-    "xla_cpu_copy_insertion_use_region_analysis": True,  # Or a skipped branch would copy what it may change.
+    "xla_cpu_copy_insertion_use_region_analysis": True,  # It keeps a skipped branch from copying the state.
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": ",".join(DISABLED_PASSES),
 }

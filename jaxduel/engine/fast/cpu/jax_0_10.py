@@ -107,10 +107,10 @@ def without_batched_lapack(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _rewritten(value: Any) -> Any:
     """Rewrites a jaxpr or a part of one. What needs no change is returned as it is, for JAX's caches."""
+    if isinstance(value, Jaxpr):  # This comes first, because in JAX 0.11 `ClosedJaxpr` is the same class.
+        return value if (found := _rewrite_each(value.eqns)) is None else value.replace(eqns=found)
     if isinstance(value, ClosedJaxpr):
         return value if (jaxpr := _rewritten(value.jaxpr)) is value.jaxpr else value.replace(jaxpr=jaxpr)
-    if isinstance(value, Jaxpr):
-        return value if (found := _rewrite_each(value.eqns)) is None else value.replace(eqns=found)
     if isinstance(value, JaxprEqn):
         if value.primitive.name in _LAPACK_PRIMITIVES and _matrices_in(value.invars[0].aval) > 1:
             value = _as_loop(value)

@@ -8,6 +8,9 @@ import numpy as np
 
 from jaxduel.numerics.pytree import is_key, key_words
 
+BYTES_QUICK_TO_COPY = 2**20
+"""Larger arrays should stay on an accelerator. Copying them at every call costs more than compiling once."""
+
 
 def on_host(function: Callable[..., np.ndarray], *arrays: Any) -> Any:
     """Applies a NumPy function to arrays. It gets keys as their words, on a last axis that it must keep."""

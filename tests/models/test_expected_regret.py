@@ -64,7 +64,7 @@ def test_a_bare_matrix_has_an_antisymmetric_gradient(shape):
 
 @slow
 def test_a_model_that_varies_is_right_across_chunks_of_rounds(monkeypatch):
-    monkeypatch.setattr(score_function, "_chunk_length", lambda *_: 2)
+    monkeypatch.setattr(score_function, "chunk_length", lambda *_, **__: 2)
     scores = SCORES + np.random.default_rng(0).normal(0, 0.4, (5, 3))
     found = jd.regret_gradient(KING, jd.BradleyTerry(scores), horizon=5, seeds=MANY + 7, objective="borda")
     exact = central_differences(lambda s: exact_regret(bradley_terry(s), "borda"), scores)

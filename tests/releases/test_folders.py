@@ -49,6 +49,7 @@ def test_a_finished_sweep_returns_its_results(tmp_path):
 
 
 @pytest.mark.parametrize("name", UNFINISHED)
+@pytest.mark.filterwarnings("ignore:The sweep resumes with other libraries")  # JAX 0.10.2 began it.
 def test_an_unfinished_sweep_resumes_to_the_same_results(name, tmp_path):
     out, expected = copy_of(f"sweeps/{name}", tmp_path), jd.load_results(cases.FIXTURES / f"sweeps/{name}.nc")
     with pytest.warns(UserWarning, match="partial"):

@@ -67,7 +67,7 @@ class Driver:
         """Returns the inputs for these runs of these experiments, in order. Padding repeats the last run."""
         spec, experiments = self.spec, [experiment for experiment, _ in parts]
         first, env, env_index = experiments[0], experiments[0].env, None
-        numbers = np.concatenate([runs for _, runs in parts], dtype=np.int32)
+        numbers = np.concatenate([np.arange(x.start, x.stop, x.step) for _, x in parts], dtype=np.int32)
         padded = np.minimum(np.arange(spec.width), len(numbers) - 1)
         part_of_run = np.repeat(np.arange(len(parts)), [len(runs) for _, runs in parts])[padded]
 
@@ -119,6 +119,14 @@ class Driver:
         """The result may share memory with `carry`, so copy what must outlast the next `advance`."""
         shared = jax.tree.map(np.array, carry._replace(runs=None))
         return shared._replace(runs=self._batching.to_runs_first(carry.runs, move_axis))
+
+    def states(self, carry: BatchCarry) -> Any:
+        """Returns the learners' states with the runs first. A leaf that needs no move stays on the device."""
+
+        def moved(leaf: Any, source: int, destination: int) -> Any:
+            return leaf if source == destination else move_axis(leaf, source, destination)
+
+        return self._batching.to_runs_first(carry.runs, moved).state
 
     def put(self, carry: BatchCarry) -> BatchCarry:
         return copied_to(

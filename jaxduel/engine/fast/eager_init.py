@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxduel.engine.fast.compiler import Compiler, as_types
 from jaxduel.engine.fast.jaxprs import Equation, FlatJaxpr
+from jaxduel.engine.host import BYTES_QUICK_TO_COPY
 from jaxduel.numerics.pytree import is_key
 
 
@@ -38,7 +39,9 @@ def call_by_equation(
 
     def apply(equation: Equation, inputs: list[Any]) -> list[Any]:
         piece = pieces[id(equation)]
-        if (move := _MOVES.get(equation.primitive.name)) is None or is_key(piece.types[0]):
+        move = _MOVES.get(equation.primitive.name)
+        is_costly_to_copy = compiler.device.platform != "cpu" and piece.largest_array > BYTES_QUICK_TO_COPY
+        if move is None or is_key(piece.types[0]) or is_costly_to_copy:
             return compiler.compile_jaxpr(piece)(inputs)
         return [move(np.asarray(inputs[0], piece.types[0].dtype), piece.types[-1].shape, equation.params)]
 

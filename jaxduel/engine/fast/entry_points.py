@@ -1,7 +1,6 @@
 """The fast counterparts of `reference.play`, of `precompute` and of the gradient's `LoggingLoop`."""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -16,16 +15,17 @@ from jaxduel.engine.batches import BatchCarry, BatchSpec, batch_width, padded_wi
 from jaxduel.engine.environment import precompute
 from jaxduel.engine.fast import loop
 from jaxduel.engine.fast.batching import Batching, chunk_sizes_for
+from jaxduel.engine.fast.buffers import HostBuffer, buffer_for_states
 from jaxduel.engine.fast.compiler import Compiler, call_tuned, committed_arrays, device_for
 from jaxduel.engine.fast.cpu.jax_0_10 import outside_kernels
 from jaxduel.engine.fast.driver import Driver
 from jaxduel.engine.fast.jaxprs import FlatJaxpr, cache_by_avals, trace
 from jaxduel.engine.fast.traced_round import BatchInputs, inputs_for_all_runs
-from jaxduel.engine.host import as_leaf, joined
+from jaxduel.engine.host import joined
 from jaxduel.engine.round import Experiment
 from jaxduel.engine.selection import NeedsPlainEngine
 from jaxduel.environments.base import Oblivious
-from jaxduel.numerics.pytree import is_concrete, key_words, runs_now
+from jaxduel.numerics.pytree import is_concrete, runs_now
 from jaxduel.problem.memory import (
     ALWAYS_FITS,
     USABLE,
@@ -39,7 +39,6 @@ from jaxduel.provenance.tracing import fresh_copy
 
 _POINTS_AT_ONCE = 2**10
 _ENVS_AT_ONCE, _BYTES_IN_A_SMALL_ENV = 64, 2**14
-_ALIGNMENT = 64
 
 
 def play(
@@ -100,7 +99,8 @@ def _play_with_driver(
     driver: Driver, experiment: Experiment, rounds: np.ndarray, reached: Callable[[int], None] | None
 ) -> tuple[Any, dict[str, Any]]:
     seeds, points = experiment.seeds, _POINTS_AT_ONCE if reached is None else 1
-    states, records = _HostBuffer(seeds), _HostBuffer(seeds, len(rounds))
+    states = buffer_for_states(seeds, driver.spec.width, driver.footprint, device_memory(driver.device))
+    records = HostBuffer(seeds, len(rounds))
 
     def play_batch(runs: range) -> None:
         inputs = driver.inputs([(experiment, runs)])
@@ -111,43 +111,13 @@ def _play_with_driver(
             records.write(latest, runs, slice(first, first + points))
             if reached is not None:
                 reached(int(some[-1]))
-        states.write(driver.fetch(carry).runs.state, runs)
+        states.write(driver.states(carry), runs)
 
     for first in range(0, seeds, driver.spec.width):
         play_batch(range(first, min(first + driver.spec.width, seeds)))
     with jax.default_device(driver.device):
         device = driver.device if committed_arrays(experiment) else None
         return jax.device_put((states.tree(), records.tree()), device, may_alias=True)
-
-
-class _HostBuffer:
-    """A pytree of NumPy arrays whose leading axes have the given sizes, filled in a batch at a time."""
-
-    def __init__(self, *sizes: int) -> None:
-        self._sizes = sizes
-        self._arrays: list[np.ndarray] = []
-        self._types: list[Any] = []
-
-    def write(self, part: Any, runs: range, *points: slice) -> None:
-        """Stores these runs. Any padding that follows them in `part` is dropped."""
-        leaves, self._structure = jax.tree.flatten(part)
-        values = [np.asarray(key_words(x))[: len(runs)] for x in leaves]
-        if not self._arrays:
-            self._types = [jax.ShapeDtypeStruct((), x.dtype) for x in leaves]
-            self._arrays = [_aligned((*self._sizes, *x.shape[len(self._sizes) :]), x.dtype) for x in values]
-        for array, own in zip(self._arrays, values, strict=True):
-            array[runs.start : runs.stop, *points] = own
-
-    def tree(self) -> Any:
-        return jax.tree.unflatten(self._structure, map(as_leaf, self._arrays, self._types))
-
-
-def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    """Returns an empty array, aligned in memory so that JAX can use it on a CPU without a copy."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    buffer = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -buffer.ctypes.data % _ALIGNMENT
-    return buffer[start : start + size].view(dtype).reshape(shape)
 
 
 def _play_as_one_program(

@@ -3,12 +3,19 @@
 import subprocess
 import sys
 from importlib.util import find_spec
+from types import SimpleNamespace
 
+import jax
 import numpy as np
 import pytest
 
 import jaxduel as jd
-from jaxduel.engine.fast import Driver, entry_points
+from jaxduel.engine.fast import Driver, buffers, eager_init, entry_points
+from jaxduel.engine.fast.compiler import Compiler
+from jaxduel.engine.fast.jaxprs import trace
+from jaxduel.numerics.pytree import key_words
+from jaxduel.problem.memory import Footprint
+from tests.authors import with_methods
 from tests.helpers import ROOT, assert_same_trees, random_matrix
 
 
@@ -35,3 +42,58 @@ def test_simulate_plays_as_many_runs_at_once_as_the_device_holds(monkeypatch):
     )
     assert_same_trees(run(), whole)
     np.testing.assert_array_equal(widths, [16, 16, 16])
+
+
+@pytest.mark.parametrize("is_committed", [False, True])
+def test_large_states_stay_on_the_device_and_are_the_same(is_committed, monkeypatch):
+    learner = with_methods(
+        init=lambda _, key, *__: {"key": key, "table": jax.random.uniform(key, (32, 32)), "rounds": 0},
+        select=lambda *_: jd.Choice(np.array([0, 1])),
+        update=lambda _, state, *__: state | {"rounds": state["rounds"] + 1},
+        recommend=lambda *_: np.int32(0),
+    )
+    P = jax.device_put(random_matrix(3), jax.devices()[0] if is_committed else None)
+
+    def run():
+        return jd.simulate(learner, P, horizon=5, seeds=300, objective="borda")  # The last batch is padded.
+
+    monkeypatch.setattr(entry_points, "device_memory", lambda _: None)
+    expected, writes, write = run(), [], buffers.HostBuffer.write
+    monkeypatch.setattr(entry_points, "device_memory", lambda _: 10**9)
+    monkeypatch.setattr(
+        buffers.HostBuffer,
+        "write",
+        lambda self, part, *where: writes.append(part) or write(self, part, *where),
+    )
+    found = run()
+    assert all("regret" in part for part in writes)  # Only the records went through the host.
+    assert_same_trees(*jax.tree.map(key_words, (found, expected)), tolerance=0)
+    assert [x.committed for x in jax.tree.leaves(found)] == [x.committed for x in jax.tree.leaves(expected)]
+
+
+@pytest.mark.parametrize(
+    ("seeds", "room", "kind"),
+    [
+        (10_000, 10**9, buffers.DeviceBuffer),
+        (10_000, 15_000_000, buffers.HostBuffer),
+        (10_000, None, buffers.HostBuffer),
+        (100, 10**9, buffers.HostBuffer),
+    ],
+    ids=["large", "room for one copy only", "a CPU", "small"],
+)
+def test_where_states_are_collected(seeds, room, kind):
+    assert type(buffers.buffer_for_states(seeds, 64, Footprint(state=1000), room)) is kind
+
+
+@pytest.mark.parametrize(
+    ("platform", "size", "kind"),
+    [("gpu", 2**20, jax.Array), ("gpu", 8, np.ndarray), ("cpu", 2**20, np.ndarray)],
+)
+def test_an_accelerator_makes_its_own_large_first_states(platform, size, kind):
+    compiler = SimpleNamespace(
+        device=SimpleNamespace(platform=platform), compile_jaxpr=Compiler(jax.devices()[0]).compile_jaxpr
+    )
+    filled = trace(lambda x: jax.numpy.full(size, x), np.float32(3))
+    found = eager_init.call_by_equation(compiler, filled, np.float32(3))
+    assert isinstance(found, kind)
+    np.testing.assert_array_equal(found, np.full(size, 3))

@@ -27,6 +27,7 @@ _ONE_KERNEL_PASS = "small-while-loop-hoisting"
 """It compiles a whole loop as one kernel, which saves dispatching each operation, but optimises them less."""
 if BEFORE_JAX_0_12:
     DISABLED_PASSES.append(_ONE_KERNEL_PASS)  # It aborts the process if a loop has a barrier.
+if jax.__version_info__ < (0, 11):
     WITHOUT_OPTIMISATION["xla_cpu_use_fusion_emitters"] = False
 
 FOR_LOOPS: dict[str, Any] = {

@@ -1,0 +1,87 @@
+"""Collects what the batches of an experiment return into whole arrays, on the host or on an accelerator."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxduel.engine.host import BYTES_QUICK_TO_COPY, as_leaf
+from jaxduel.numerics.pytree import key_words
+from jaxduel.problem.memory import Footprint
+
+_ALIGNMENT = 64
+
+
+class HostBuffer:
+    """A pytree of NumPy arrays whose leading axes have the given sizes, filled in a batch at a time."""
+
+    def __init__(self, *sizes: int) -> None:
+        self._sizes = sizes
+        self._arrays: list[np.ndarray] = []
+        self._types: list[Any] = []
+
+    def write(self, part: Any, runs: range, *points: slice) -> None:
+        """Stores these runs. Any padding that follows them in `part` is dropped."""
+        leaves, self._structure = jax.tree.flatten(part)
+        values = [np.asarray(key_words(x))[: len(runs)] for x in leaves]
+        if not self._arrays:
+            self._types = [jax.ShapeDtypeStruct((), x.dtype) for x in leaves]
+            self._arrays = [_aligned((*self._sizes, *x.shape[len(self._sizes) :]), x.dtype) for x in values]
+        for array, own in zip(self._arrays, values, strict=True):
+            array[runs.start : runs.stop, *points] = own
+
+    def tree(self) -> Any:
+        return jax.tree.unflatten(self._structure, map(as_leaf, self._arrays, self._types))
+
+
+def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """Returns an empty array, aligned in memory so that JAX can use it on a CPU without a copy."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -buffer.ctypes.data % _ALIGNMENT
+    return buffer[start : start + size].view(dtype).reshape(shape)
+
+
+class DeviceBuffer:
+    """Does the same for states, but leaves them on their device. Batches must be written in order."""
+
+    def __init__(self, seeds: int) -> None:
+        self._seeds = seeds
+        self._parts: list[list[Array]] = []
+
+    def write(self, part: Any, runs: range) -> None:
+        """Only the last batch may have padding, which `tree` drops."""
+        leaves, self._structure = jax.tree.flatten(part)
+        self._parts.append(leaves)
+
+    def tree(self) -> Any:
+        """Call it while the parts' device is JAX's default one."""
+        # The parts are committed to their device. A program that is compiled from their types alone returns
+        # arrays that are not, like those of `HostBuffer`, so a user can pass them to any other device.
+        types = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), self._parts)
+        program = _concatenate.lower(types, self._seeds).compile()
+        with jax.debug_nans(False):  # It could name no line here. See `debug_first_nan`.
+            return jax.tree.unflatten(self._structure, program(self._parts))
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _concatenate(parts: list[list[Array]], seeds: int) -> list[Array]:
+    return [jnp.concatenate(column)[:seeds] for column in zip(*parts, strict=True)]
+
+
+def buffer_for_states(
+    seeds: int, width: int, footprint: Footprint, room: int | None
+) -> HostBuffer | DeviceBuffer:
+    """Keeps large states on an accelerator if they fit, since a trip to the host can outlast the rounds.
+
+    Args:
+        width: The number of runs in a batch.
+        room: What `device_memory` returns, which is None for a CPU.
+    """
+    size = seeds * footprint.state
+    fits = room is not None and 2 * size + footprint.of_batch(width) <= room  # Joining them makes a copy.
+    return DeviceBuffer(seeds) if fits and size > BYTES_QUICK_TO_COPY else HostBuffer(seeds)

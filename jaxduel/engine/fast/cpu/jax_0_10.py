@@ -1,4 +1,4 @@
-"""Two workarounds that only versions of JAX before 0.12 need. Delete this file when JAX 0.10 is dropped.
+"""Two workarounds that only versions of JAX before 0.12 need. Delete this file when those are dropped.
 
 1. `as_one_kernel` has XLA compile a loop to one CPU kernel. Otherwise a runtime dispatches each operation,
    which costs 2.5 µs a round however few the runs are. Later versions of XLA do this by themselves.

@@ -44,18 +44,16 @@ def test_simulate_plays_as_many_runs_at_once_as_the_device_holds(monkeypatch):
     np.testing.assert_array_equal(widths, [16, 16, 16])
 
 
-@pytest.mark.parametrize("is_committed", [False, True])
-def test_large_states_stay_on_the_device_and_are_the_same(is_committed, monkeypatch):
+def test_large_states_stay_on_the_device_and_are_the_same(monkeypatch):
     learner = with_methods(
         init=lambda _, key, *__: {"key": key, "table": jax.random.uniform(key, (32, 32)), "rounds": 0},
         select=lambda *_: jd.Choice(np.array([0, 1])),
         update=lambda _, state, *__: state | {"rounds": state["rounds"] + 1},
         recommend=lambda *_: np.int32(0),
     )
-    P = jax.device_put(random_matrix(3), jax.devices()[0] if is_committed else None)
 
     def run():
-        return jd.simulate(learner, P, horizon=5, seeds=300, objective="borda")  # The last batch is padded.
+        return jd.simulate(learner, random_matrix(3), horizon=5, seeds=300, objective="borda")
 
     monkeypatch.setattr(entry_points, "device_memory", lambda _: None)
     expected, writes, write = run(), [], buffers.HostBuffer.write
@@ -68,7 +66,14 @@ def test_large_states_stay_on_the_device_and_are_the_same(is_committed, monkeypa
     found = run()
     assert all("regret" in part for part in writes)  # Only the records went through the host.
     assert_same_trees(*jax.tree.map(key_words, (found, expected)), tolerance=0)
-    assert [x.committed for x in jax.tree.leaves(found)] == [x.committed for x in jax.tree.leaves(expected)]
+
+
+def test_states_joined_on_the_device_have_no_padding_and_are_not_committed_to_it():
+    buffer = buffers.DeviceBuffer(seeds=7)
+    for numbers, runs in [([0, 1, 2, 3], range(4)), ([4, 5, 6, 6], range(4, 7))]:
+        buffer.write({"run": jax.device_put(np.int32(numbers), jax.devices()[0])}, runs)
+    joined = buffer.tree()["run"]
+    assert (joined.tolist(), joined.committed) == (list(range(7)), False)
 
 
 @pytest.mark.parametrize(

@@ -128,8 +128,17 @@ def test_it_follows_a_callers_precision():
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_the_width_of_a_block_changes_no_learners_runs(name):
     learner, matrix = find_learner(name, 3), jd.instances.random_bradley_terry(0, 16)
-    options = {"horizon": 300 if name == "ecw-rmed" else 2000, "seeds": 256, "objective": "borda"}
+    horizon = {"ecw-rmed": 300, "ensemble-thompson": 50}.get(name, 2000)  # Their rounds are slow.
+    options = {"horizon": horizon, "seeds": 256, "objective": "borda"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("jaxduel.sweeps.machine.cores", lambda: 4)
         results = jd.sweep({name: learner}, {"random": matrix}, **options)
     np.testing.assert_array_equal(results.regret[0, 0], jd.simulate(learner, matrix, **options).regret)
+
+
+@pytest.mark.slow
+def test_the_width_of_a_batch_changes_no_bit_of_an_ensembles_weights():
+    """Their first values take more than 4 MiB in the wide batch, and less in the narrow one."""
+    learner, matrix = find_learner("ensemble-thompson", 2), jd.instances.random_bradley_terry(0, 16)
+    narrow, wide = (jd.simulate(learner, matrix, horizon=10, seeds=seeds).state for seeds in (64, 256))
+    jax.tree.map(lambda a, b: np.testing.assert_array_equal(a, b[:64]), narrow, wide)

@@ -86,14 +86,19 @@ class Compiler:
             name, lambda: self._load_or_compile(name, lower, optimise, is_large), weight
         )
 
-    def compile_jaxpr(self, jaxpr: FlatJaxpr, *, optimise: bool = False) -> Callable[..., Any]:
-        """Compiles a traced function. It is optimised only on request, or if its arrays are large."""
+    def compile_jaxpr(self, jaxpr: FlatJaxpr, *, optimise: bool = False, runs: int = 1) -> Callable[..., Any]:
+        """Compiles a traced function. It is optimised only on request, or if its arrays are large.
+
+        Args:
+            runs: The size of the arrays is divided by this, to judge a batch by the size of one run.
+        """
         types = [jaxpr.types[name] for name in jaxpr.inputs]
 
         def once(*leaves: Any) -> list[Any]:
             return jaxpr.evaluate(leaves, Equation.bind)
 
-        optimise = optimise or max(bytes_in(types), jaxpr.largest_array) >= _BYTES_WORTH_OPTIMISING
+        size = max(bytes_in(types), jaxpr.largest_array) // runs
+        optimise = optimise or size >= _BYTES_WORTH_OPTIMISING
         program = self.compile(fingerprint(jaxpr), once, *types, optimise=optimise)
 
         def call(*arguments: Any) -> Any:

@@ -94,7 +94,9 @@ class Driver:
 
     def start(self, inputs: BatchInputs) -> BatchCarry:
         # Drawing each run's own environment takes too many equations to call them one at a time.
-        carry = call_by_equation(self._compiler, self._start, inputs, as_a_whole=not inputs.env.is_shared)
+        carry = call_by_equation(
+            self._compiler, self._start, inputs, runs=self.spec.width, as_a_whole=not inputs.env.is_shared
+        )
         return copied_to(self.device, carry) if self._donates else carry
 
     def advance(

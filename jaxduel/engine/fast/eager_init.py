@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxduel.engine.fast.compiler import Compiler, as_types
@@ -32,9 +33,13 @@ _MOVES: dict[str, Callable[[np.ndarray, tuple[int, ...], dict[str, Any]], np.nda
 
 
 def call_by_equation(
-    compiler: Compiler, function: FlatJaxpr, *arguments: Any, as_a_whole: bool = False
+    compiler: Compiler, function: FlatJaxpr, *arguments: Any, runs: int = 1, as_a_whole: bool = False
 ) -> Any:
-    """Returns `function(*arguments)` as arrays of JAX or NumPy, which may share memory with the arguments."""
+    """Returns `function(*arguments)` as arrays of JAX or NumPy, which may share memory with the arguments.
+
+    Args:
+        runs: The width of the batch that `function` starts.
+    """
     pieces = _pieces(function)
 
     def apply(equation: Equation, inputs: list[Any]) -> list[Any]:
@@ -42,7 +47,10 @@ def call_by_equation(
         move = _MOVES.get(equation.primitive.name)
         is_costly_to_copy = compiler.device.platform != "cpu" and piece.largest_array > BYTES_QUICK_TO_COPY
         if move is None or is_key(piece.types[0]) or is_costly_to_copy:
-            return compiler.compile_jaxpr(piece)(inputs)
+            # Optimised code may round differently, so the width must not decide whether floats get it.
+            result = piece.types[-1]
+            is_batch_of_floats = jnp.issubdtype(result.dtype, jnp.inexact) and runs in result.shape
+            return compiler.compile_jaxpr(piece, runs=runs if is_batch_of_floats else 1)(inputs)
         return [move(np.asarray(inputs[0], piece.types[0].dtype), piece.types[-1].shape, equation.params)]
 
     if not as_a_whole and _can_be_split(function):

@@ -47,7 +47,7 @@ def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 
 class DeviceBuffer:
-    """Does the same for states, but leaves them on their device. Batches must be written in order."""
+    """Collects the final states of the batches, in order, and leaves them on their device."""
 
     def __init__(self, seeds: int) -> None:
         self._seeds = seeds

@@ -8,6 +8,7 @@ import importlib
 import os
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -81,7 +82,7 @@ def on_engine(fast: Callable[[Any], T], plain: Callable[[], T]) -> T:
             except NeedsPlainEngine:
                 pass
             except Exception as error:
-                if isinstance(error, InputError) or is_shortage(error):
+                if isinstance(error, InputError | CancelledError) or is_shortage(error):
                     raise
                 failure = _describe(error)
         # If the fault is in the user's code, this raises it again, with a traceback that is easier to read.

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import CancelledError
 
 import jax
 import numpy as np
@@ -12,6 +13,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
 import jaxduel as jd
+from jaxduel.engine.selection import on_engine
 from tests.authors import with_methods
 from tests.helpers import ROOT, assert_same_trees
 
@@ -148,3 +150,11 @@ with jax.no_tracing():
     double(1)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_cancelled_work_is_not_done_again_on_the_plain_engine():
+    def cancelled(_):
+        raise CancelledError
+
+    with pytest.raises(CancelledError):
+        on_engine(cancelled, lambda: pytest.fail("The plain engine was called"))

@@ -128,8 +128,7 @@ def test_it_follows_a_callers_precision():
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_the_width_of_a_block_changes_no_learners_runs(name):
     learner, matrix = find_learner(name, 3), jd.instances.random_bradley_terry(0, 16)
-    horizon = {"ecw-rmed": 300, "ensemble-thompson": 50}.get(name, 2000)  # Their rounds are slow.
-    options = {"horizon": horizon, "seeds": 256, "objective": "borda"}
+    options = {"horizon": 300 if name == "ecw-rmed" else 2000, "seeds": 256, "objective": "borda"}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("jaxduel.sweeps.machine.cores", lambda: 4)
         results = jd.sweep({name: learner}, {"random": matrix}, **options)

@@ -9,7 +9,7 @@ import numpy as np
 from jaxduel.numerics.pytree import is_key, key_words
 
 BYTES_QUICK_TO_COPY = 2**20
-"""Larger arrays should stay on an accelerator. Copying them at every call costs more than compiling once."""
+"""Arrays up to this size are handled on the host. Larger ones stay on an accelerator, if there is one."""
 
 
 def on_host(function: Callable[..., np.ndarray], *arrays: Any) -> Any:

@@ -59,9 +59,9 @@ class DeviceBuffer:
         self._parts.append(leaves)
 
     def tree(self) -> Any:
-        """Call it while the parts' device is JAX's default one."""
-        # The parts are committed to their device. A program that is compiled from their types alone returns
-        # arrays that are not, like those of `HostBuffer`, so a user can pass them to any other device.
+        """Joins the batches. The device that holds them must be JAX's default device during this call."""
+        # The batches are committed to their device, and a plain call of `jit` would commit its result too.
+        # Compiling from shapes and types avoids that, so users can pass the result to any other device.
         types = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), self._parts)
         program = _concatenate.lower(types, self._seeds).compile()
         with jax.debug_nans(False):  # It could name no line here. See `debug_first_nan`.
@@ -76,7 +76,7 @@ def _concatenate(parts: list[list[Array]], seeds: int) -> list[Array]:
 def buffer_for_states(
     seeds: int, width: int, footprint: Footprint, room: int | None
 ) -> HostBuffer | DeviceBuffer:
-    """Keeps large states on an accelerator if they fit, since a trip to the host can outlast the rounds.
+    """Keeps large states on an accelerator if they fit, since copying them to the host and back is slow.
 
     Args:
         width: The number of runs in a batch.

@@ -47,7 +47,8 @@ def call_by_equation(
         move = _MOVES.get(equation.primitive.name)
         is_costly_to_copy = compiler.device.platform != "cpu" and piece.largest_array > BYTES_QUICK_TO_COPY
         if move is None or is_key(piece.types[0]) or is_costly_to_copy:
-            # Optimised code may round differently, so the width must not decide whether floats get it.
+            # Optimised code may round floats differently. So whether to optimise is decided by the size
+            # for one run, which is the same in a wide batch and in a narrow one.
             result = piece.types[-1]
             is_batch_of_floats = jnp.issubdtype(result.dtype, jnp.inexact) and runs in result.shape
             return compiler.compile_jaxpr(piece, runs=runs if is_batch_of_floats else 1)(inputs)

@@ -29,7 +29,8 @@ from jaxduel.provenance.tracing import afresh, forget_changed_arrays, fresh_copy
 BODIES = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 """The primitives that only call a jaxpr, unless they are differentiated, and the parameter that holds it."""
 
-_GENERATORS = ("threefry2x32", "rbg", "unsafe_rbg")
+_GENERATORS = ("threefry2x32", "threefry4x32", "philox2x32", "philox4x32", "rbg", "unsafe_rbg")
+"""The random generators that come with JAX."""
 _OUR_FOLDERS = tuple(f"{folder}{os.sep}" for folder in (Path(jax.__file__).parent, Path(__file__).parents[1]))
 
 
@@ -174,6 +175,8 @@ class Describer:
     def value(self, value: Any) -> Any:
         """Describes a type, or a parameter of an operation."""
         if isinstance(value, jax.core.ShapedArray):
+            if _has_unknown_generator(value):
+                self.opaque.append(value.dtype)
             return value.shape, _name_of(value.dtype)
         if isinstance(value, None | int | float | str | bytes | np.dtype | np.generic | enum.Enum):
             return repr(value)
@@ -235,6 +238,14 @@ def _has_jit_of_a_user(closed: Any) -> bool:
             if not str(file).startswith(_OUR_FOLDERS) or _has_jit_of_a_user(body):
                 return True
     return False
+
+
+def _has_unknown_generator(aval: Any) -> bool:
+    """Whether it is a key of a user's generator, or a key that another version of JAX pickled.
+
+    The name of its dtype does not identify such a generator, so it cannot be part of a cache key.
+    """
+    return is_key(aval) and aval.dtype not in map(jax.random.key_dtype, _GENERATORS)
 
 
 def _is_jaxpr(value: Any) -> bool:

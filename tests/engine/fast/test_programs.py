@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.extend.core import Primitive
+from jax.extend.random import define_prng_impl, threefry_prng_impl
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxduel as jd
@@ -134,6 +135,28 @@ def test_code_that_a_trace_only_points_to_matches_nothing():
     for function in (own.bind, lambda x: jax.pure_callback(np.sin, x, x), lambda x: jax.debug.print("{}", x)):
         assert of(function).startswith(PRIVATE)
         assert of(function) != of(function)
+
+
+def test_a_generator_with_the_name_of_jaxs_own_gets_programs_of_its_own():
+    """A key that an older JAX pickled has such a generator too."""
+    own = threefry_prng_impl
+    inverted = define_prng_impl(
+        key_shape=own.key_shape,
+        seed=own.seed,
+        split=own.split,
+        fold_in=own.fold_in,
+        random_bits=lambda *arguments: ~own.random_bits(*arguments),
+        name=own.name,
+        tag=own.tag,
+    )
+
+    def regret(generator, engine):
+        key = jax.random.key(0, impl=generator)
+        return jd.simulate(jd.Uniform(), P, horizon=20, seeds=4, key=key, engine=engine).regret
+
+    usual, other = regret("threefry2x32", "auto"), regret(inverted, "auto")
+    assert not np.allclose(usual, other)
+    assert_allclose(other, regret(inverted, "plain"), rtol=1e-6)
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ def unwrap(keys: Array | Key) -> Key | None:
     if isinstance(keys, Key):
         return keys
     partitionable = jax.config.jax_threefry_partitionable  # type: ignore[attr-defined]
-    if partitionable and str(jax.random.key_impl(keys)) == "threefry2x32":
+    if partitionable and keys.dtype == jax.random.key_dtype("threefry2x32"):
         return Key(*jnp.moveaxis(jax.random.key_data(keys), -1, 0))
     return None
 

@@ -99,3 +99,13 @@ def test_a_matrix_with_no_condorcet_winner_gets_its_lottery(capsys):
     for source, lottery in (("cycle.txt", [0.3333333, 0.5, 0.1666667, 0]), ("arxiv", None)):
         assert main(["inspect", source, "--json"]) == 0
         assert json.loads(capsys.readouterr().out)["maximal_lottery"] == lottery
+
+
+def test_chances_that_add_up_to_more_than_one_are_explained(capsys):
+    # In a cycle that the counts leave no doubt about, all three arms are Copeland winners.
+    Path("cycle.csv").write_text("a,b,winner,count\nx,y,x,500\ny,z,y,500\nz,x,z,500\n")
+    assert main(["inspect", "cycle.csv"]) == 0
+    lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
+    assert [line for line in lines if "can share" in line] == [
+        "Copeland: 'x' over 99%, 'y' over 99%, 'z' over 99% (arms can share this win)"
+    ]

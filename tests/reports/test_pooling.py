@@ -127,6 +127,7 @@ def test_an_axis_that_both_sides_have_is_the_environments():
     ("over", "message"),
     [
         ("keys", "do not vary 'keys'; they vary num_arms, key. Did you mean key"),
+        ("gap", r"^In pool\(over='gap'\): "),
         ("alpha", "'alpha' cannot be used here; choose from num_arms, key"),
         (["key"], "One axis is needed"),
     ],

@@ -65,6 +65,7 @@ def test_a_second_process_compiles_only_what_was_edited(new_process, tmp_path):
     assert jax.config.values == settings
 
 
+@pytest.mark.slow
 def test_damaged_entries_are_compiled_again_and_replaced(new_process, tmp_path):
     count = new_process()
     good = [path.read_bytes() for path in entries(tmp_path)]

@@ -20,6 +20,7 @@ def regret(learner, env, horizon=200):
     return jd.simulate(learner, env, horizon=horizon, seeds=4, record=2, objective="borda").regret
 
 
+@pytest.mark.slow
 def test_vmap_over_instances_and_hyperparameters_equals_a_loop():
     def cell(P, rate):
         return regret(jd.MetaDueling(jd.VersatileDB(learning_rate=rate), m=3), P)

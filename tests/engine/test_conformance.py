@@ -22,6 +22,7 @@ def test_a_sound_learner_passes():
     assert jd.check_learner(with_methods()) is None
 
 
+@pytest.mark.slow
 def test_it_compiles_few_programs_in_a_new_process():
     finished = subprocess.run([sys.executable, "-c", COUNT], capture_output=True, text=True, check=True)
     assert 0 < int(finished.stdout) <= 40

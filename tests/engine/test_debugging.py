@@ -49,6 +49,7 @@ def test_a_breakpoint_sees_real_values(monkeypatch):
     assert set(winners) <= {0, 1}
 
 
+@pytest.mark.slow
 def test_identify_plays_eagerly_too():
     @jd.pytree
     @dataclass(frozen=True)

@@ -20,10 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.* (explores|assumes) ", "ignore
 
 P = 0.5 + 0.11 * (np.arange(4) - np.arange(4)[:, None])
 SMALL = {"horizon": 30, "seeds": 3, "record": 3}
-QUICK = {
-    *("versatile-db", "rucb", "rmed1", "self-sparring", "multi-inf", "dex3s"),
-    *("linear-ts", "dts", "midex", "knockout"),
-}
+QUICK = {"versatile-db", "rucb", "multi-inf", "dex3s", "linear-ts", "dts", "midex", "knockout"}
 
 
 def on_both(function, *arguments, **options):
@@ -65,7 +62,9 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize("case", OPTIONS)
+@pytest.mark.parametrize(
+    "case", [x if x in ("hindsight", "slots") else pytest.param(x, marks=pytest.mark.slow) for x in OPTIONS]
+)
 def test_the_options_of_simulate_mean_the_same(case):
     learner, env, options = OPTIONS[case]
     assert_same_trees(*on_both(jd.simulate, learner, env, **SMALL, **options), tolerance=1e-3)

@@ -49,7 +49,7 @@ def overflowing(wins, plays):
     ("learner", "message"),
     [
         (indexed(lambda wins, plays: jnp.log(wins - plays - 1)), "arm 0 gets 6.% of its late play"),
-        (indexed(overflowing), "arm 0 gets 6.% of its late play"),
+        pytest.param(indexed(overflowing), "arm 0 gets 6.% of its late play", marks=pytest.mark.slow),
         (with_methods(recommend=lambda _, s: jnp.argmax(jnp.log(-1 - s))), "100% of its recommendations"),
         (with_methods(select=lambda _, s, k: jd.Choice(jax.random.randint(k, (2,), 0, 3))), "arm 3 gets 0%"),
     ],

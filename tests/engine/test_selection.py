@@ -62,6 +62,7 @@ assert not is_loaded()
     assert in_new_process(code) == []
 
 
+@pytest.mark.slow
 def test_if_it_cannot_be_imported_everything_works_after_one_warning(tmp_path):
     code = f"""
 sys.modules["jaxduel.engine.fast"] = None
@@ -87,7 +88,7 @@ found = jax.jit(regret)()
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        ("", None),
+        pytest.param("", None, marks=pytest.mark.slow),
         ("threefry._PARITY = np.uint32(1)", "its random bits differ"),
         pytest.param(
             "vmap_last_axis._stored_key = lambda key, store: threefry.Key(*key[::-1])",

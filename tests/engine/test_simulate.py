@@ -72,6 +72,7 @@ def test_dynamic_regret_is_against_each_rounds_best_score(objective):
     assert_allclose(result.regret, (scores.max(-1) - earned).cumsum(1), atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "learner", [UNIFORM, jd.Scheduled(jd.Uniform(m=4), m=lambda t: 2 + t % 3)], ids=["fixed m", "varying m"]
 )
@@ -112,6 +113,7 @@ def test_every_form_of_a_key_gives_the_same_runs():
     assert (first != simulate(UNIFORM, P, key=8).regret).any()
 
 
+@pytest.mark.slow
 @every_learner
 def test_sure_outcomes_and_two_arms_stay_finite(learner):
     result = simulate(learner, [[0.5, 0], [1, 0.5]], horizon=3000)

@@ -25,7 +25,7 @@ def play(env):
 
 
 @pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
-@pytest.mark.parametrize("items", [np.asarray, jnp.asarray])
+@pytest.mark.parametrize("items", [np.asarray, pytest.param(jnp.asarray, marks=pytest.mark.slow)])
 def test_draws_with_numpy_are_warned_of(make, items):
     rng = np.random.default_rng(1)
     with pytest.warns(UserWarning, match="other numbers each time"):

@@ -36,6 +36,7 @@ class Counted(jd.Wrapper):
         return super().update_outcome(state, choice, outcome)._replace(rounds=state.rounds + 1)
 
 
+@pytest.mark.slow
 def test_identify_finds_the_stopping_learner_inside_a_wrapper():
     bare, wrapped = (
         jd.identify(one, LADDER, horizon=3000, seeds=4, shuffle_arms=True)
@@ -48,7 +49,7 @@ def test_identify_finds_the_stopping_learner_inside_a_wrapper():
 @pytest.mark.parametrize(
     ("base", "env", "options"),
     [
-        (jd.SelfSparring(m=3), LADDER, {"feedback": "all-pairs"}),
+        pytest.param(jd.SelfSparring(m=3), LADDER, {"feedback": "all-pairs"}, marks=pytest.mark.slow),
         (jd.MaxInP(dimension=2), jd.WithFeatures(LADDER, np.eye(3)[:, :2]), {}),
     ],
     ids=["all pairs", "features"],
@@ -104,6 +105,7 @@ def test_attributes_from_before_traits_still_work():
     assert traits_of(jd.Batched(Old(1.5, 2), 2)) == expected
 
 
+@pytest.mark.slow
 def test_recommend_takes_states_that_another_process_pickled():
     learners = [Sound(), jd.Sparring()]
     states = [

@@ -48,7 +48,7 @@ def facts(study):
 
 
 @pytest.mark.parametrize(
-    "method", ["ask", "tell", "skip", "add", pytest.param("standing", marks=pytest.mark.slow)]
+    "method", ["tell", "skip", *(pytest.param(x, marks=pytest.mark.slow) for x in ("ask", "add", "standing"))]
 )
 @pytest.mark.parametrize("on_disk", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_after_an_interrupt_at_any_line_the_study_agrees_with_its_log(tmp_path, method, on_disk):
@@ -172,6 +172,7 @@ def test_a_relative_path_survives_a_change_of_folder(tmp_path, monkeypatch):
     assert not list(Path.cwd().iterdir())
 
 
+@pytest.mark.slow
 def test_a_study_that_is_never_closed_ends_quietly(tmp_path):
     code = (
         "import sys, jaxduel as jd; s = jd.Study(['a', 'b'], jd.Uniform(), path=sys.argv[1]); s.skip(s.ask())"

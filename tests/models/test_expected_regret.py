@@ -29,7 +29,7 @@ def assert_matches(estimate, error, exact):
 @pytest.mark.parametrize(
     ("size", "m", "objective", "choice_model"),
     [
-        (2, 2, "condorcet", "pairwise-subset"),
+        pytest.param(2, 2, "condorcet", "pairwise-subset", marks=slow),
         (3, 3, "borda", "pairwise-subset"),
         pytest.param(3, 2, "condorcet", "pairwise-subset", marks=slow),
         pytest.param(2, 3, "condorcet", "pairwise-subset", marks=slow),
@@ -52,7 +52,8 @@ def test_the_gradient_matches_exact_enumeration(size, m, objective, choice_model
     )
 
 
-@pytest.mark.parametrize("shape", [(3, 3), pytest.param((5, 3, 3), marks=slow)])
+@slow
+@pytest.mark.parametrize("shape", [(3, 3), (5, 3, 3)])
 def test_a_bare_matrix_has_an_antisymmetric_gradient(shape):
     def exact(P):
         return exact_regret(np.broadcast_to((P + 1 - P.mT) / 2, (5, 3, 3)), "static")

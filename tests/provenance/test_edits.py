@@ -100,6 +100,7 @@ def test_a_method_that_is_replaced_in_a_built_in_class_is_seen(monkeypatch):
         assert USES["simulate"](notebook) == pytest.approx(arm)
 
 
+@pytest.mark.slow
 def test_a_gradient_follows_an_edit_to_a_custom_derivative():
     identity = jax.custom_jvp(lambda x: x)
     identity.defjvp(lambda primals, tangents: (primals[0], slope * tangents[0]))

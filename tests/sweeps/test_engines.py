@@ -11,7 +11,10 @@ P = 0.5 + 0.11 * (np.arange(4) - np.arange(4)[:, None])
 MINE, SMALL = with_methods(), {"horizon": 30, "seeds": 3, "record": 3}
 
 
-@pytest.mark.parametrize(("objective", "learner"), [("borda", MINE), ("identify", FirstToLead(9))])
+@pytest.mark.parametrize(
+    ("objective", "learner"),
+    [("borda", MINE), pytest.param("identify", FirstToLead(9), marks=pytest.mark.slow)],
+)
 def test_a_sweep_that_began_on_one_engine_ends_on_the_other(objective, learner, tmp_path, interrupted):
     def sweep(engine, **more):
         envs = {"a": P, "b": P.T}

@@ -20,6 +20,7 @@ def upsets(r):
     return r.wins[1, 0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_to_the_numbers_of_simulate(tmp_path, played, interrupted):
     learner, env = jd.REX3(), Fatigue(SCORES)
     options = {"metrics": {"upsets": upsets, "static": "static"}, **OPTIONS}

@@ -37,6 +37,7 @@ def linear(weights, features):
     return features @ weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arms", [4, 150])
 def test_last_bits_are_no_edit_even_of_an_environment_that_was_left_out(tmp_path, played, arms):
     def runs_played(**environments):

@@ -70,6 +70,7 @@ def test_a_kernel_may_have_an_input_that_it_never_reads():
     assert_array_equal(three_rounds(lambda x: 2 * x), [0, 8, 16, 24])
 
 
+@pytest.mark.slow
 def test_a_kernel_may_use_a_constant_array():
     """XLA aborts the process if it copies the constant into the kernel, and leaves the input unread."""
     result = jd.simulate(jd.DTS(), random_matrix(4), horizon=5, seeds=8, objective="borda")

@@ -172,6 +172,7 @@ def test_a_setting_that_changes_the_random_bits_gets_programs_of_its_own():
     assert (older != first_arms()).any()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="Only Linux lists memory mappings")
 @pytest.mark.parametrize("engine", ["auto", "plain"])
 def test_old_programs_are_let_go(engine, monkeypatch):

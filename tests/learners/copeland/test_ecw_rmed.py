@@ -52,6 +52,7 @@ def test_losses_of_equal_price_are_taken_by_rank():
         np.testing.assert_allclose(solve(price, spare, ranks), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_it_settles_on_a_copeland_winner_where_there_is_no_condorcet_winner():
     P = np.pad(ROCK_PAPER_SCISSORS, (0, 1), constant_values=((0, 0.2), (0, 0.8)))
     P[3, 3] = 0.5

@@ -81,6 +81,7 @@ def test_in_a_sweep_each_run_sees_its_own_instances_features(make):
         np.testing.assert_allclose(results.regret[0, key], alone.regret, rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_features_of_a_scale_that_would_mislead_are_warned_of():
     x = np.random.default_rng(0).normal(size=(4, 2))
     long, learner = jd.WithFeatures(jd.Utilities(x[:, 0]), 5000 * x), jd.MaxInP(dimension=2)

@@ -64,6 +64,7 @@ def test_names_and_flat_settings_make_the_learner():
         find_learner("linear-thompson,rank=8", m=2)
 
 
+@pytest.mark.slow
 def test_a_kernel_never_plays_on_in_silence_when_its_features_change():
     learner = jd.ModelBased(Kernel(2), Challenger())
     with pytest.raises(jd.InputError, match="such as rank=128"):

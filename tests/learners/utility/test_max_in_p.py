@@ -47,6 +47,7 @@ def test_every_round_matches_numpy_and_the_fit_is_near_the_maximum_likelihood():
     assert (theta - fitted) @ H @ (theta - fitted) < D  # Closer than the fit's own standard error.
 
 
+@pytest.mark.slow
 def test_inside_meta_dueling_it_learns_from_the_environments_features():
     learner = jd.MetaDueling(jd.MaxInP(dimension=D), m=3)
     result = jd.simulate(learner, ENV, horizon=T, seeds=16, objective="utility", record=T, counts=True)

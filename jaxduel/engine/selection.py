@@ -82,6 +82,7 @@ def on_engine(fast: Callable[[Any], T], plain: Callable[[], T]) -> T:
             except NeedsPlainEngine:
                 pass
             except Exception as error:
+                # Bad input, a request to stop and a lack of memory are not faults of the fast engine.
                 if isinstance(error, InputError | CancelledError) or is_shortage(error):
                     raise
                 failure = _describe(error)

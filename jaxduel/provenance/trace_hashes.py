@@ -241,9 +241,10 @@ def _has_jit_of_a_user(closed: Any) -> bool:
 
 
 def _has_unknown_generator(aval: Any) -> bool:
-    """Whether it is a key of a user's generator, or a key that another version of JAX pickled.
+    """Whether it is the type of a random key whose generator is not one of this JAX's own.
 
-    The name of its dtype does not identify such a generator, so it cannot be part of a cache key.
+    That is a user's generator, or the copy of an older JAX's generator that a pickled key contains. Two such
+    generators can differ and yet have the same name, so the name is not enough to describe one.
     """
     return is_key(aval) and aval.dtype not in map(jax.random.key_dtype, _GENERATORS)
 

@@ -90,7 +90,7 @@ class Compiler:
         """Compiles a traced function. It is optimised only on request, or if its arrays are large.
 
         Args:
-            runs: The size of the arrays is divided by this, to judge a batch by the size of one run.
+            runs: The number of runs that its arrays hold. Their size is divided by this first.
         """
         types = [jaxpr.types[name] for name in jaxpr.inputs]
 

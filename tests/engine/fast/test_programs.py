@@ -137,8 +137,8 @@ def test_code_that_a_trace_only_points_to_matches_nothing():
         assert of(function) != of(function)
 
 
-def test_a_generator_with_the_name_of_jaxs_own_gets_programs_of_its_own():
-    """A key that an older JAX pickled has such a generator too."""
+def test_two_random_generators_with_the_same_name_share_no_program():
+    """This also happens with a key that an older JAX pickled, which holds a copy of its generator."""
     own = threefry_prng_impl
     inverted = define_prng_impl(
         key_shape=own.key_shape,

@@ -40,6 +40,11 @@ every_learner = pytest.mark.parametrize(
 )
 
 
+def slow_unless(quick, cases):
+    """Returns `cases` for `parametrize`, with those that are not in `quick` marked as slow."""
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
 def forget_programs(monkeypatch):
     """As a new process would. They are back after the test."""
     monkeypatch.setattr(programs, "in_memory", programs.ProgramCache(programs.in_memory.capacity))

@@ -14,7 +14,7 @@ from jaxduel.cli.learner_names import find_learner
 from jaxduel.engine import reference
 from jaxduel.learners.catalogue import CATALOGUE
 from tests.authors import FirstToLead, with_methods
-from tests.helpers import assert_same_mean, assert_same_trees, random_matrix, scan_by_hand
+from tests.helpers import assert_same_mean, assert_same_trees, random_matrix, scan_by_hand, slow_unless
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* (explores|assumes) ", "ignore:.*counts the winner")
 
@@ -27,9 +27,7 @@ def on_both(function, *arguments, **options):
     return [function(*arguments, engine=engine, **options) for engine in ("auto", "plain")]
 
 
-@pytest.mark.parametrize(
-    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CATALOGUE]
-)
+@pytest.mark.parametrize("name", slow_unless(QUICK, CATALOGUE))
 def test_every_learner_plays_the_same_runs_at_first_and_has_the_same_regret_later(name):
     options = {"horizon": 600, "seeds": 64, "record": [1, 20], "counts": True}
     fast, plain = jax.device_get(on_both(jd.simulate, find_learner(name, 3), P, **options))
@@ -62,9 +60,7 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize(
-    "case", [x if x in ("hindsight", "slots") else pytest.param(x, marks=pytest.mark.slow) for x in OPTIONS]
-)
+@pytest.mark.parametrize("case", slow_unless(["hindsight", "slots"], OPTIONS))
 def test_the_options_of_simulate_mean_the_same(case):
     learner, env, options = OPTIONS[case]
     assert_same_trees(*on_both(jd.simulate, learner, env, **SMALL, **options), tolerance=1e-3)

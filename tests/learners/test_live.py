@@ -12,7 +12,7 @@ import jaxduel as jd
 from jaxduel.learners.catalogue import CATALOGUE
 from jaxduel.learners.stopping.sequential import SequentialLearner
 from tests.authors import Sound, with_methods
-from tests.helpers import assert_same_trees, keys
+from tests.helpers import assert_same_trees, keys, slow_unless
 
 pytestmark = [pytest.mark.optimise("none"), pytest.mark.filterwarnings("ignore:SA-MiDEX explores")]
 
@@ -89,10 +89,8 @@ TAKE = {name: entry.make() for name, entry in CATALOGUE.items() if name not in R
 }
 
 
-def a_few_in_haste(names):
-    """Each learner compiles, so most are left to the slow run."""
-    quick = ("rucb", "rmed1", "versatile-db", "in slots", "a user's")
-    return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
+# Each learner compiles, so most are left to the slow run.
+QUICK = ("rucb", "rmed1", "versatile-db", "in slots", "a user's")
 
 
 def warm_started(learner, best):
@@ -104,7 +102,7 @@ def warm_started(learner, best):
     return state
 
 
-@pytest.mark.parametrize("name", a_few_in_haste(TAKE))
+@pytest.mark.parametrize("name", slow_unless(QUICK, TAKE))
 def test_old_duels_teach_the_winner_and_leave_a_state_that_plays_on(name):
     learner = TAKE[name]
     for best in (1, 2):
@@ -221,7 +219,7 @@ def test_a_step_with_an_invalid_arm_warns():
         learner.step(start(learner), KEY, jd.instances.cyclic())
 
 
-@pytest.mark.parametrize("name", a_few_in_haste([*CATALOGUE, "in slots", "a user's"]))
+@pytest.mark.parametrize("name", slow_unless(QUICK, [*CATALOGUE, "in slots", "a user's"]))
 def test_recommend_gives_an_arm_for_each_run(name):
     learner, runs = TAKE[name] if name in TAKE else CATALOGUE[name].make(), 4  # As many as there are arms.
     types, rng = jax.eval_shape(lambda: start(learner)), np.random.default_rng(0)

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 
 import jaxduel as jd
 from tests.authors import with_methods
+from tests.helpers import slow_unless
 
 NAMES = ["a", "b", "c"]
 OURS = tuple(str(Path(jd.__file__).parent / name) for name in ("live", "data"))
@@ -47,9 +48,7 @@ def facts(study):
     return study.names, study.answers, study.open_questions, study.best, study.standing().to_dict("list")
 
 
-@pytest.mark.parametrize(
-    "method", ["tell", "skip", *(pytest.param(x, marks=pytest.mark.slow) for x in ("ask", "add", "standing"))]
-)
+@pytest.mark.parametrize("method", slow_unless(["tell", "skip"], ["ask", "tell", "skip", "add", "standing"]))
 @pytest.mark.parametrize("on_disk", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_after_an_interrupt_at_any_line_the_study_agrees_with_its_log(tmp_path, method, on_disk):
     for at in itertools.count():

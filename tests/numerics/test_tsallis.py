@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import brentq
 
 from jaxduel.numerics.tsallis import tsallis_weights
+from tests.helpers import slow_unless
 
 
 def exact(excess):
@@ -21,9 +22,7 @@ def distance_after_jump(excess, arm, t):
     return abs(found / found.sum() / exact(later)[0] - 1).max()
 
 
-@pytest.mark.parametrize(
-    "size", [2, 256, *(pytest.param(size, marks=pytest.mark.slow) for size in (3, 16, 1000))]
-)
+@pytest.mark.parametrize("size", slow_unless([2, 256], [2, 3, 16, 256, 1000]))
 def test_weights_are_near_exact_after_the_largest_jump(size):
     random = np.random.default_rng(size)
     for t in (1, 2, 10, 1e3, 1e6):

@@ -17,6 +17,7 @@ from jaxduel.learners.catalogue import CATALOGUE
 from jaxduel.provenance import trace_hashes, tracing
 from jaxduel.provenance.tracing import is_ours
 from tests.authors import Sound, scripted, with_methods
+from tests.helpers import slow_unless
 from tests.provenance.notebook import EDITS, SMALL, USES, Notebook, P
 
 
@@ -26,10 +27,6 @@ def assert_follows(kind, use):
         notebook.set(number)
         assert float(USES[use](notebook)) == pytest.approx(number, abs=0.01)
     return notebook
-
-
-def slow_unless(quick, names):
-    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
 @pytest.mark.parametrize("kind", slow_unless(("new dict", "NumPy array in place", "write to a ref"), EDITS))

@@ -11,13 +11,12 @@ import pytest
 import jaxduel as jd
 from jaxduel.provenance import programs
 from tests.authors import scripted
+from tests.helpers import slow_unless
 
 P = jd.instances.cyclic()
 
 
-@pytest.mark.parametrize(
-    "way", ["simulate", *(pytest.param(one, marks=pytest.mark.slow) for one in ("sweep", "jit", "gradient"))]
-)
+@pytest.mark.parametrize("way", slow_unless(["simulate"], ["simulate", "sweep", "jit", "gradient"]))
 def test_a_new_helper_or_constant_is_seen_by_a_learner_that_is_not_defined_again(way):
     cell = {}
     exec("ARM = 1\ndef helper(): return ARM\ndef arms(t): return [helper()] * 2", cell)

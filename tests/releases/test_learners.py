@@ -7,6 +7,7 @@ import pytest
 import jaxduel as jd
 from jaxduel.learners.base import without_log_probs
 from jaxduel.learners.catalogue import CATALOGUE
+from tests.helpers import slow_unless
 from tests.releases import cases
 from tests.releases.stored import read_json, read_zip, unpickle
 
@@ -42,9 +43,7 @@ def test_a_learner_and_its_state_load(name, tmp_path):
     assert isinstance(choice, jd.Choice)
 
 
-@pytest.mark.parametrize(
-    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in NAMES]
-)
+@pytest.mark.parametrize("name", slow_unless(QUICK, NAMES))
 def test_a_learner_plays_on(name, tmp_path):
     learner, pickled_state, choice = unpickle("learners", name)
     for state in (pickled_state, saved_state(name, pickled_state, tmp_path)):

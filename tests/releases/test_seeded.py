@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.helpers import slow_unless
 from tests.releases import cases
 from tests.releases.stored import read_json, unpickle
 
@@ -17,10 +18,7 @@ def assert_same_runs(actual, expected):
     assert same.sum() >= 6, (actual, expected)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [one if one in QUICK else pytest.param(one, marks=pytest.mark.slow) for one in read_json("regrets")],
-)
+@pytest.mark.parametrize("name", slow_unless(QUICK, read_json("regrets")))
 def test_regrets_are_the_same(name):
     assert_same_runs(cases.seeded_regret(name), read_json("regrets")[name])
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 import jaxduel as jd
 from jaxduel.learners.catalogue import CATALOGUE
 from jaxduel.learners.condorcet import batches
-from tests.helpers import duels_by_hand
+from tests.helpers import duels_by_hand, slow_unless
 
 ORDER = np.array([3, 0, 6, 1, 7, 2, 5, 4])
 SURE = 0.5 + np.sign(ORDER.argsort() - ORDER.argsort()[:, None]) / 2
@@ -13,9 +13,7 @@ STOPPING = [name for name, entry in CATALOGUE.items() if issubclass(type(entry.m
 _QUICK = ("knockout", "seq-eliminate", "merge-rank", "active-top-k")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x not in _QUICK)) for x in STOPPING]
-)
+@pytest.mark.parametrize("name", slow_unless(_QUICK, STOPPING))
 @pytest.mark.optimise("none")
 def test_where_the_better_arm_always_wins_all_are_right_and_counts_are_exact(name):
     learner = jd.ActiveTopK(k=3) if name == "active-top-k" else CATALOGUE[name].make()
